@@ -1,0 +1,25 @@
+"""Pitch-adaptive and phase-based speech features for Kaldi.
+
+`compute` and `part_tones` are the public interface; the submodules are internal.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kaldi_nsgt.features.api import compute, part_tones
+
+__version__ = "0.1.0"
+__all__ = ["compute", "part_tones"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the programs can limit numpy's threads before it starts them.
+    if name in __all__:
+        from kaldi_nsgt.features import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

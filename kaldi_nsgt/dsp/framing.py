@@ -1,0 +1,128 @@
+"""Kaldi's frame grid, windows and per-frame conditioning."""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
+from kaldi_nsgt.dsp.jit import kernel
+
+WINDOW_TYPES = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
+BLOCK_FRAMES = 256  # their spectra fit in a processor's cache
+
+
+class FrameGrid(NamedTuple):
+    """Where the frames lie, in samples. Frames may reach past either end of the signal."""
+
+    start: int
+    length: int
+    shift: int
+    size: int
+
+    @classmethod
+    def over(cls, samples: int, length: int, shift: int, snip_edges: bool) -> "FrameGrid":
+        if snip_edges:
+            return cls(0, length, shift, max(0, 1 + (samples - length) // shift))
+        return cls(shift // 2 - length // 2, length, shift, (samples + shift // 2) // shift)
+
+    @property
+    def stop(self) -> int:
+        return self.start + (self.size - 1) * self.shift + self.length
+
+    @property
+    def first_centre(self) -> int:
+        return self.start + self.length // 2
+
+    @property
+    def centres(self) -> Integers:
+        return self.first_centre + self.shift * np.arange(self.size)
+
+    def part(self, frames: slice) -> "FrameGrid":
+        start = self.start + frames.start * self.shift
+        return FrameGrid(start, self.length, self.shift, frames.stop - frames.start)
+
+    def blocks(self, most: int) -> Iterator[slice]:
+        """Consecutive runs of frames, for working through long signals in bounded memory."""
+        for first in range(0, self.size, most):
+            yield slice(first, min(first + most, self.size))
+
+
+@functools.lru_cache(maxsize=16)
+def window(kind: str, length: int, blackman_coeff: float) -> Floats:
+    angle = 2 * np.pi * np.arange(length) / (length - 1)
+    hanning = 0.5 - 0.5 * np.cos(angle)
+    shapes: dict[str, Doubles] = {
+        "povey": hanning**0.85,
+        "hamming": 0.54 - 0.46 * np.cos(angle),
+        "hanning": hanning,
+        "sine": np.sin(angle / 2),
+        "rectangular": np.ones(length),
+        "blackman": blackman_coeff + hanning - 0.5 + (0.5 - blackman_coeff) * np.cos(2 * angle),
+    }
+    return shapes[kind].astype(np.float32)
+
+
+def excerpt(signal: Floats, start: int, stop: int) -> Floats:
+    """Samples `start` to `stop`, mirrored at the ends as in Kaldi. It may be a view."""
+    size = len(signal)
+    if start >= 0 and stop <= size:
+        return signal[start:stop]
+    if -size <= start <= size and 0 <= stop <= 2 * size:
+        before = signal[: max(-start, 0)][::-1]
+        after = signal[min(2 * size - stop, size) :][::-1]
+        return np.concatenate((before, signal[max(start, 0) : stop], after))
+    index = np.arange(start, stop) % (2 * size)
+    return signal[np.minimum(index, 2 * size - 1 - index)]
+
+
+def windowed_frames(
+    signal: Floats, grid: FrameGrid, taper: Floats, width: int, remove_dc: bool, preemphasis: float
+) -> Floats:
+    """(frames, width): each frame less its mean, pre-emphasised, tapered and padded with zeros."""
+    frames = np.zeros((grid.size, width), np.float32)
+    span = excerpt(signal, grid.start, grid.stop)
+    _fill_frames(span, grid.shift, taper, remove_dc, np.float32(preemphasis), frames)
+    return frames
+
+
+def frame_energies(signal: Floats, grid: FrameGrid, remove_dc: bool) -> Floats:
+    """The sum of squares of each frame, before pre-emphasis and tapering."""
+    energies = np.empty(grid.size, np.float32)
+    span = excerpt(signal, grid.start, grid.stop)
+    _fill_energies(span, grid.shift, grid.length, remove_dc, energies)
+    return energies
+
+
+@kernel
+def _mean(frame: Floats) -> np.float32:
+    # Summed relative to one sample, so that a constant frame gives exactly that constant.
+    excess = np.float32(0)
+    for n in range(len(frame)):
+        excess += frame[n] - frame[0]
+    return frame[0] + excess / np.float32(len(frame))
+
+
+@kernel
+def _fill_frames(
+    span: Floats, shift: int, taper: Floats, remove_dc: bool, preemphasis: np.float32, out: Floats
+) -> None:
+    length = len(taper)
+    for t in range(len(out)):
+        frame, row = span[t * shift : t * shift + length], out[t]
+        mean = _mean(frame) if remove_dc else np.float32(0)
+        row[0] = (frame[0] - mean) * (1 - preemphasis) * taper[0]
+        for n in range(length - 1):
+            row[n + 1] = ((frame[n + 1] - mean) - preemphasis * (frame[n] - mean)) * taper[n + 1]
+
+
+@kernel
+def _fill_energies(span: Floats, shift: int, length: int, remove_dc: bool, out: Floats) -> None:
+    for t in range(len(out)):
+        frame = span[t * shift : t * shift + length]
+        mean = _mean(frame) if remove_dc else np.float32(0)
+        energy = np.float32(0)
+        for n in range(length):
+            energy += (frame[n] - mean) * (frame[n] - mean)
+        out[t] = energy

@@ -1,0 +1,21 @@
+"""Formant resonators, for the synthesiser."""
+
+import math
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Doubles
+from kaldi_nsgt.dsp.jit import kernel
+
+
+@kernel
+def resonate(source: Doubles, frequency: Doubles, bandwidth: float) -> Doubles:
+    """A two-pole filter with unit gain at DC, retuned each sample. Units are cycles a sample."""
+    out = np.empty_like(source)
+    radius = math.exp(-math.pi * bandwidth)
+    last = before_last = 0.0
+    for n in range(len(source)):
+        b, c = 2 * radius * math.cos(2 * math.pi * frequency[n]), -radius * radius
+        out[n] = (1 - b - c) * source[n] + b * last + c * before_last
+        last, before_last = out[n], last
+    return out

@@ -1,0 +1,1 @@
+"""Material for judging front ends."""

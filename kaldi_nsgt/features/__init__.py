@@ -1,0 +1,1 @@
+"""The front ends, one a file, and the mechanism that declares them."""

@@ -1,0 +1,87 @@
+"""The option groups for frames and their spectra, with Kaldi's names and defaults."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaldi_nsgt.dsp import framing
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.options import Options, option
+
+
+@dataclass(frozen=True)
+class FrameOptions(Options):
+    """What every front end has."""
+
+    sample_frequency: float = option(16000.0, "Sample rate of the audio, in Hz", (2000, 192000))
+    allow_downsample: bool = option(False, "Resample audio that has a higher rate")
+    allow_upsample: bool = option(False, "Resample audio that has a lower rate")
+    frame_length: float = option(25.0, "Frame length, in ms", (0, 1000))
+    frame_shift: float = option(10.0, "Frame shift, in ms", (0, 1000))
+    snip_edges: bool = option(
+        True, "Keep only frames that fit in the audio; if false, mirror it and give one a shift"
+    )
+    dither: float = option(1.0, "Deviation of added noise, in 16-bit steps", (0, 32768))
+    remove_dc_offset: bool = option(True, "Subtract the mean from the audio")
+    subtract_mean: bool = option(False, "Subtract each feature's mean over the utterance")
+
+    def check(self) -> None:
+        super().check()
+        if self.shift_samples < 1:
+            raise OptionError(f"--frame-shift={self.frame_shift:g} is less than one sample")
+        if self.length_samples < 4:
+            raise OptionError(f"--frame-length={self.frame_length:g} is less than four samples")
+
+    @property
+    def nyquist(self) -> float:
+        return self.sample_frequency / 2
+
+    @property
+    def length_samples(self) -> int:
+        return self._samples(self.frame_length)
+
+    @property
+    def shift_samples(self) -> int:
+        return self._samples(self.frame_shift)
+
+    def grid(self, samples: int) -> framing.FrameGrid:
+        length, shift = self.length_samples, self.shift_samples
+        return framing.FrameGrid.over(samples, length, shift, self.snip_edges)
+
+    def _samples(self, milliseconds: float) -> int:
+        # Rounded as Kaldi rounds it, from single-precision options.
+        rate, duration = np.float32(self.sample_frequency), np.float32(milliseconds)
+        return int(float(rate) * 0.001 * float(duration))
+
+
+@dataclass(frozen=True)
+class BinOptions(FrameOptions):
+    """For front ends that give values on the FFT's frequency grid."""
+
+    round_to_power_of_two: bool = option(True, "Round the FFT size up to a power of two")
+
+    @property
+    def fft_size(self) -> int:
+        length = self.length_samples
+        return 1 << (length - 1).bit_length() if self.round_to_power_of_two else length
+
+    @property
+    def bins(self) -> int:
+        """Without the Nyquist bin."""
+        return self.fft_size // 2
+
+
+@dataclass(frozen=True)
+class WindowOptions(BinOptions):
+    preemphasis_coefficient: float = option(0.97, "Pre-emphasis coefficient", (0, 1))
+    window_type: str = option("povey", "Window", choices=framing.WINDOW_TYPES)
+    blackman_coeff: float = option(0.42, "Constant term of the Blackman window", (0, 1))
+
+    @property
+    def taper(self) -> Floats:
+        return framing.window(self.window_type, self.length_samples, self.blackman_coeff)
+
+    def windowed_frames(self, samples: Floats, grid: framing.FrameGrid) -> Floats:
+        conditioning = self.remove_dc_offset, self.preemphasis_coefficient
+        return framing.windowed_frames(samples, grid, self.taper, self.fft_size, *conditioning)

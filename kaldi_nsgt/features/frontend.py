@@ -1,0 +1,49 @@
+"""A front end: a name, an options class and a function from an utterance to a matrix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.features.cepstra import MelOptions
+from kaldi_nsgt.features.frames import FrameOptions
+from kaldi_nsgt.features.pitch import PitchOptions
+from kaldi_nsgt.features.utterance import Utterance
+
+OwnOptions = TypeVar("OwnOptions", bound=FrameOptions)
+
+
+@dataclass(frozen=True)
+class FrontEnd(Generic[OwnOptions]):
+    name: str
+    summary: str
+    options: type[OwnOptions]
+    function: Callable[[Utterance, OwnOptions], Floats]
+
+    @property
+    def uses_pitch(self) -> bool:
+        return issubclass(self.options, PitchOptions)
+
+    @property
+    def uses_warp(self) -> bool:
+        return issubclass(self.options, MelOptions)
+
+    def __call__(
+        self,
+        samples: Floats,
+        rate: float,
+        options: OwnOptions,
+        f0: ArrayLike | None = None,
+        warp: float | None = None,
+    ) -> Floats:
+        """(frames, dimensions), from samples on the int16 scale. Never empty, always finite."""
+        features = self.function(Utterance.prepare(samples, rate, options, f0, warp), options)
+        if not np.isfinite(features).all():
+            raise InputError("the features overflow; is the audio far above full scale?")
+        if options.subtract_mean:
+            features = features - features.mean(axis=0, dtype=np.float64)
+        return np.ascontiguousarray(features, np.float32)

@@ -1,0 +1,16 @@
+"""The front ends by name. Each is the `FRONT_END` of the module of that name."""
+
+import importlib
+from typing import Any
+
+from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.frontend import FrontEnd
+
+NAMES = ("nsgt", "phasegram", "f0", "gammatone", "mfcc")
+
+
+def front_end(name: str) -> FrontEnd[Any]:
+    if name not in NAMES:
+        raise OptionError(f"unknown feature type {name!r}; the types are {', '.join(NAMES)}")
+    # Imported one at a time: a job pays only for the front end that it runs.
+    return importlib.import_module(f"kaldi_nsgt.features.{name}").FRONT_END

@@ -1,0 +1,61 @@
+"""What a front end is given: checked, resampled and dithered audio on a frame grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.dither import dithered
+from kaldi_nsgt.dsp.framing import FrameGrid
+from kaldi_nsgt.dsp.resample import resampled
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.features.frames import FrameOptions
+
+# 2^20 times full scale. Squares of larger samples could overflow single precision.
+_LARGEST_SAMPLE = 2.0**35
+
+
+@dataclass(frozen=True)
+class Utterance:
+    samples: Floats  # on the int16 scale
+    grid: FrameGrid
+    given_f0: ArrayLike | None = None
+    warp: float | None = None  # overrides the vtln_warp option
+
+    @classmethod
+    def prepare(
+        cls,
+        samples: Floats,
+        rate: float,
+        options: FrameOptions,
+        f0: ArrayLike | None = None,
+        warp: float | None = None,
+    ) -> "Utterance":
+        if len(samples) == 0:
+            raise InputError("the audio has no samples")
+        peak = np.maximum(samples.max(), -samples.min())
+        if not np.isfinite(peak):
+            raise InputError("the audio has NaN or infinite samples")
+        if peak > _LARGEST_SAMPLE:
+            raise InputError(f"the audio reaches {peak / 32768:.3g} times full scale")
+        samples = np.require(samples, np.float32, ("C", "A", "W"))
+        if rate != options.sample_frequency:
+            _check_resampling(rate, options)
+            samples = resampled(samples, rate, options.sample_frequency)
+        grid = options.grid(len(samples))
+        if grid.size == 0:
+            needed = grid.length if options.snip_edges else grid.shift - grid.shift // 2
+            raise InputError(f"the audio is too short: {len(samples)} samples, and a frame needs {needed}")
+        return cls(dithered(samples, options.dither) if options.dither else samples, grid, f0, warp)
+
+
+def _check_resampling(rate: float, options: FrameOptions) -> None:
+    down = rate > options.sample_frequency
+    if not (options.allow_downsample if down else options.allow_upsample):
+        raise InputError(
+            f"the sample rate is {rate:g} Hz, not {options.sample_frequency:g} Hz; use "
+            f"--sample-frequency={rate:g}, or --allow-{'down' if down else 'up'}sample=true"
+        )
+    if rate < 1000:
+        raise InputError(f"a sample rate of {rate:g} Hz is too low for speech")

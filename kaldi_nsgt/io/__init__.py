@@ -1,0 +1,1 @@
+"""Kaldi specifiers and tables, audio, and data directories."""
