@@ -48,7 +48,8 @@ class HarmonicBank(NamedTuple):
         cycles = self.contours.cycles_at(np.concatenate((centres, reads)))
         gained = cycles[len(reads) :] - cycles[: len(reads)]
         angle = (2 * np.pi * (gained - np.rint(gained))).astype(np.float32)
-        outputs = (parts[:, 0] + 1j * parts[:, 1]) * (np.cos(angle) - 1j * np.sin(angle))
+        rotation = np.cos(angle) - 1j * np.sin(angle)
+        outputs = ((parts[:, 0] + 1j * parts[:, 1]) * rotation).astype(np.complex64, copy=False)
         outputs[np.arange(outputs.shape[1]) >= self.counts[:, None]] = 0
         return outputs
 

@@ -1,19 +1,20 @@
 """Compiles kernels, and caches them so that many jobs can share the result safely."""
 
 import contextlib
-import fcntl
 import functools
 import hashlib
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import llvmlite.binding
 import numba
 from numba.core.compiler_lock import global_compiler_lock
+
+from kaldi_nsgt.locking import exclusive_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -52,19 +53,11 @@ def _compile_once(compile_: Callable[[Any], Any], directory: Path, name: str, ty
     done = directory / f"{name}.{_digest(str(types).encode())}.done"
     if done.exists():
         return compile_(types)
-    with global_compiler_lock, _locked(directory / f"{name}.lock"):
+    with global_compiler_lock, exclusive_lock(directory / f"{name}.lock"):
         compiled = compile_(types)
         with contextlib.suppress(OSError):
             done.touch()
         return compiled
-
-
-@contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
-        yield
 
 
 @functools.cache

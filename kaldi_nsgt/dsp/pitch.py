@@ -107,7 +107,7 @@ def _cheapest_path(
         totals[unvoiced], origins[t, unvoiced] = best + unvoiced_costs[t], origin
 
     chosen, voiced = np.empty(frames, np.int64), np.empty(frames, np.bool_)
-    state = totals.argmin()
+    state = int(totals.argmin())
     for t in range(frames - 1, -1, -1):
         chosen[t], voiced[t] = t * unvoiced + state % unvoiced, state != unvoiced
         state = origins[t, state]

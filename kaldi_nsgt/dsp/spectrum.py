@@ -13,7 +13,7 @@ from kaldi_nsgt.dsp.simd import LANES
 def power_spectrum(frames: Floats) -> Floats:
     """|FFT|² of each row, unscaled and without the Nyquist bin, as in Kaldi."""
     # With the default norm, numpy runs a float32 transform in double precision.
-    transform = np.fft.rfft(frames, norm="forward")
+    transform = np.fft.rfft(frames, norm="forward").astype(np.complex64, copy=False)
     return _scaled_power(transform, frames.shape[1] // 2, np.float32(frames.shape[1] ** 2))
 
 

@@ -97,7 +97,9 @@ def cepstra(bands: Floats, utterance: Utterance, options: CepstrumOptions) -> Fl
     return np.roll(features, -1, axis=1) if options.htk_compat else features
 
 
-def mel_cepstra(spectra: Iterable[Floats], utterance: Utterance, options: CepstrumOptions) -> Floats:
+def mel_cepstra(
+    spectra: Iterable[Floats], utterance: Utterance, options: CepstrumOptions
+) -> Floats:
     return cepstra(log_mel_bands(spectra, utterance, options), utterance, options)
 
 

@@ -45,6 +45,11 @@ class FrameOptions(Options):
     def shift_samples(self) -> int:
         return self._samples(self.frame_shift)
 
+    @property
+    def shift_seconds(self) -> float:
+        """The true shift, which is a whole number of samples."""
+        return self.shift_samples / self.sample_frequency
+
     def grid(self, samples: int) -> framing.FrameGrid:
         length, shift = self.length_samples, self.shift_samples
         return framing.FrameGrid.over(samples, length, shift, self.snip_edges)

@@ -22,7 +22,9 @@ class GammatoneOptions(FilterOptions, CepstrumOptions):
     def check(self) -> None:
         super().check()
         if not 10 <= self.spacing < self.nyquist:
-            raise OptionError(f"--filter-spacing must be from 10 Hz to Nyquist, not {self.spacing:g}")
+            raise OptionError(
+                f"--filter-spacing must be from 10 Hz to Nyquist, not {self.spacing:g}"
+            )
 
     @property
     def spacing(self) -> float:

@@ -6,17 +6,23 @@ from dataclasses import dataclass
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.features.cepstra import CepstrumOptions, mel_cepstra
 from kaldi_nsgt.features.filter_bank import AdaptiveFilterOptions, filter_banks, power_spectra
+from kaldi_nsgt.features.frames import WindowOptions
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.pitch import pitch_of
 from kaldi_nsgt.features.utterance import Utterance
 
 
 @dataclass(frozen=True)
-class NsgtOptions(AdaptiveFilterOptions, CepstrumOptions):
+class NsgtSpectrumOptions(AdaptiveFilterOptions, WindowOptions):
     pass
 
 
-def nsgt_spectra(utterance: Utterance, options: NsgtOptions) -> Iterator[Floats]:
+@dataclass(frozen=True)
+class NsgtOptions(NsgtSpectrumOptions, CepstrumOptions):
+    pass
+
+
+def nsgt_spectra(utterance: Utterance, options: NsgtSpectrumOptions) -> Iterator[Floats]:
     pitch, preemphasis = pitch_of(utterance, options), options.preemphasis_coefficient
     banks = filter_banks(utterance, options, pitch, options.filter_updates, preemphasis)
     return power_spectra(banks, options, options.bandwidth)

@@ -116,3 +116,17 @@ class Options:
 def _declared(group: type[Options]) -> dict[str, Option]:
     fields: Any = dataclasses.fields(group)
     return {field.name: Option(field.name, field.default, **field.metadata) for field in fields}
+
+
+def value_text(value: Value) -> str:
+    """As Kaldi spells it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def config_text(options: Options) -> str:
+    """A config file that gives these options."""
+    declared = options.declared()
+    pairs = ((declared[name].flag, value_text(value)) for name, value in options.values().items())
+    return "".join(f"{flag}={text}\n" for flag, text in pairs)

@@ -53,7 +53,9 @@ def phasegram(utterance: Utterance, options: PhasegramOptions) -> Floats:
     blocks = []
     for block, layout in zip(phasors, layouts, strict=True):
         phases = onto_bins(angles(block, centre), *layout, options.phase_bins)
-        blocks.append(dct(phases.shape[1], options.num_ceps)(phases) if options.num_ceps else phases)
+        blocks.append(
+            dct(phases.shape[1], options.num_ceps)(phases) if options.num_ceps else phases
+        )
     return np.concatenate(blocks)
 
 

@@ -46,7 +46,9 @@ class Utterance:
         grid = options.grid(len(samples))
         if grid.size == 0:
             needed = grid.length if options.snip_edges else grid.shift - grid.shift // 2
-            raise InputError(f"the audio is too short: {len(samples)} samples, and a frame needs {needed}")
+            raise InputError(
+                f"the audio is too short: {len(samples)} samples, and a frame needs {needed}"
+            )
         return cls(dithered(samples, options.dither) if options.dither else samples, grid, f0, warp)
 
 

@@ -1,0 +1,109 @@
+"""compute-X-feats, and `kaldi-nsgt compute X`."""
+
+import contextlib
+import shlex
+import sys
+from dataclasses import dataclass
+
+from kaldi_nsgt.cli.feature_flags import feature_parser
+from kaldi_nsgt.cli.parsing import StandardOptions, wants_help
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.errors import InputError, OptionError
+from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
+from kaldi_nsgt.extraction.logs import set_verbosity
+from kaldi_nsgt.features.frames import FrameOptions
+from kaldi_nsgt.features.options import Options, option
+from kaldi_nsgt.features.registry import NAMES, front_end
+from kaldi_nsgt.io import matrices
+from kaldi_nsgt.io.audio import RECORDINGS
+from kaldi_nsgt.io.specifiers import ReadSpecifier
+from kaldi_nsgt.io.table_reader import FLOATS, MATRICES, WORDS, Lookup, read_table
+from kaldi_nsgt.io.table_writer import write_table
+
+_ARGUMENTS = "[options] <wav-rspecifier> <feats-wspecifier>"
+
+
+@dataclass(frozen=True)
+class ProgramOptions(Options):
+    vtln_map: str = option("", "rspecifier of warp factors, by utterance or speaker")
+    utt2spk: str = option("", "rspecifier of speakers, if --vtln-map is by speaker")
+    write_utt2dur: str = option("", "wspecifier for the durations, in seconds")
+    output_format: str = option("kaldi", "Format of the matrices", choices=("kaldi", "htk"))
+    print_args: bool = option(True, "Echo the command line to stderr")
+
+    def check(self) -> None:
+        super().check()
+        if self.utt2spk and not self.vtln_map:
+            raise OptionError("--utt2spk is only of use with --vtln-map")
+
+
+class _NothingDone(Exception):
+    """Leaves the writers by an exception, so that earlier outputs stay."""
+
+
+def run(program: str, argv: list[str]) -> int:
+    if not argv or argv[0].startswith("-"):
+        usage = f"Usage: kaldi-nsgt compute <type> {_ARGUMENTS}\nTypes: {', '.join(NAMES)}"
+        print(usage, file=sys.stderr)
+        return 0 if wants_help(argv) else 1
+    chosen, argv = front_end(argv[0]), argv[1:]
+    command = f"{program} compute {chosen.name}" if program == "kaldi-nsgt" else program
+    usage = f"{chosen.summary}.\nUsage: {command} {_ARGUMENTS}"
+    parser = feature_parser(usage, chosen, [ProgramOptions])
+    if wants_help(argv):
+        print(parser.help(), file=sys.stderr)
+        return 0
+    values, positionals = parser.parse(argv)
+    settings = ProgramOptions.among(values)
+    if settings.print_args:
+        print(command, shlex.join(argv), file=sys.stderr)
+    if len(positionals) != 2:
+        print(parser.help(), file=sys.stderr)
+        return 1
+    set_verbosity(StandardOptions.among(values).verbose)
+    extractor = Extractor(chosen, chosen.options.among(values), InputOptions.among(values))
+    with contextlib.suppress(_NothingDone):
+        _convert(extractor, settings, positionals[0], positionals[1])
+    extractor.log_total()
+    return 0 if extractor.done else 1
+
+
+def _convert(extractor: Extractor, settings: ProgramOptions, audio: str, features: str) -> None:
+    ReadSpecifier.parse(audio)  # refuse a bad one before an output pipe is started
+    warps = dict(read_table(settings.vtln_map, FLOATS)) if settings.vtln_map else None
+    speakers = dict(read_table(settings.utt2spk, WORDS)) if settings.utt2spk else None
+    extractor.warps = warps
+    if warps is not None and speakers is not None:
+        extractor.warps = {key: warps[name] for key, name in speakers.items() if name in warps}
+
+    with contextlib.ExitStack() as stack:
+        if extractor.inputs.f0:
+            extractor.tracks = stack.enter_context(Lookup(extractor.inputs.f0, MATRICES))
+        durations = None
+        if settings.write_utt2dur:
+            durations = stack.enter_context(write_table(settings.write_utt2dur))
+        output = stack.enter_context(write_table(features))
+        if settings.output_format == "htk" and output.text:
+            raise OptionError(
+                "--output-format=htk has no text form; drop the t from the wspecifier"
+            )
+        for key, recording in stack.enter_context(
+            contextlib.closing(read_table(audio, RECORDINGS))
+        ):
+            if speakers is not None and key not in speakers:
+                raise InputError(f"{settings.utt2spk} has no speaker for utterance {key}")
+            if result := extractor(key, recording):
+                if settings.output_format == "htk":
+                    output.write(key, _htk_bytes(result.features, extractor.options))
+                else:
+                    output.write(key, matrices.matrix_bytes(result.features, output.text))
+                if durations:
+                    durations.write(key, matrices.float_bytes(result.seconds, durations.text))
+        if not extractor.done:
+            raise _NothingDone
+
+
+def _htk_bytes(features: Floats, options: FrameOptions) -> bytes:
+    return matrices.htk_bytes(
+        features, options.shift_seconds, getattr(options, "use_energy", False)
+    )

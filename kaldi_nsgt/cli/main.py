@@ -1,0 +1,76 @@
+"""The entry points. Nothing here imports numpy, whose threads must be limited before it loads."""
+
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+
+from kaldi_nsgt import __version__
+from kaldi_nsgt.errors import REPORTABLE, describe
+from kaldi_nsgt.extraction.logs import log_to
+
+log = logging.getLogger(__name__)
+
+# Each has a module of that name here, with a function `run(program, argv)`.
+_COMMANDS = {
+    "make-feats": "Features for a data directory, or a folder of audio files",
+    "compute": "Features from one Kaldi table to another, as compute-<type>-feats",
+    "plot": "Draw an utterance's spectrogram, F0, NSGT amplitudes and phasegram",
+    "step": None,  # internal, for local/make_feats.sh
+}
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_FATAL = 255  # Kaldi's status for a bad option or a read error
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """kaldi-nsgt."""
+    command, *rest = (sys.argv[1:] if argv is None else argv) or [""]
+    if command in _COMMANDS:
+        return _run("kaldi-nsgt", command, rest)
+    if command == "--version":
+        print(f"kaldi-nsgt {__version__}")
+        return 0
+    listing = "".join(f"\n  {name:<12}{text}" for name, text in _COMMANDS.items() if text)
+    usage = f"Usage: kaldi-nsgt <command> [--help] ...\n\nCommands:{listing}"
+    if command in ("--help", "-h"):
+        print(usage)
+        return 0
+    print(
+        f"kaldi-nsgt: unknown command {command!r}\n{usage}" if command else usage, file=sys.stderr
+    )
+    return 1
+
+
+class _Programs:
+    """`programs.X` is the entry point of compute-X-feats."""
+
+    def __getattr__(self, name: str) -> Callable[[], int]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return lambda: _run(f"compute-{name}-feats", "compute", [name, *sys.argv[1:]])
+
+
+programs = _Programs()
+
+
+def _run(program: str, command: str, argv: list[str]) -> int:
+    for name in _THREAD_LIMITS:  # recipes get their speed from many jobs, not from threads
+        os.environ.setdefault(name, "1")
+    log_to(sys.stderr, program)
+    # As an exception, so that temporary files and child processes are cleaned up.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        module = importlib.import_module(f"kaldi_nsgt.cli.{command.replace('-', '_')}")
+        return int(module.run(program, argv))
+    except KeyboardInterrupt:
+        log.error("Interrupted")
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        log.error("The program that reads our output has stopped")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python's last flush complains too
+        return _FATAL
+    except REPORTABLE as error:
+        log.error("%s", describe(error))
+        return _FATAL

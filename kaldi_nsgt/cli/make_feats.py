@@ -1,0 +1,83 @@
+"""kaldi-nsgt make-feats."""
+
+import logging
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
+from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions, wants_help
+from kaldi_nsgt.errors import InputError, OptionError
+from kaldi_nsgt.extraction.job import StorageOptions
+from kaldi_nsgt.extraction.logs import set_verbosity
+from kaldi_nsgt.extraction.plan import Plan, make_plan
+from kaldi_nsgt.extraction.processes import run_jobs
+from kaldi_nsgt.extraction.publish import TooFewUtterances, publish
+from kaldi_nsgt.features.options import Options, option
+from kaldi_nsgt.features.registry import NAMES, front_end
+from kaldi_nsgt.io.audio_folder import is_own_listing, list_audio
+
+log = logging.getLogger(__name__)
+
+_USAGE = """\
+Write feats.scp and its companions for a data directory, or for a folder of audio files.
+Usage: kaldi-nsgt make-feats --type <type> [options] <data-dir> [<log-dir> [<feat-dir>]]
+<log-dir> defaults to <data-dir>/log, and <feat-dir> to <data-dir>/data."""
+
+
+@dataclass(frozen=True)
+class RunOptions(Options):
+    type: str = option("nsgt", "Front end", choices=NAMES)
+    nj: int = option(4, "Number of jobs", (1, 10000))
+    audio: str = option("", "Folder of audio files to list in a new <data-dir>")
+
+
+def run(program: str, argv: list[str]) -> int:
+    parser = parser_for(argv)
+    if wants_help(argv):
+        print(parser.help())
+        return 0
+    arguments = parser.parse(argv)
+    if not 1 <= len(arguments.positionals) <= 3:
+        print(f"{_USAGE}\n--help lists the options.", file=sys.stderr)
+        return 1
+    plan = plan_for(arguments, argv)
+    try:
+        run_jobs(plan, StandardOptions.among(arguments.values).verbose)
+    except BaseException:
+        plan.discard()
+        raise
+    return finish(plan)
+
+
+def parser_for(argv: list[str]) -> Parser:
+    chosen = front_end(chosen_type(argv, RunOptions.type))
+    return feature_parser(_USAGE, chosen, [RunOptions, StorageOptions], relaxed=True)
+
+
+def plan_for(arguments: Arguments, argv: list[str]) -> Plan:
+    values, positionals = arguments
+    set_verbosity(StandardOptions.among(values).verbose)
+    settings = RunOptions.among(values)
+    if settings.type != chosen_type(argv, RunOptions.type):
+        raise OptionError("--type belongs on the command line, not in a config file")
+    front_end(settings.type).options.among(values)  # refuse bad options before any output
+    data = Path(positionals[0])
+    if settings.audio:
+        list_audio(Path(settings.audio), data)
+    elif not data.is_dir():
+        raise InputError(f"{data} is not a directory")
+    elif is_own_listing(data):
+        list_audio(data, data)
+    logs = Path(positionals[1]) if len(positionals) > 1 else data / "log"
+    feats = Path(positionals[2]) if len(positionals) > 2 else data / "data"
+    return make_plan(settings.type, values, settings.nj, data, logs, feats)
+
+
+def finish(plan: Plan) -> int:
+    try:
+        publish(plan)
+    except TooFewUtterances as error:
+        log.error("%s", error)
+        return 1
+    return 0

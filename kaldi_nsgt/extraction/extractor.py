@@ -1,0 +1,95 @@
+"""One recording through a front end, and the tally of a run."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.errors import InputError, UserError
+from kaldi_nsgt.features.frames import FrameOptions
+from kaldi_nsgt.features.frontend import FrontEnd
+from kaldi_nsgt.features.options import Options, option
+from kaldi_nsgt.io.audio import Recording
+from kaldi_nsgt.io.matrices import Matrix
+from kaldi_nsgt.io.segments import Segment
+from kaldi_nsgt.io.table_reader import Lookup
+
+log = logging.getLogger(__name__)
+
+VERBOSE_2 = logging.DEBUG - 1
+
+
+@dataclass(frozen=True)
+class InputOptions(Options):
+    channel: int = option(-1, "Channel to use, from 0; -1 expects mono", (-1, math.inf))
+    min_duration: float = option(0.0, "Skip utterances shorter than this, in seconds")
+    f0: str = option("", "rspecifier of pitch tracks to use in place of our tracker")
+
+
+class Extracted(NamedTuple):
+    features: Floats
+    seconds: float
+
+
+@dataclass
+class Extractor:
+    """Warns about each utterance that it cannot process, and goes on."""
+
+    front_end: FrontEnd[Any]
+    options: FrameOptions
+    inputs: InputOptions
+    warps: Mapping[str, float] | None = None  # by utterance
+    tracks: Lookup[Matrix] | None = None
+    done: int = 0
+    skipped: dict[str, str] = field(default_factory=dict)  # with the reasons
+
+    def __call__(
+        self, key: str, recording: Recording, segment: Segment | None = None
+    ) -> Extracted | None:
+        # A damaged table is not this utterance's fault, so its errors end the run.
+        track = self.tracks.take(key) if self.tracks else None
+        try:
+            extracted = self._extract(key, recording, segment, track)
+        except UserError as error:
+            self.skip(key, str(error))
+            return None
+        self.done += 1
+        if self.done % 10 == 0:
+            log.info("Processed %d utterances", self.done)
+        log.log(VERBOSE_2, "Processed features for key %s", key)
+        return extracted
+
+    def skip(self, key: str, reason: str) -> None:
+        self.skipped[key] = reason
+        log.warning("Skipping utterance %s: %s", key, reason)
+
+    def log_total(self) -> None:
+        log.info(" Done %d out of %d utterances.", self.done, self.done + len(self.skipped))
+
+    def _extract(
+        self, key: str, recording: Recording, segment: Segment | None, track: Matrix | None
+    ) -> Extracted:
+        if self.tracks and track is None:
+            raise InputError(f"it has no F0 track in {self.tracks.rspecifier}")
+        if self.warps is not None and key not in self.warps:
+            raise InputError("the VTLN map has no warp factor for it or its speaker")
+        span = segment.sample_range(recording.rate, recording.length) if segment else ()
+        samples = recording.samples(self._channel(key, recording, segment), *span)
+        seconds = len(samples) / recording.rate
+        if seconds < self.inputs.min_duration:
+            raise InputError(f"it lasts {seconds:g} s, less than --min-duration")
+        warp = None if self.warps is None else self.warps[key]
+        return Extracted(
+            self.front_end(samples, recording.rate, self.options, track, warp), seconds
+        )
+
+    def _channel(self, key: str, recording: Recording, segment: Segment | None) -> int:
+        channel = self.inputs.channel if not segment or segment.channel is None else segment.channel
+        if channel >= recording.channels:
+            raise InputError(f"it has {recording.channels} channel(s), so no channel {channel}")
+        if channel < 0 and recording.channels > 1:
+            message = "Utterance %s has %d channels; using channel 0 (choose with --channel)"
+            log.warning(message, key, recording.channels)
+        return max(channel, 0)
