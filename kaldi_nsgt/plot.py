@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 _RANGE_DB = 70
 _UNVOICED_OPACITY = 0.15
-_LONGEST_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,8 @@ class PanelOptions(NsgtSpectrumOptions):
     bandwidth: float = PhasegramOptions.with_default("bandwidth", PhasegramOptions.bandwidth)
     center_phase: bool = PhasegramOptions.with_default("center_phase", True)
     max_freq: float = option(4000.0, "Top of the frequency axis, in Hz", (100, math.inf))
+    start: float = option(0.0, "Where the picture starts, in seconds", (0, 1e6))
+    duration: float = option(10.0, "The most that it shows, in seconds", (0.01, 600))
 
     def check(self) -> None:
         super().check()
@@ -41,16 +42,22 @@ class PanelOptions(NsgtSpectrumOptions):
 
 def panels(utterance: Utterance, options: PanelOptions) -> Floats:
     """Side by side: the two pitch columns, then three panels with the same bins."""
-    if len(utterance.samples) > _LONGEST_SECONDS * options.sample_frequency:
-        raise InputError(f"over {_LONGEST_SECONDS} s would not be legible; draw a segment of it")
     pitch = np.column_stack(pitch_of(utterance, options))
-    utterance = dataclasses.replace(utterance, given_f0=pitch)
+    first = round(options.start / options.shift_seconds)
+    shown = slice(
+        first, min(first + math.ceil(options.duration / options.shift_seconds), len(pitch))
+    )
+    if first >= len(pitch):
+        raise InputError(f"it ends before --start={options.start:g}")
+    utterance = dataclasses.replace(
+        utterance, grid=utterance.grid.part(shown), given_f0=pitch[shown]
+    )
     top = {"max_phase_freq": min(options.max_freq, options.nyquist), "num_ceps": 0}
     phases = phasegram(utterance, PhasegramOptions.among({**options.values(), **top}))
     bins = min(phases.shape[1], options.bins)
     spectra = (fourier_spectra(utterance, options), nsgt_spectra(utterance, options))
     decibels = [10 / math.log(10) * floored_log(np.concatenate(list(one))) for one in spectra]
-    return np.hstack([pitch, *(panel[:, :bins] for panel in (*decibels, phases))])
+    return np.hstack([pitch[shown], *(panel[:, :bins] for panel in (*decibels, phases))])
 
 
 PANELS = FrontEnd("plot", "The panels of the picture", PanelOptions, panels)
@@ -63,7 +70,8 @@ def draw(values: Floats, options: PanelOptions, title: str) -> "Figure":
     pitch = Pitch(values[:, 0], values[:, 1])
     fourier, nsgt, phases = (panel.T for panel in np.hsplit(values[:, 2:], 3))
     shift, bin_hz = options.shift_seconds, options.sample_frequency / options.fft_size
-    times = options.grid(0).first_centre / options.sample_frequency + shift * np.arange(len(values))
+    frames = round(options.start / shift) + np.arange(len(values))
+    times = options.grid(0).first_centre / options.sample_frequency + shift * frames
     extent = (times[0] - shift / 2, times[-1] + shift / 2, -bin_hz / 2, (len(nsgt) - 0.5) * bin_hz)
     loudest = float(fourier.max())
     level = {"cmap": "gray_r", "vmin": loudest - _RANGE_DB, "vmax": loudest}

@@ -17,9 +17,10 @@ from kaldi_nsgt.dsp.sliding import sliding_maximum, sliding_median
 VOICING_THRESHOLD = 0.5
 FALLBACK_F0 = 125.0  # Hz, for an utterance without voicing
 
-# Costs for a 10 ms frame, on the scale of 1 - NCCF. Chosen on AN4's training set and on
-# synthetic speech, clean and noisy.
-_LOW_F0_COST = 0.035  # an octave; multiples of the period correlate as well as the period
+# Costs for a 10 ms frame. Chosen, clean and in noise, on AN4's training set, synthetic speech and
+# the odd-numbered speakers of Hillenbrand et al. (1995).
+_LOW_F0_COST = 0.03  # an octave; multiples of the period correlate as well as the period
+_NCCF_PRECISION = 0.005  # of the peaks' interpolated heights
 _STRAY_COST = 0.2  # an octave from the typical F0, beyond the free range
 _FREE_OCTAVES = 0.5
 _JUMP_COST = 1.2  # an octave between frames
@@ -53,7 +54,9 @@ def track(signal: Floats, grid: FrameGrid, rate: float, min_f0: float, max_f0: f
     found = find_candidates(signal, grid, rate, min_f0, max_f0)
     frame_rate = rate / grid.shift
     octaves = np.log2(np.maximum(found.f0 / np.float32(min_f0), 1))
-    costs = 1 - found.nccf + _LOW_F0_COST * (float(np.log2(max_f0 / min_f0)) - octaves)
+    # The root tells 0.99 from 0.97, which is how a period differs from one strong harmonic's.
+    costs = np.sqrt(_UNVOICED_COST * (1 + _NCCF_PRECISION - found.nccf))
+    costs += _LOW_F0_COST * (float(np.log2(max_f0 / min_f0)) - octaves)
     costs[found.f0 == 0] = np.inf
     unvoiced_costs = _unvoiced_costs(found.energy, round(_LOUDEST_SECONDS * frame_rate))
 

@@ -14,6 +14,8 @@ from kaldi_nsgt.dsp.simd import LANES
 
 CANDIDATES = 6
 _CUTOFF = 1000.0  # Hz; above it, noise and jitter outweigh the harmonics
+_OVERSAMPLING = 5.2  # samples in a period of the cutoff; with fewer, peak heights are too rough
+_SHELF = 325.0  # Hz; the gain rises up to here, and no further, or F1 would outweigh F0
 _WINDOW_SECONDS = 0.02
 _WEAKEST_PEAK = 0.15
 _BLOCK_FRAMES = 4000
@@ -29,9 +31,10 @@ def find_candidates(
     signal: Floats, grid: FrameGrid, rate: float, min_f0: float, max_f0: float
 ) -> Candidates:
     cutoff = max(_CUTOFF, 2 * max_f0)
-    step = max(1, int(rate / (4 * cutoff)))
+    step = max(1, int(rate / (_OVERSAMPLING * cutoff)))
     low_rate = rate / step
     taps = _band_pass_taps(min(cutoff / rate, 0.45), step)
+    leak = np.float32(math.exp(-2 * math.pi * _SHELF / low_rate))
     shortest, longest = max(2, int(low_rate / max_f0)), math.ceil(low_rate / min_f0)
     window = round(_WINDOW_SECONDS * low_rate)
     margin = window + longest + 2 * LANES
@@ -44,7 +47,7 @@ def find_candidates(
         centres = (grid.part(block).centres + step // 2) // step
         first, last = int(centres[0]) - margin, int(centres[-1]) + margin
         span = excerpt(signal, first * step - len(taps) // 2, last * step + len(taps))
-        low = _decimated(span, taps, step, last - first)
+        low = _decimated(span, taps, leak, step, last - first)
         starts = centres - first - window // 2
         nccf = _correlate(low, starts, window, shortest - 1, longest + 1, found.energy[block])
         _pick_peaks(nccf, shortest - 1, low_rate, found.f0[block], found.nccf[block])
@@ -62,13 +65,15 @@ def _band_pass_taps(cutoff: float, step: int) -> Floats:
 
 
 @kernel
-def _decimated(signal: Floats, taps: Floats, step: int, size: int) -> Floats:
+def _decimated(signal: Floats, taps: Floats, leak: np.float32, step: int, size: int) -> Floats:
+    """Every `step`th output of the taps, through a leaky integrator."""
     out = np.empty(size, np.float32)
+    level = np.float32(0)
     for n in range(size):
         products = simd.splat(0)
         for k in range(0, len(taps), LANES):
             products += simd.load(taps, k) * simd.load(signal, n * step + k)
-        out[n] = simd.total(products)
+        out[n] = level = leak * level + simd.total(products)
     return out
 
 
@@ -111,9 +116,15 @@ def _correlate(
 
 @helper
 def _summit(before: float, peak: float, after: float) -> tuple[float, float]:
-    """The offset and height of the parabola's top."""
-    offset = 0.5 * (after - before) / (2 * peak - before - after)
-    return offset, min(peak + 0.25 * (after - before) * offset, 1.0)
+    """The offset and height of the top between samples.
+
+    The height is that of the cosine through the three points: a parabola's falls short when a
+    formant makes the peak narrow, and a multiple of the period that hits a sample would then win.
+    """
+    bend, tilt = 2 * peak - before - after, after - before
+    cosine = max(1 - bend / (2 * peak), -0.5)
+    height = math.sqrt(peak * peak + tilt * tilt * peak / (2 * bend * (1 + cosine)))
+    return 0.5 * tilt / bend, min(height, 1.0)
 
 
 @kernel

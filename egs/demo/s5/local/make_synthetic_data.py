@@ -1,0 +1,9 @@
+"""Writes a Kaldi data directory of synthetic speech. Usage: make_synthetic_data.py <data-dir>"""
+
+import sys
+from pathlib import Path
+
+from kaldi_nsgt.evaluation.synthetic_corpus import write_corpus
+
+if __name__ == "__main__":
+    write_corpus(Path(sys.argv[1]), utterances_each=4)

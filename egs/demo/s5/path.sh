@@ -1,0 +1,2 @@
+# shellcheck shell=bash
+export PATH=$PWD/../../../.venv/bin:$PATH

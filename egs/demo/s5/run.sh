@@ -1,0 +1,51 @@
+#!/usr/bin/env bash
+# Extracts NSGT features and draws a picture, without Kaldi or a corpus.
+set -euo pipefail
+
+usage="Usage: $0 [--audio <folder of recordings>] [--out <folder for the results>]"
+audio='' out=''
+while (($#)); do
+  case $1 in
+    --audio) audio=$(realpath "${2:?$usage}") ;;
+    --out) out=$(realpath -m "${2:?$usage}") ;;
+    --help | -h) echo "$usage" && exit 0 ;;
+    *) echo "$usage" >&2 && exit 1 ;;
+  esac
+  shift 2
+done
+[[ -z $audio || -d $audio ]] || { echo "$0: $audio is not a folder" >&2 && exit 1; }
+
+cd "$(dirname "$(realpath "$0")")"
+out=${out:-$PWD}
+../../../tools/make_venv.sh plot
+# shellcheck source=/dev/null
+. ./path.sh
+
+echo "Stage 1: data"
+if [[ $audio ]]; then
+  name=own kind="your recordings"
+  listing=(--audio "$audio") choice=()
+else
+  name=synthetic kind="synthetic speech"
+  listing=() choice=(--utt synthetic-man2-000)
+  python local/make_synthetic_data.py "$out/data/$name"
+fi
+data=$out/data/$name
+exp=$out/exp/$name
+
+echo "Stage 2: features (the first run also compiles the kernels)"
+kaldi-nsgt make-feats --type nsgt --config conf/nsgt.conf --nj 2 --cmvn "${listing[@]}" \
+  "$data" "$exp/log" "$exp/nsgt"
+
+echo "Stage 3: picture"
+((${#choice[@]})) || choice=(--utt "$(head -n 1 "$data/feats.scp" | cut -d ' ' -f 1)")
+kaldi-nsgt plot --config conf/nsgt.conf "${choice[@]}" "$data" "$exp/picture.png"
+
+cat <<END
+
+NSGT features of $kind:
+  $data/feats.scp
+  $exp/nsgt/raw_nsgt_$name.*.ark
+Picture:
+  $exp/picture.png
+END

@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import matplotlib.image
+import numpy as np
+import pytest
+
+from kaldi_nsgt import compute
+from kaldi_nsgt.plot import PANELS, PanelOptions, draw
+from tests.support.corpora import ROOT
+from tests.support.programs import kaldi_read, read_pairs, shell
+
+
+def test_the_panels_show_the_features(speech):
+    options = PanelOptions(max_freq=2500)
+    figure = draw(PANELS(speech.astype(np.float32), 16000, options), options, r"$\bad{$")
+    spectrogram, _, phasegram = figure.axes[:3]
+    image = phasegram.images[0]
+    np.testing.assert_array_equal(
+        image.get_array().T, compute("phasegram", speech, 16000, num_ceps=0)
+    )
+    np.testing.assert_allclose(image.cmap(0.0), image.cmap(1.0), atol=0.01)  # cyclic
+    times, f0 = spectrogram.lines[0].get_data()
+    np.testing.assert_array_equal(f0, compute("f0", speech, 16000)[:, 1])
+    assert times[:2] == pytest.approx([0.0125, 0.0225])
+    figure.draw_without_rendering()
+
+
+def test_each_kind_of_source_gives_the_same_picture(train, cli):
+    key = "synthetic-man1-002"
+    sources = (train, f"scp:{train}/wav.scp", read_pairs(train / "wav.scp")[key])
+    for number, source in enumerate(sources):
+        assert cli("plot", "--utt", key, "--start", "0.5", source, f"{number}.png").status == 0
+    assert Path("0.png").read_bytes() == Path("1.png").read_bytes() == Path("2.png").read_bytes()
+    assert "has no utterance absent" in cli("plot", "--utt=absent", train, "a.png").err
+    assert "ends before --start" in cli("plot", "--start=99", train, "a.png").err
+
+
+@pytest.mark.skipif(not (ROOT / ".venv").exists(), reason="the demo would install a .venv")
+@pytest.mark.parametrize("own", [False, True])
+def test_the_demo(tmp_path, _corpus, own):
+    flag, name = (f"--audio {_corpus}/wav", "own") if own else ("", "synthetic")
+    said = shell(f"{ROOT}/egs/demo/s5/run.sh --out {tmp_path} {flag}").stdout
+    scp, picture = tmp_path / f"data/{name}/feats.scp", tmp_path / f"exp/{name}/picture.png"
+    assert str(scp) in said and str(picture) in said
+    assert len(kaldi_read(f"scp:{scp}")) == 20
+    assert matplotlib.image.imread(picture).std() > 0.1

@@ -1,0 +1,87 @@
+import os
+import signal
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from kaldi_nsgt.cli.main import main
+from kaldi_nsgt.evaluation.synthesis import SPEAKERS, synthesise
+from kaldi_nsgt.evaluation.synthetic_corpus import write_corpus
+from tests.support import corpora
+from tests.support.programs import BIN
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+os.environ["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not corpora.DATA.is_dir():
+        pytest.skip(f"no speech data in {corpora.DATA}; set KALDI_NSGT_DATA")
+    return corpora.DATA
+
+
+@pytest.fixture
+def golden(data, monkeypatch):
+    """Runs the test in the folder of Kaldi's own outputs, whose paths are relative."""
+    monkeypatch.chdir(data / "kaldi-golden")
+
+
+@pytest.fixture(scope="session")
+def real_speech(data):
+    return corpora.read_int16(data / "an4/wav/an4test_clstk/mmxg/an441-mmxg-b.wav")
+
+
+@pytest.fixture(scope="session")
+def speech():
+    """Synthetic, as int16."""
+    samples = synthesise(["SHOW", "ASH", "SEE"], SPEAKERS[2], seed=1).samples
+    return (samples * 32767).astype("int16")
+
+
+@pytest.fixture(scope="session")
+def _corpus(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("synthetic")
+    write_corpus(directory, utterances_each=4)
+    return directory
+
+
+@pytest.fixture
+def train(_corpus, tmp_path, monkeypatch):
+    """data/train below a fresh working directory: 20 synthetic utterances of five speakers."""
+    monkeypatch.chdir(tmp_path)
+    directory = Path("data/train")
+    directory.mkdir(parents=True)
+    for name in ("wav.scp", "utt2spk", "spk2utt", "text"):
+        (directory / name).write_bytes((_corpus / name).read_bytes())
+    return directory
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs kaldi-nsgt within this process, which is quick."""
+    handler = signal.getsignal(signal.SIGTERM)
+
+    def run(*words):
+        capfd.readouterr()
+        status = main([str(word) for word in words])
+        return Result(status, *capfd.readouterr())
+
+    yield run
+    signal.signal(signal.SIGTERM, handler)
+
+
+@pytest.fixture(scope="session")
+def kaldi_root():
+    if not os.environ.get("KALDI_ROOT"):
+        pytest.skip("needs a built Kaldi; set KALDI_ROOT")
+    return Path(os.environ["KALDI_ROOT"]).resolve()

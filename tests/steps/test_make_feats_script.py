@@ -1,0 +1,89 @@
+"""local/make_feats.sh without Kaldi, through a launcher of the tests' own."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.support.corpora import ROOT
+from tests.support.programs import assert_tables_close, kaldi_read, shell
+
+LAUNCHER = """#!/usr/bin/env bash
+echo "$@" > launched
+while [[ $1 == --* ]]; do shift 2; done
+jobs=${1#JOB=1:} log=$2
+shift 2
+for job in $(seq "$jobs"); do "${@//JOB/$job}" 2> "${log//JOB/$job}" || exit 1; done
+"""
+
+
+@pytest.fixture
+def step(train):
+    for folder in ("local", "conf"):
+        os.mkdir(folder)
+    for script in (ROOT / "local").glob("*.sh"):
+        os.symlink(script, f"local/{script.name}")
+    Path("conf/mfcc.conf").write_text("--use-energy=false\n--num-ceps=10\n")
+    Path("launch").write_text(LAUNCHER)
+    os.chmod("launch", 0o755)
+
+    def run(arguments, script="make_nsgt.sh", check=True):
+        return shell(f"local/{script} --cmd './launch --mem 1G' --nj 2 {arguments}", check)
+
+    return run
+
+
+def width(train):
+    (columns,) = {matrix.shape[1] for matrix in kaldi_read(f"scp:{train}/feats.scp").values()}
+    return columns
+
+
+def test_equals_make_feats(step, train, cli):
+    step(f"{train} exp/log feats")
+    assert (
+        Path("launched").read_text().startswith("--mem 1G JOB=1:2 exp/log/make_nsgt_train.JOB.log")
+    )
+    assert "Done 10 out of 10" in Path("exp/log/make_nsgt_train.2.log").read_text()
+    names = ("feats.scp", "utt2dur", "utt2num_frames", "frame_shift", "conf/nsgt.conf")
+    paths = [*(train / name for name in names), *Path("feats").iterdir()]
+    written = [path.read_bytes() for path in paths]
+    cli("make-feats", "--nj=2", "--config=conf/mfcc.conf", train, "exp/log", "feats")
+    assert [path.read_bytes() for path in paths] == written
+
+
+def test_the_config_is_chosen_in_order(step, train):
+    step(f"--feat-type phasegram {train}", "make_feats.sh")
+    assert width(train) == 10
+    Path("conf/nsgt.conf").write_text("--num-ceps=11\n")
+    step(train)
+    assert width(train) == 11
+    Path("other.conf").write_text("--num-ceps=12\n")
+    Path("options").write_text("# note\r\nmfcc_config='other.conf'\r\nwrite_utt2num_frames=false\n")
+    step(f"--config options {train}")
+    assert width(train) == 12
+    assert not (train / "utt2num_frames").exists()
+
+
+def test_failures_leave_the_earlier_features(step, train):
+    step(train)
+    earlier = kaldi_read(f"scp:{train}/feats.scp")
+    Path("bad.conf").write_text("--colour=red\n")
+    Path("slow.conf").write_text("--min-duration=99\n")
+    Path("options").write_text("nj=$(touch run)\n")
+    for arguments, message in (
+        (f"--feat-config absent.conf {train}", "no config file absent.conf"),
+        (f"--feat-config bad.conf {train}", "unknown option --colour"),
+        (f"--feat-config slow.conf {train}", "less than 95%"),
+        (f"--cmd false {train}", "a job failed"),
+        (f"--cmd true {train}", "job 1 did not finish"),
+        (f"--nj=2 {train}", "with a space"),
+        (f"--compress yes {train}", "true or false"),
+        (f"--config options {train}", "expected name=value"),
+        (f"{train} 'log;touch${{IFS}}run'", "cannot pass ';'"),
+        ("data/absent", "no data/absent/wav.scp"),
+    ):
+        done = step(arguments, check=False)
+        assert (done.returncode, message in done.stderr) == (1, True), done.stderr
+        assert_tables_close(kaldi_read(f"scp:{train}/feats.scp"), earlier)
+    assert not Path("run").exists()
+    assert not list(train.glob("data/.*"))

@@ -1,0 +1,89 @@
+"""Runs only with KALDI_ROOT."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support import corpora
+from tests.support.programs import assert_tables_close, kaldi_read, shell
+from tests.support.recipes import make_recipe, write_an4_dictionary
+
+# Stands in for the grid engine, not for Kaldi: it runs the array job that the launcher wrote.
+SCHEDULER = """#!/usr/bin/env bash
+for task in 1 2; do
+  SGE_TASK_ID=$task SLURM_ARRAY_TASK_ID=$task bash "${@: -1}" </dev/null >/dev/null 2>&1
+done
+echo "Your job-array 1.1-2:1 has been submitted. Submitted batch job 1"
+"""
+
+
+@pytest.fixture
+def kaldi(kaldi_root, train):
+    make_recipe(kaldi_root)
+    return lambda command, **keywords: shell(f". ./path.sh; {command}", **keywords)
+
+
+def test_monophones_train_on_all_of_an4(kaldi, data):
+    corpora.write_an4(Path("data/an4"))
+    write_an4_dictionary(Path("data/dict"))
+    kaldi("local/make_nsgt.sh --nj 2 --cmd run.pl data/an4 exp/make_nsgt nsgt")
+    kaldi("utils/validate_data_dir.sh data/an4")
+    kaldi("steps/compute_cmvn_stats.sh data/an4 exp/make_nsgt nsgt")
+    kaldi("utils/prepare_lang.sh data/dict '<UNK>' data/lang_tmp data/lang")
+    kaldi("steps/train_mono.sh --nj 2 data/an4 data/lang exp/mono", timeout=1800)
+
+    def likelihood(iteration):
+        log = Path(f"exp/mono/log/update.{iteration}.log").read_text()
+        return float(re.search(r"avg like per frame = (\S+)", log)[1])
+
+    aligned = kaldi("gunzip -c exp/mono/ali.*.gz | ali-to-phones exp/mono/final.mdl ark:- ark,t:-")
+    print("aligned", len(aligned.stdout.splitlines()), likelihood(1), likelihood(39))
+    assert len(Path("data/an4/feats.scp").read_text().splitlines()) == 1078
+    assert len(aligned.stdout.splitlines()) >= 1070
+    assert likelihood(39) > likelihood(1) + 5
+
+
+def test_our_mfcc_step_equals_kaldis(kaldi, train, data):
+    corpora.write_an4(Path("data/an4"))
+    kaldi("rm -r data/train; utils/subset_data_dir.sh --per-spk data/an4 1 data/train")
+    Path("conf/mfcc.conf").write_text("--dither=0\n")
+    kaldi("awk '{print $1, 0.8 + NR / 200}' data/train/spk2utt > data/train/spk2warp")
+    kaldi("cp -r data/train data/theirs; steps/make_mfcc.sh --compress false data/theirs")
+    kaldi("local/make_feats.sh --feat-type mfcc --compress false data/train")
+    theirs = kaldi_read("scp:data/theirs/feats.scp")
+    assert_tables_close(kaldi_read(f"scp:{train}/feats.scp"), theirs, 2e-3)
+    assert set(os.listdir(train)) - {".backup"} == set(os.listdir("data/theirs"))
+    for name in ("utt2num_frames", "frame_shift"):
+        assert (train / name).read_text().split() == Path("data/theirs", name).read_text().split()
+
+
+def test_kaldis_pitch_drives_the_filters_and_ours_feeds_kaldi(kaldi):
+    audio = "scp:data/train/wav.scp"
+    kaldi(f"compute-kaldi-pitch-feats {audio} ark:pitch.ark")
+    kaldi(f"compute-nsgt-feats --num-ceps=0 --f0=ark:pitch.ark {audio} ark:given.ark")
+    kaldi(f"compute-nsgt-feats --num-ceps=0 {audio} ark:own.ark")
+    given, own = (np.vstack([*kaldi_read(f"ark:{name}.ark").values()]) for name in ("given", "own"))
+    assert np.corrcoef(given.ravel(), own.ravel())[0, 1] > 0.95
+    kaldi(f"compute-f0-feats {audio} ark:- | process-kaldi-pitch-feats ark:- ark:processed.ark")
+    kaldi("paste-feats ark:own.ark ark:processed.ark ark:pasted.ark")
+    assert np.vstack([*kaldi_read("ark:pasted.ark").values()]).shape == (len(own), 26)
+
+
+@pytest.mark.parametrize(("launcher", "submitter"), [("queue.pl", "qsub"), ("slurm.pl", "sbatch")])
+def test_cluster_launchers(kaldi, train, launcher, submitter):
+    Path(submitter).write_text(SCHEDULER)
+    os.chmod(submitter, 0o755)
+    kaldi(f"PATH=$PWD:$PATH local/make_nsgt.sh --nj 2 --cmd '{launcher} --mem 1G' {train}")
+    assert len(kaldi_read(f"scp:{train}/feats.scp")) == 20
+
+
+def test_an_invalid_directory_is_refused_but_stale_features_are_not(kaldi, train):
+    (train / "feats.scp").write_text("gone gone.ark:5\n")
+    kaldi(f"local/make_nsgt.sh --nj 1 {train}; utils/validate_data_dir.sh {train}")
+    (train / "spk2utt").write_text("someone else\n")
+    done = kaldi(f"local/make_nsgt.sh {train}", check=False)
+    assert done.returncode == 1
+    assert "spk2utt" in done.stdout
