@@ -20,7 +20,7 @@ FALLBACK_F0 = 125.0  # Hz, for an utterance without voicing
 # Costs for a 10 ms frame. Chosen, clean and in noise, on AN4's training set, synthetic speech and
 # the odd-numbered speakers of Hillenbrand et al. (1995).
 _LOW_F0_COST = 0.03  # an octave; multiples of the period correlate as well as the period
-_NCCF_PRECISION = 0.005  # of the peaks' interpolated heights
+_NCCF_PRECISION = 0.012  # of the peaks' interpolated heights
 _STRAY_COST = 0.2  # an octave from the typical F0, beyond the free range
 _FREE_OCTAVES = 0.5
 _JUMP_COST = 1.2  # an octave between frames

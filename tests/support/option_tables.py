@@ -1,0 +1,65 @@
+"""Writes the option tables in docs/. Usage: python -m tests.support.option_tables
+
+A table stands between `<!-- options: NAME -->` and `<!-- end -->`. NAME is a key of `SHARED`, or
+a front end, whose table leaves out what it inherits unchanged from those.
+"""
+
+import re
+
+from kaldi_nsgt.cli.compute import ProgramOptions
+from kaldi_nsgt.cli.make_feats import RunOptions
+from kaldi_nsgt.extraction.extractor import InputOptions
+from kaldi_nsgt.extraction.job import StorageOptions
+from kaldi_nsgt.features.cepstra import CepstrumOptions
+from kaldi_nsgt.features.frames import FrameOptions
+from kaldi_nsgt.features.options import value_text
+from kaldi_nsgt.features.pitch import PitchOptions
+from kaldi_nsgt.features.registry import front_end
+from tests.support.corpora import ROOT
+
+SHARED = {
+    "frames": [FrameOptions],
+    "mel": [CepstrumOptions],
+    "pitch": [PitchOptions],
+    "input": [InputOptions],
+    "programs": [ProgramOptions],
+    "make-feats": [RunOptions, StorageOptions],
+}
+
+
+def declared(groups):
+    return [option for group in groups for option in group.declared().values()]
+
+
+def table(name):
+    if name in SHARED:
+        own, inherited = (
+            declared(SHARED[name]),
+            [] if name == "frames" else declared([FrameOptions]),
+        )
+    else:
+        own, inherited = (
+            declared([front_end(name).options]),
+            declared([CepstrumOptions, PitchOptions]),
+        )
+    rows = ["| Option | Default | Meaning |", "|---|---|---|"]
+    for option in own:
+        if option not in inherited:
+            meaning = option.description.replace("<", "\\<").replace("|", "\\|")
+            rows.append(f"| `{option.flag}` | {value_text(option.default)} | {meaning} |")
+    return "\n".join(rows)
+
+
+def with_current_tables(page):
+    marked = r"(<!-- options: (\S+) -->).*?(<!-- end -->)"
+    return re.sub(marked, lambda m: f"{m[1]}\n{table(m[2])}\n{m[3]}", page, flags=re.S)
+
+
+def pages():
+    return sorted((ROOT / "docs").glob("*.md"))
+
+
+if __name__ == "__main__":
+    for path in pages():
+        if (current := with_current_tables(path.read_text())) != path.read_text():
+            path.write_text(current)

@@ -1,0 +1,27 @@
+import re
+
+import pytest
+
+from tests.support.corpora import ROOT
+
+BELOW = {
+    "dsp": set(),
+    "io": {"dsp"},
+    "features": {"dsp"},
+    "transforms": {"features", "io", "dsp"},
+    "extraction": {"features", "io", "dsp"},
+    "evaluation": {"extraction", "transforms", "features", "io", "dsp"},
+}
+
+
+@pytest.mark.parametrize("layer", BELOW)
+def test_imports_point_one_way(layer):
+    for path in (ROOT / "kaldi_nsgt" / layer).rglob("*.py"):
+        used = set(re.findall(r"(?:from|import) kaldi_nsgt\.(\w+)", path.read_text()))
+        assert used <= BELOW[layer] | {layer, "errors", "locking"}, path
+
+
+def test_one_module_imports_kaldiio():
+    sources = (ROOT / "kaldi_nsgt").rglob("*.py")
+    users = [path.name for path in sources if re.search("(import|from) kaldiio", path.read_text())]
+    assert users == ["matrices.py"]
