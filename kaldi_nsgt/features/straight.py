@@ -1,0 +1,76 @@
+"""Cepstra of STRAIGHT's pitch-adaptive spectrum (Garau and Renals 2008)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Doubles, Floats
+from kaldi_nsgt.dsp.framing import BLOCK_FRAMES, FrameGrid, windowed_frames
+from kaldi_nsgt.dsp.straight_smoothing import smoothed
+from kaldi_nsgt.dsp.straight_transforms import batches, summed_power
+from kaldi_nsgt.dsp.straight_windows import adaptive_frames
+from kaldi_nsgt.features.cepstra import CepstrumOptions, mel_cepstra
+from kaldi_nsgt.features.frames import WindowOptions
+from kaldi_nsgt.features.frontend import FrontEnd
+from kaldi_nsgt.features.options import option
+from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
+from kaldi_nsgt.features.utterance import Utterance
+
+UNVOICED_F0 = 160.0  # Hz
+
+
+@dataclass(frozen=True)
+class StraightSpectrumOptions(PitchOptions, WindowOptions):
+    mode: str = option(
+        "full",
+        "Both steps, the pitch-adaptive window alone, or the smoothing alone",
+        choices=("full", "adaptive", "smooth"),
+    )
+
+
+@dataclass(frozen=True)
+class StraightOptions(StraightSpectrumOptions, CepstrumOptions):
+    pass
+
+
+def straight_spectra(utterance: Utterance, options: StraightSpectrumOptions) -> Iterator[Floats]:
+    """Consecutive blocks of (frames, options.bins) power, at about MFCC's level."""
+    pitch, grid = pitch_of(utterance, options), utterance.grid
+    f0 = np.where(pitch.voiced, pitch.f0, UNVOICED_F0).astype(np.float64)
+    periods = options.sample_frequency / f0
+    for block in grid.blocks(BLOCK_FRAMES):
+        yield _block_spectra(utterance.samples, grid.part(block), periods[block], options)
+
+
+def _block_spectra(
+    samples: Floats, grid: FrameGrid, periods: Doubles, options: StraightSpectrumOptions
+) -> Floats:
+    taper, conditioning = options.taper, (options.remove_dc_offset, options.preemphasis_coefficient)
+    energy = float(np.square(taper).sum())  # at which the adaptive window gives noise MFCC's level
+    if options.mode == "smooth":
+        fixed = windowed_frames(samples, grid, taper, grid.length, *conditioning)
+    spectra = np.empty((grid.size, options.bins), np.float32)
+    for rows, size in batches(periods, options.fft_size):
+        if options.mode == "smooth":
+            frames = np.zeros((len(rows), 1, size), np.float32)
+            frames[:, 0, : grid.length] = fixed[rows]
+        else:
+            centres = grid.centres[rows]
+            frames = adaptive_frames(samples, centres, periods[rows], size, energy, *conditioning)
+        power, stride = summed_power(frames), size // options.fft_size
+        if options.mode == "adaptive":
+            power = power[:, ::stride]
+        else:
+            power = smoothed(power, size / periods[rows], size, stride)
+        spectra[rows] = power[:, : options.bins]
+    return spectra
+
+
+def straight(utterance: Utterance, options: StraightOptions) -> Floats:
+    return mel_cepstra(straight_spectra(utterance, options), utterance, options)
+
+
+FRONT_END = FrontEnd(
+    "straight", "Cepstra of STRAIGHT's pitch-adaptive spectrum", StraightOptions, straight
+)
