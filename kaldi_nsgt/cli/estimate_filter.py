@@ -1,0 +1,111 @@
+"""kaldi-nsgt estimate-filter."""
+
+import contextlib
+import dataclasses
+import functools
+import logging
+import os
+import re
+import sys
+from collections.abc import Generator
+from pathlib import Path
+
+from kaldi_nsgt.cli.feature_flags import feature_parser
+from kaldi_nsgt.cli.parsing import StandardOptions, wants_help
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.errors import InputError, UserError
+from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
+from kaldi_nsgt.extraction.logs import set_verbosity
+from kaldi_nsgt.features.cepstra import MelOptions, log_mel_bands
+from kaldi_nsgt.features.frontend import FrontEnd
+from kaldi_nsgt.features.mfcc import fourier_spectra
+from kaldi_nsgt.features.rasta import PAPER_MEL_BINS, RastaOptions
+from kaldi_nsgt.features.rasta_file import filter_file_bytes
+from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.io.atomic import replacing
+from kaldi_nsgt.io.audio import RECORDINGS, Recording, open_recording
+from kaldi_nsgt.io.data_dir import read_sources
+from kaldi_nsgt.io.segments import Segment
+from kaldi_nsgt.io.streams import is_standard
+from kaldi_nsgt.io.table_reader import read_table
+from kaldi_nsgt.transforms.modulation_filter import ModulationSpectrum
+
+log = logging.getLogger(__name__)
+
+_USAGE = """\
+Estimate the filter for compute-rasta-feats --filter=data from a corpus's modulation spectrum.
+Usage: kaldi-nsgt estimate-filter [options] <wav-rspecifier|data-dir> <filter-file>"""
+
+
+@dataclasses.dataclass(frozen=True)
+class BandOptions(MelOptions):
+    num_mel_bins: int = MelOptions.with_default("num_mel_bins", PAPER_MEL_BINS)
+
+
+def _log_bands(utterance: Utterance, options: BandOptions) -> Floats:
+    return log_mel_bands(fourier_spectra(utterance, options), utterance, options)
+
+
+_BANDS = FrontEnd("bands", "The trajectories that rasta filters", BandOptions, _log_bands)
+
+
+class _NothingDone(Exception):
+    """Leaves the writer by an exception, so that an earlier filter stays."""
+
+
+def run(program: str, argv: list[str]) -> int:
+    parser = feature_parser(_USAGE, _BANDS, [], relaxed=True)
+    # The config that will apply the filter serves to estimate it too.
+    parser = dataclasses.replace(parser, ignored={**RastaOptions.declared(), **parser.ignored})
+    if wants_help(argv):
+        print(parser.help())
+        return 0
+    values, positionals = parser.parse(argv)
+    if len(positionals) != 2:
+        print(f"{_USAGE}\n--help lists the options.", file=sys.stderr)
+        return 1
+    set_verbosity(StandardOptions.among(values).verbose)
+    extractor = Extractor(_BANDS, BandOptions.among(values), InputOptions.among(values))
+    corpus, output = positionals
+    if is_standard(output) or (os.path.exists(output) and not os.path.isfile(output)):
+        raise UserError(f"the filter must go to a regular file, which {output!r} is not")
+    try:
+        _estimate(extractor, corpus, Path(output))
+    except _NothingDone:
+        return 1
+    return 0
+
+
+def _estimate(extractor: Extractor, corpus: str, output: Path) -> None:
+    frame_rate = extractor.options.sample_frequency / extractor.options.shift_samples
+    spectrum = ModulationSpectrum(frame_rate)
+    # Opened first: a place that cannot be written should not cost a pass over the corpus.
+    with replacing(output) as stream, contextlib.closing(_audio(corpus, extractor)) as utterances:
+        for key, recording, segment in utterances:
+            if result := extractor(key, recording, segment):
+                spectrum.add(result.features)
+        extractor.log_total()
+        if not extractor.done:
+            raise _NothingDone
+        stream.write(filter_file_bytes(spectrum.filter_taps(), frame_rate))
+    log.info("Wrote %s, from %d frames", output, spectrum.frames)
+
+
+def _audio(
+    corpus: str, extractor: Extractor
+) -> Generator[tuple[str, Recording, Segment | None], None, None]:
+    if os.path.isdir(corpus):
+        recording_of = functools.lru_cache(maxsize=1)(open_recording)  # segments share recordings
+        for source in read_sources(Path(corpus)):
+            try:
+                recording = recording_of(source.audio_name)
+            except InputError as error:
+                extractor.skip(source.key, str(error))
+            else:
+                yield source.key, recording, source.segment
+    elif re.match(r"[a-z, ]+:", corpus):
+        with contextlib.closing(read_table(corpus, RECORDINGS)) as table:
+            for key, recording in table:
+                yield key, recording, None
+    else:
+        raise InputError(f"{corpus} is neither a data directory nor an rspecifier like scp:wav.scp")
