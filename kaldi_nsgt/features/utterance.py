@@ -1,5 +1,6 @@
 """What a front end is given: checked, resampled and dithered audio on a frame grid."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,8 @@ class Utterance:
     grid: FrameGrid
     given_f0: ArrayLike | None = None
     warp: float | None = None  # overrides the vtln_warp option
+    # Shared by the copies of an utterance that differ only in their warp.
+    kept_spectra: list[Floats] | None = None
 
     @classmethod
     def prepare(
@@ -50,6 +53,17 @@ class Utterance:
                 f"the audio is too short: {len(samples)} samples, and a frame needs {needed}"
             )
         return cls(dithered(samples, options.dither) if options.dither else samples, grid, f0, warp)
+
+    def once(self, spectra: Iterable[Floats]) -> Iterable[Floats]:
+        """`spectra`, or those kept from another warp, which spares a lazy analysis its work.
+
+        A front end may ask for one analysis only, and it must not depend on the warp.
+        """
+        if self.kept_spectra is None:
+            return spectra
+        if not self.kept_spectra:
+            self.kept_spectra.extend(block.copy() for block in spectra)
+        return self.kept_spectra
 
 
 def _check_resampling(rate: float, options: FrameOptions) -> None:

@@ -55,12 +55,12 @@ def float_bytes(value: float, text: bool) -> bytes:
 
 def read_matrix(stream: Reader) -> Matrix:
     """A matrix, or a vector as one column."""
-    matrix = _read_binary(stream) if _starts_binary(stream) else _read_text(stream)
+    matrix = _read_binary(stream) if starts_binary(stream) else _read_text(stream)
     return matrix[:, None] if matrix.ndim == 1 else matrix
 
 
 def read_float(stream: Reader) -> float:
-    if not _starts_binary(stream):
+    if not starts_binary(stream):
         return parse_number(read_word(stream))
     size = read_exactly(stream, 1)[0]
     if size not in (4, 8):
@@ -75,7 +75,7 @@ def read_word(stream: Reader) -> str:
     return decode(words[0])
 
 
-def _starts_binary(stream: Reader) -> bool:
+def starts_binary(stream: Reader) -> bool:
     if stream.peek(1)[:1] != BINARY_MARK[:1]:
         return False
     if stream.read(2) != BINARY_MARK:

@@ -1,0 +1,61 @@
+"""kaldi-nsgt estimate-warps."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from kaldi_nsgt.cli.estimators import run_with
+from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
+from kaldi_nsgt.cli.parsing import Arguments
+from kaldi_nsgt.cli.warp_jobs import Search, best_warps, read_aligned_speakers
+from kaldi_nsgt.errors import InputError, OptionError
+from kaldi_nsgt.features.options import option
+from kaldi_nsgt.features.registry import NAMES, front_end
+from kaldi_nsgt.io.gmm_file import read_mixtures
+from kaldi_nsgt.io.matrices import float_bytes
+from kaldi_nsgt.io.table_writer import write_table
+from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.warps import GridOptions
+
+log = logging.getLogger(__name__)
+
+_USAGE = """\
+Choose each speaker's VTLN warp factor by maximum likelihood, from the audio of a data directory.
+Usage: kaldi-nsgt estimate-warps --type <type> [options] <model> <data-dir> <pdf-rspecifier> \
+<spk2warp-wspecifier>
+The features, normalisation and deltas must be those of the model. Write to ark,t:<dir>/spk2warp."""
+
+
+@dataclass(frozen=True)
+class WarpOptions(GridOptions):
+    type: str = option("nsgt", "Front end", choices=NAMES)
+    nj: int = option(1, "Number of processes", (1, 10000))
+
+
+def run(program: str, argv: list[str]) -> int:
+    name = chosen_type(argv, WarpOptions.type)
+    parser = feature_parser(_USAGE, front_end(name), [DynamicsOptions, WarpOptions], relaxed=True)
+    return run_with(parser, argv, lambda count: count == 4, lambda given: _write(name, given))
+
+
+def _write(name: str, arguments: Arguments) -> None:
+    values, (model, data, pdf_table, output) = arguments
+    settings, chosen = WarpOptions.among(values), front_end(name)
+    if settings.type != name:
+        raise OptionError("--type belongs on the command line, not in a config file")
+    if not chosen.uses_warp:
+        raise OptionError(f"--type={name} has no mel bands to warp")
+    for factor in settings.factors:  # or each utterance would be skipped for the same reason
+        chosen.options.among({**values, "vtln_warp": factor})
+    search = Search(name, values, read_mixtures(model))
+    speakers = read_aligned_speakers(Path(data), pdf_table)
+    with write_table(output) as writer:
+        warps = best_warps(search, speakers, settings.nj)
+        if not any(warps):
+            raise InputError(f"no utterance of {data} has both audio and labels in {pdf_table}")
+        for speaker, warp in zip(speakers, warps, strict=True):
+            if warp is None:
+                log.warning("Speaker %s has no aligned audio, and gets 1.0", speaker.name)
+            writer.write(speaker.name, float_bytes(warp or 1.0, writer.text))
+    at_ends = sum(warp in (settings.factors[0], settings.factors[-1]) for warp in warps)
+    log.info("Wrote factors for %d speakers; %d are at an end of the grid", len(warps), at_ends)

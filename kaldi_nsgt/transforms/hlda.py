@@ -1,0 +1,127 @@
+"""Heteroscedastic LDA: the matrix that maximises eq. 3 of Garau and Renals (2008).
+
+The first rows of a square matrix A give each class its own variances; the other rows share the
+total variance. All work is done in the space where the total covariance is the identity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Doubles
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.io.hlda_stats_file import ClassStats
+from kaldi_nsgt.transforms.class_stats import gaussians
+
+# Of each column's variance, added as if it were noise: pasted streams may share a column.
+RIDGE = 1e-4
+_CONSTANT = 1e-12  # variance over mean square, below which only rounding is left
+_PASSES = 100
+_CONVERGED = 1e-5  # gain of a pass, in log-likelihood a frame
+
+
+class Hlda(NamedTuple):
+    matrix: Doubles  # the most useful row first; each gives a within-class variance of 1
+    log_likelihoods: list[float]  # a frame: of LDA, then after each pass
+
+
+class Scatter(NamedTuple):
+    shares: Doubles  # of the frames, by class
+    covariances: Doubles  # by class
+    within: Doubles
+    total: Doubles
+
+
+def scatter(stats: ClassStats) -> Scatter:
+    """Covariances that are all positive definite, however few frames a class has."""
+    counts, means, covariances = gaussians(stats)
+    shares = counts / counts.sum()
+    mean = shares @ means
+    within = np.tensordot(shares, covariances, 1)
+    total = within + ((means - mean).T * shares) @ (means - mean)
+    constant = np.flatnonzero(total.diagonal() <= _CONSTANT * mean**2)
+    if len(constant):
+        raise InputError(f"column {constant[0]} of the features (from 0) is constant")
+    # A class with fewer frames than dimensions has directions without variance, in which the
+    # likelihood has no bound. So each borrows as many average frames as there are dimensions.
+    own = (counts / (counts + stats.dimension))[:, None, None]
+    ridge = RIDGE * np.diag(total.diagonal())
+    covariances = own * (covariances - within) + (within + ridge)
+    return Scatter(shares, covariances, within + ridge, total + ridge)
+
+
+def estimate_hlda(stats: ClassStats, dim: int) -> Hlda:
+    if dim > stats.dimension:
+        raise InputError(f"--dim={dim} is more than the features' {stats.dimension} dimensions")
+    if len(stats.classes) < 2:
+        raise InputError("all frames are of one class, so there is nothing to tell apart")
+    shares, covariances, within, total = scatter(stats)
+    whitener = np.linalg.inv(np.linalg.cholesky(total))
+    classes = _Classes(shares, whitener @ covariances @ whitener.T)
+    constant = np.linalg.slogdet(whitener)[1] - stats.dimension * np.log(2 * np.pi * np.e) / 2
+
+    # LDA: with a total variance of 1, the best directions have the least of it within classes.
+    kept = np.linalg.eigh(whitener @ within @ whitener.T)[1].T[:dim]
+    history: list[float] = []
+    while True:
+        square = classes.completed(kept)
+        variances = classes.variances(square)
+        # What each row, being of length 1, gains from having variances by class.
+        gains = -np.log(variances) @ shares / 2
+        history.append(float(constant + np.linalg.slogdet(square)[1] + gains[:dim].sum()))
+        # Updates alone are slow to bring in a direction that LDA rejected. Reordering the rows
+        # leaves the determinant as it is, so taking the best can only help.
+        best = np.argsort(-gains, kind="stable")
+        if len(history) > _PASSES or (len(history) > 1 and history[-1] - history[-2] < _CONVERGED):
+            break
+        kept = _updated(square[best], classes.weighted(variances[best[:dim]]))
+
+    matrix = kept[best[best < dim]] @ whitener
+    matrix /= np.sqrt(((matrix @ within) * matrix).sum(axis=1, keepdims=True))
+    largest = matrix[np.arange(dim), np.abs(matrix).argmax(axis=1)]
+    return Hlda(matrix * np.sign(largest)[:, None], history)
+
+
+class _Classes:
+    """Whitened covariances as packed triangles: a sum over all classes is one matrix product."""
+
+    def __init__(self, shares: Doubles, covariances: Doubles) -> None:
+        self._shares, self._size = shares, covariances.shape[1]
+        self._rows, self._columns = np.triu_indices(self._size)
+        self._packed = np.ascontiguousarray(covariances[:, self._rows, self._columns])
+        excess = (covariances - np.eye(self._size)) * np.sqrt(shares)[:, None, None]
+        stacked = excess.reshape(-1, self._size)
+        self._unlikeness = stacked.T @ stacked  # the mean of (Σj - I)²
+
+    def variances(self, matrix: Doubles) -> Doubles:
+        """(rows, classes): a·Σj·aᵀ."""
+        times = np.where(self._rows == self._columns, 1, 2)
+        return (matrix[:, self._rows] * matrix[:, self._columns] * times) @ self._packed.T
+
+    def weighted(self, variances: Doubles) -> Doubles:
+        """For each row, G = the mean of Σj / (a·Σj·aᵀ)."""
+        packed = (self._shares / variances) @ self._packed
+        full = np.empty((len(packed), self._size, self._size))
+        full[:, self._rows, self._columns] = full[:, self._columns, self._rows] = packed
+        return full
+
+    def completed(self, kept: Doubles) -> Doubles:
+        """With the best rejected rows: any orthonormal basis of what is orthogonal to `kept`.
+
+        This one lies along the directions in which classes differ most, as candidates to keep.
+        """
+        rest = np.linalg.qr(kept.T, "complete")[0].T[len(kept) :]
+        return np.vstack([kept, np.linalg.eigh(rest @ self._unlikeness @ rest.T)[1].T @ rest])
+
+
+def _updated(square: Doubles, weighted: Doubles) -> Doubles:
+    """Each kept row in turn becomes c·G⁻¹, where c is its cofactors; scaled to length 1."""
+    square, inverse = square.copy(), np.linalg.inv(square)
+    for k, matrix in enumerate(weighted):
+        cofactors = inverse[:, k]
+        row = np.linalg.solve(matrix, cofactors)
+        row /= np.linalg.norm(row)
+        # Sherman and Morrison's formula keeps the inverse current.
+        inverse = inverse - np.outer(cofactors, (row - square[k]) @ inverse) / (row @ cofactors)
+        square[k] = row
+    return square[: len(weighted)]

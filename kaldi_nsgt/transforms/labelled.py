@@ -1,0 +1,109 @@
+"""Frames that each have a label: a pdf or a class."""
+
+import contextlib
+import logging
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Integers
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.io.int_vectors import INT_VECTORS
+from kaldi_nsgt.io.matrices import Matrix
+from kaldi_nsgt.io.table_reader import MATRICES, Lookup, read_table
+from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
+
+log = logging.getLogger(__name__)
+
+_BATCH_VALUES = 1 << 22
+
+
+class Labelled(NamedTuple):
+    key: str
+    features: Matrix
+    labels: Integers
+
+
+def check_labelled(features: Matrix, labels: Integers, dimension: int, owner: str) -> None:
+    """`owner` is what set the dimension."""
+    if len(features) != len(labels):
+        raise InputError(f"there are {len(features)} frames but {len(labels)} labels")
+    if features.shape[1] != dimension:
+        raise InputError(
+            f"the features have {features.shape[1]} dimensions, not the {dimension} of {owner}"
+        )
+    if not np.isfinite(features).all():
+        raise InputError("the features are not finite")
+    if (labels < 0).any():
+        raise InputError(f"the label {labels.min()} is negative")
+
+
+def groups(labels: Integers) -> Iterator[tuple[int, Integers]]:
+    """Each label that occurs, in rising order, with its frames."""
+    order = np.argsort(labels, kind="stable")
+    values, starts = np.unique(labels[order], return_index=True)
+    return zip(values.tolist(), np.split(order, starts)[1:], strict=True)
+
+
+def batches(utterances: Iterable[tuple[Matrix, Integers]]) -> Iterator[tuple[Matrix, Integers]]:
+    """Utterances joined, so that work for each label is done on many frames at once."""
+    held, size = [], 0
+    for utterance in utterances:
+        held.append(utterance)
+        size += utterance[0].size
+        if size >= _BATCH_VALUES:
+            yield _joined(held)
+            held, size = [], 0
+    if held:
+        yield _joined(held)
+
+
+def _joined(utterances: list[tuple[Matrix, Integers]]) -> tuple[Matrix, Integers]:
+    features, labels = zip(*utterances, strict=True)
+    return np.concatenate(features), np.concatenate(labels)
+
+
+def read_labelled(feats: str, rspecifier: str, dynamics: DynamicsOptions) -> Iterator[Labelled]:
+    """From a data directory, with `dynamics`, or else from a table as it is.
+
+    Utterances without labels are left out, as Kaldi leaves out those that it cannot align.
+    """
+    done = missing = dimension = 0
+    with Lookup(rspecifier, INT_VECTORS) as table:
+        for key, features in _read_features(feats, dynamics):
+            labels = table.take(key)
+            if labels is None or len(labels) == len(features) == 0:
+                log.warning("Skipping utterance %s: it has no labels", key)
+                missing += 1
+                continue
+            dimension = dimension or features.shape[1]
+            with naming(key):
+                check_labelled(features, labels, dimension, "the utterances before")
+            done += 1
+            yield Labelled(key, features, labels)
+    if not done:
+        raise InputError(f"no utterance of {feats} has labels in {rspecifier}")
+    log.info(" Done %d out of %d utterances.", done, done + missing)
+
+
+@contextlib.contextmanager
+def naming(key: str) -> Iterator[None]:
+    """Errors say which utterance they are about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"utterance {key}: {error}") from None
+
+
+def _read_features(feats: str, dynamics: DynamicsOptions) -> Iterator[tuple[str, Matrix]]:
+    if os.path.isdir(feats):
+        return read_prepared(Path(feats), dynamics)
+    if not re.match(r"[a-z, ]+:", feats):
+        raise InputError(
+            f"{feats} is neither a data directory nor an rspecifier like ark:feats.ark"
+        )
+    return read_table(feats, MATRICES)
