@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,11 +13,27 @@ from kaldi_nsgt.dsp.jit import kernel
 _REACH_PERIODS = 2.5  # to either side; there the window is 98 dB below its peak
 _COMPLEMENT_GAIN = 0.36
 _STEPS_A_PERIOD = 512  # of the table, which is then good to a millionth of the peak
+_BATCH_SAMPLES = 1 << 15  # their spectra fit in a processor's cache
 
 
-def window_reaches(periods: Doubles) -> Integers:
+def _reaches(periods: Doubles) -> Integers:
     """How many samples each window covers to either side of its centre."""
     return (_REACH_PERIODS * periods).astype(np.int64)
+
+
+def batches(periods: Doubles, fft_size: int) -> Iterator[tuple[Integers, int]]:
+    """Groups of frames, each with the least `fft_size` times a power of two that holds its windows.
+
+    So the bins of `fft_size` are among the group's, and harmonics are about five bins apart or
+    more, which the smoothing needs.
+    """
+    lengths = 2 * _reaches(periods) + 1
+    doublings = np.ceil(np.log2(np.maximum(lengths / fft_size, 1))).astype(np.int64)
+    for doubling in range(doublings.max() + 1):
+        frames, size = np.flatnonzero(doublings == doubling), fft_size << doubling
+        most = max(1, _BATCH_SAMPLES // size)
+        for first in range(0, len(frames), most):
+            yield frames[first : first + most], size
 
 
 def adaptive_frames(
@@ -32,7 +49,7 @@ def adaptive_frames(
 
     `centres` ascend, and `periods` are in samples. The main window's squares sum to `energy`.
     """
-    reaches = window_reaches(periods)
+    reaches = _reaches(periods)
     longest = int(reaches.max())
     if width <= 2 * longest:
         raise ValueError(f"a window of {2 * longest + 1} samples does not fit in {width}")

@@ -7,9 +7,9 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.dsp.framing import BLOCK_FRAMES, FrameGrid, windowed_frames
+from kaldi_nsgt.dsp.straight_power import summed_power
 from kaldi_nsgt.dsp.straight_smoothing import smoothed
-from kaldi_nsgt.dsp.straight_transforms import batches, summed_power
-from kaldi_nsgt.dsp.straight_windows import adaptive_frames
+from kaldi_nsgt.dsp.straight_windows import adaptive_frames, batches
 from kaldi_nsgt.features.cepstra import CepstrumOptions, mel_cepstra
 from kaldi_nsgt.features.frames import WindowOptions
 from kaldi_nsgt.features.frontend import FrontEnd
@@ -53,7 +53,7 @@ def _block_spectra(
     spectra = np.empty((grid.size, options.bins), np.float32)
     for rows, size in batches(periods, options.fft_size):
         if options.mode == "smooth":
-            frames = np.zeros((len(rows), 1, size), np.float32)
+            frames = np.zeros((len(rows), 2, size), np.float32)  # with no complement
             frames[:, 0, : grid.length] = fixed[rows]
         else:
             centres = grid.centres[rows]

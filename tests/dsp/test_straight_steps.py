@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from kaldi_nsgt.dsp.straight_power import summed_power
 from kaldi_nsgt.dsp.straight_smoothing import smoothed
-from kaldi_nsgt.dsp.straight_transforms import batches, summed_power
-from kaldi_nsgt.dsp.straight_windows import adaptive_frames
+from kaldi_nsgt.dsp.straight_windows import adaptive_frames, batches
 
 
 def triangle(x):
@@ -58,9 +58,9 @@ def test_a_window_that_does_not_fit_is_refused():
         adaptive_frames(np.ones(999, "f4"), np.array([500]), np.array([100.0]), 500, 1.0, True, 0)
 
 
-@pytest.mark.parametrize("shape", [(5, 2, 512), (3, 1, 551), (1, 2, 400)])
-def test_the_power_equals_its_plain_twin(shape):
-    frames = np.random.default_rng(0).normal(0, 1000, shape).astype(np.float32)
+@pytest.mark.parametrize("size", [4, 16, 32, 64, 400, 512, 551, 1024, 16384])
+def test_the_power_equals_its_plain_twin(size):
+    frames = np.random.default_rng(0).normal(0, 1000, (3, 2, size)).astype(np.float32)
     expected = np.sum(np.abs(np.fft.rfft(frames.astype(float))) ** 2, axis=1)
     np.testing.assert_allclose(summed_power(frames), expected, atol=1e-6 * expected.max())
 
@@ -88,6 +88,6 @@ def test_each_frame_is_in_one_batch_of_the_least_size_that_holds_it():
     periods = np.tile([32, 102.3, 102.4, 204.7, 204.8, 800], 100)
     sizes = np.zeros(len(periods), int)
     for frames, size in batches(periods, 512):
-        assert len(frames) * size <= 65536
+        assert len(frames) * size <= 32768
         sizes[frames] += size
     np.testing.assert_array_equal(sizes, np.tile([512, 512, 1024, 1024, 2048, 4096], 100))
