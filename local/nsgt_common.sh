@@ -1,0 +1,66 @@
+# shellcheck shell=bash
+# What the steps here share. Each finds this file beside its own real path, so it needs no link.
+# A step defines usage, and set_option <name> <value>.
+
+fail() {
+  echo "$0: $*" >&2
+  exit 1
+}
+
+# Kaldi runs this file as a script. Here it stays text.
+read_options() {
+  local line assignment="^ *([a-z0-9_]+)=(\"([^\"\$\`]*)\"|'([^']*)'|([^ \"'\$\`;#]*)) *(#.*)?$"
+  [[ -f $1 ]] || fail "there is no file $1"
+  while IFS= read -r line || [[ $line ]]; do
+    line=${line//[$'\r\t']/ }
+    line=${line#$'\xef\xbb\xbf'}
+    [[ $line =~ ^\ *(#.*)?$ ]] && continue
+    [[ $line =~ $assignment ]] ||
+      fail "$1: expected name=value, not '$line'; feature options go in --feat-config"
+    set_option "${BASH_REMATCH[1]}" "${BASH_REMATCH[3]}${BASH_REMATCH[4]}${BASH_REMATCH[5]}"
+  done <"$1"
+}
+
+# Kaldi's syntax for scripts. What follows the options is left in the array `positionals`.
+parse_options() {
+  local i arguments=("$@")
+  for ((i = 0; i + 1 < $#; i++)); do
+    [[ ${arguments[i]} == --config ]] && read_options "${arguments[i + 1]}"
+  done
+  while [[ ${1-} == -* ]]; do
+    case $1 in
+      --help | -h) usage && exit 0 ;;
+      *=*) fail "write '${1%%=*} ${1#*=}', with a space" ;;
+    esac
+    (($# >= 2)) || fail "$1 needs a value"
+    [[ $1 == --config ]] || set_option "${1#--}" "$2"
+    shift 2
+  done
+  # shellcheck disable=SC2034
+  positionals=("$@")
+}
+
+fail_with_usage() {
+  usage >&2
+  exit 1
+}
+
+# Prints the path of kaldi-nsgt: from PATH, or else from the checkout's own environment.
+find_program() {
+  local program
+  program=$(command -v kaldi-nsgt) ||
+    program=$(dirname "$(dirname "$(realpath "${BASH_SOURCE[0]}")")")/.venv/bin/kaldi-nsgt
+  [[ -x $program ]] || fail "kaldi-nsgt is not on PATH; install kaldi_nsgt, or add it in path.sh"
+  echo "$program"
+}
+
+# Launchers paste their arguments into a shell command. A match is left in BASH_REMATCH.
+upsets_launchers() {
+  local special='[][;&|<>(){}*?$`\"'\'']|JOB'
+  [[ $1 =~ $special ]]
+}
+
+# show_errors <log>...
+show_errors() {
+  grep -hs '^ERROR' "$@" | head -n 3 >&2
+}
