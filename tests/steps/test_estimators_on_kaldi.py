@@ -1,0 +1,152 @@
+"""Runs only with KALDI_ROOT. A small part of AN4, and few iterations."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+import kaldi_native_io
+import numpy as np
+import pytest
+
+from kaldi_nsgt.io.gmm_file import mixtures_bytes, read_mixtures
+from kaldi_nsgt.io.table_reader import MATRICES
+from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
+from tests.support import corpora
+from tests.support.programs import assert_tables_close, kaldi_read, read_pairs, shell
+from tests.support.recipes import make_recipe, write_an4_dictionary
+
+BRIEFLY = "--num-iters 4 --max-iter-inc 2 --realign-iters 2"
+PDFS = "'ark:gunzip -c exp/mono/ali.*.gz | ali-to-pdf exp/mono/final.mdl ark:- ark:- |'"
+NORMALISED = "apply-cmvn --norm-vars --utt2spk=ark:{0}/utt2spk scp:{0}/cmvn.scp scp:{0}/feats.scp"
+
+
+def kaldi(command, **keywords):
+    return shell(f"set -e; . ./path.sh; {command}", **keywords)
+
+
+def make_features(name):
+    Path(f"conf/{name}.conf").write_text("--use-energy=false\n")
+    kaldi(f"cp -r data/few data/{name}; local/make_feats.sh --feat-type {name} --nj 1 data/{name}")
+    kaldi(f"steps/compute_cmvn_stats.sh data/{name}")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def monophones(kaldi_root, data, tmp_path_factory):
+    """exp/mono, on the MFCC of five women and five men."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("recipe"))
+        make_recipe(kaldi_root)
+        corpora.write_an4(Path("data/an4"))
+        write_an4_dictionary(Path("data/dict"))
+        kaldi("for sex in f m; do grep -m 5 ^$sex data/an4/spk2utt; done > speakers")
+        kaldi("utils/subset_data_dir.sh --spk-list speakers data/an4 data/few")
+        for name in ("mfcc", "nsgt", "straight"):
+            make_features(name)
+        kaldi("utils/prepare_lang.sh data/dict '<UNK>' data/lang_tmp data/lang")
+        kaldi(
+            "steps/train_mono.sh --nj 2 --num-iters 14 --max-iter-inc 10 --totgauss 300 "
+            "--cmvn-opts --norm-vars=true data/mfcc data/lang exp/mono"
+        )
+        yield
+
+
+@pytest.fixture(scope="module")
+def combined(monophones):
+    kaldi("local/combine_hlda.sh --nj 3 data/mfcc data/straight data/both exp/mono exp/hlda")
+
+
+def test_models_in_binary_and_text_and_back():
+    kaldi("gmm-copy --binary=false exp/mono/final.mdl text.mdl")
+    mixtures = read_mixtures("exp/mono/final.mdl")
+    for ours, text in zip(mixtures, read_mixtures("text.mdl"), strict=True):
+        np.testing.assert_allclose(np.hstack(ours[1:]), np.hstack(text[1:]), rtol=2e-5)
+    original = Path("exp/mono/final.mdl").read_bytes()
+    transitions = original[: original.index(b"<DIMENSION>")]
+    Path("ours.mdl").write_bytes(transitions + mixtures_bytes(mixtures)[2:])
+    kaldi("gmm-copy ours.mdl copied.mdl")
+    for ours, copied in zip(mixtures, read_mixtures("copied.mdl"), strict=True):
+        np.testing.assert_allclose(np.hstack(ours[1:]), np.hstack(copied[1:]), rtol=1e-6)
+        np.testing.assert_array_equal(ours.weights, copied.weights)
+
+
+def test_transform_feats_gives_our_result_with_both_matrices(combined):
+    matrix = MATRICES.load("exp/hlda/hlda.mat")
+    assert matrix.shape == (39, 78)
+    prepared = read_prepared(Path("data/both"), DynamicsOptions())
+    ours = {key: features @ matrix.T for key, features in prepared}
+    for dynamic, name in (("add-deltas", "hlda"), ("splice-feats", "folded")):
+        kaldi(
+            f"{NORMALISED.format('data/both')} ark:- | {dynamic} ark:- ark:- | "
+            f"transform-feats exp/hlda/{name}.mat ark:- ark:{name}.ark"
+        )
+        theirs = kaldi_read(f"ark:{name}.ark")
+        print(name, max(np.abs(ours[key] - theirs[key]).max() for key in ours))
+        assert_tables_close(ours, theirs, 1e-3)
+
+
+def test_the_step_equals_the_commands_on_data_directories(combined):
+    kaldi(f"kaldi-nsgt best-components exp/mono/final.mdl data/mfcc {PDFS} ark:classes.ark")
+    ours, steps = (
+        np.concatenate([*kaldi_read(table, kaldi_native_io.SequentialInt32VectorReader).values()])
+        for table in ("ark:classes.ark", "scp:exp/hlda/classes.scp")
+    )
+    assert np.mean(ours == steps) > 0.999  # rounding can decide a tie
+
+
+def test_triphones_train_on_the_folded_matrix(combined):
+    kaldi(
+        f"steps/train_lda_mllt.sh {BRIEFLY} --use-lda-mat exp/hlda/folded.mat --mllt-iters '' "
+        '--cmvn-opts "$(cat exp/hlda/cmvn_opts)" 200 500 data/both data/lang exp/mono exp/tri'
+    )
+    assert Path("exp/tri/final.mat").read_bytes() == Path("exp/hlda/folded.mat").read_bytes()
+    first, last = (
+        float(re.search(r"avg like per frame = (\S+)", log.read_text())[1])
+        for log in (Path("exp/tri/log/update.1.log"), Path("exp/tri/log/update.3.log"))
+    )
+    assert last > first
+    # One directory, and classes from a model that has a transform of its own.
+    kaldi("local/combine_hlda.sh --nj 1 --dim 20 data/both exp/tri exp/again")
+    assert MATRICES.load("exp/again/folded.mat").shape == (20, 234)
+
+
+def test_the_step_names_what_is_wrong():
+    for arguments, cause in (
+        ("data/mfcc data/nsgt data/mfcc/ exp/mono exp/bad", "input and output"),
+        ("data/few exp/mono exp/bad", "no data/few/feats.scp"),
+        ("--nj 1 --dim 40 data/mfcc exp/mono exp/bad", "more than the features' 39"),
+    ):
+        done = kaldi(f"local/combine_hlda.sh {arguments}", check=False)
+        assert (done.returncode, cause in done.stderr) == (1, True), done.stderr
+    assert not os.path.exists("exp/bad/hlda.mat")
+
+
+def median_warps(path):
+    warps = read_pairs(path)
+    return [np.median([float(warps[key]) for key in warps if key[0] == sex]) for sex in "fm"]
+
+
+def test_our_warps_tell_women_from_men_and_kaldi_takes_them():
+    shutil.copytree("data/few", "data/warped")
+    kaldi(
+        "kaldi-nsgt estimate-warps --type mfcc --config conf/mfcc.conf exp/mono/final.mdl "
+        f"data/mfcc {PDFS} ark,t:data/warped/spk2warp"
+    )
+    women, men = median_warps("data/warped/spk2warp")
+    print("ours", women, men)
+    assert women < men
+    kaldi("steps/make_mfcc.sh --nj 1 data/warped; utils/validate_data_dir.sh data/warped")
+
+
+@pytest.mark.parametrize("name", ["nsgt", "straight"])
+def test_stock_linear_vtln(name):
+    # The first transforms need a model of these features.
+    kaldi(f"steps/train_deltas.sh {BRIEFLY} 150 300 data/{name} data/lang exp/mono exp/{name}")
+    kaldi(
+        f"steps/train_lvtln.sh {BRIEFLY} --lvtln-iters 2 --base-feat-type {name} --min-warp 0.9 "
+        f"--max-warp 1.1 --warp-step 0.05 --num-utt-lvtln-init 40 200 400 data/{name} data/lang "
+        f"exp/{name} exp/lvtln_{name}"
+    )
+    women, men = median_warps(f"exp/lvtln_{name}/final.warp")
+    print(name, women, men)
+    assert women < men
