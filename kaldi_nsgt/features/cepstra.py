@@ -13,19 +13,15 @@ from kaldi_nsgt.dsp.cepstrum import dct, floored_log
 from kaldi_nsgt.dsp.framing import BLOCK_FRAMES, frame_energies
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.bands import MelBandOptions, warped_mel_edges
 from kaldi_nsgt.features.frames import WindowOptions
 from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.utterance import Utterance
 
 
 @dataclass(frozen=True)
-class MelOptions(WindowOptions):
-    num_mel_bins: int = option(23, "Number of triangular mel bands", (3, 1024))
-    low_freq: float = option(20.0, "Lower edge of the bands, in Hz", (0, math.inf))
-    high_freq: float = option(0.0, "Upper edge of the bands, in Hz; if <= 0, added to Nyquist")
-    vtln_warp: float = option(1.0, "VTLN warp factor", (0.25, 4))
-    vtln_low: float = option(100.0, "Lower knee of the VTLN warp, in Hz")
-    vtln_high: float = option(-500.0, "Upper knee of the warp, in Hz; if < 0, added to Nyquist")
+class MelOptions(MelBandOptions, WindowOptions):
+    """For mel triangles on the FFT's grid."""
 
     def check(self) -> None:
         super().check()
@@ -33,10 +29,11 @@ class MelOptions(WindowOptions):
 
 
 @dataclass(frozen=True)
-class CepstrumOptions(MelOptions):
+class DctOptions(MelBandOptions):
+    """For cepstra of mel bands, however those are filtered."""
+
     num_ceps: int = option(13, "Number of cepstra, with C0; 0 gives the log bands", (0, math.inf))
     use_energy: bool = option(True, "Put the frame's log energy in place of C0")
-    raw_energy: bool = option(True, "Take the energy before pre-emphasis and the window")
     energy_floor: float = option(0.0, "Lower limit of the energy", (0, 1e30))
     cepstral_lifter: float = option(22.0, "Liftering constant; 0 for none", (0, 1e6))
     htk_compat: bool = option(False, "Put the energy or C0 last, and scale C0 as HTK does")
@@ -49,26 +46,14 @@ class CepstrumOptions(MelOptions):
             )
 
 
+@dataclass(frozen=True)
+class CepstrumOptions(DctOptions, MelOptions):
+    raw_energy: bool = option(True, "Take the energy before pre-emphasis and the window")
+
+
 @functools.lru_cache(maxsize=64)
 def mel_filters(options: MelOptions, warp: float) -> Projection:
-    nyquist, low = options.nyquist, options.low_freq
-    high = options.high_freq if options.high_freq > 0 else nyquist + options.high_freq
-    if not low < high <= nyquist:
-        raise OptionError(
-            f"--low-freq={low:g} and --high-freq={options.high_freq:g} must give a range within "
-            f"0 to {nyquist:g} Hz, which is half of --sample-frequency"
-        )
-    edges = mel.mel_edges(options.num_mel_bins, low, high)
-    if warp != 1:
-        options.declared()["vtln_warp"].checked(warp)
-        vtln_high = options.vtln_high + (nyquist if options.vtln_high < 0 else 0)
-        knees = mel.warp_knees(options.vtln_low, vtln_high, warp)
-        if not (low < options.vtln_low and knees[0] < knees[1] and vtln_high < high):
-            raise OptionError(
-                f"a warp of {warp:g} needs --low-freq < --vtln-low < --vtln-high < --high-freq, "
-                f"which are {low:g}, {options.vtln_low:g}, {vtln_high:g} and {high:g} Hz"
-            )
-        edges = mel.warped(edges, knees, warp)
+    edges = warped_mel_edges(options, warp)
     frequencies = np.arange(options.bins) * options.sample_frequency / options.fft_size
     weights = mel.triangles(edges, frequencies)
     if not weights.any(axis=1).all():
@@ -81,11 +66,11 @@ def mel_filters(options: MelOptions, warp: float) -> Projection:
 
 def log_mel_bands(spectra: Iterable[Floats], utterance: Utterance, options: MelOptions) -> Floats:
     """`spectra` are consecutive blocks of (frames, options.bins) power."""
-    filters = mel_filters(options, options.vtln_warp if utterance.warp is None else utterance.warp)
-    return floored_log(np.concatenate([filters(power) for power in spectra]))
+    filters = mel_filters(options, options.warp_of(utterance))
+    return floored_log(np.concatenate([filters(power) for power in utterance.once(spectra)]))
 
 
-def cepstra(bands: Floats, utterance: Utterance, options: CepstrumOptions) -> Floats:
+def cepstra(bands: Floats, utterance: Utterance, options: DctOptions) -> Floats:
     """From compressed bands, with Kaldi's treatment of C0 and the energy."""
     if options.num_ceps == 0:
         return bands
@@ -103,11 +88,11 @@ def mel_cepstra(
     return cepstra(log_mel_bands(spectra, utterance, options), utterance, options)
 
 
-def _energies(utterance: Utterance, options: CepstrumOptions) -> Floats:
+def _energies(utterance: Utterance, options: DctOptions) -> Floats:
     samples, grid = utterance.samples, utterance.grid
     parts = (grid.part(block) for block in grid.blocks(BLOCK_FRAMES))
-    if options.raw_energy:
-        blocks = [frame_energies(samples, part, options.remove_dc_offset) for part in parts]
-    else:
+    if isinstance(options, CepstrumOptions) and not options.raw_energy:
         blocks = [np.square(options.windowed_frames(samples, part)).sum(axis=1) for part in parts]
+    else:
+        blocks = [frame_energies(samples, part, options.remove_dc_offset) for part in parts]
     return np.concatenate(blocks)

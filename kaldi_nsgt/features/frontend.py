@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.features.cepstra import MelOptions
+from kaldi_nsgt.features.bands import BandOptions
 from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.pitch import PitchOptions
 from kaldi_nsgt.features.utterance import Utterance
@@ -30,7 +30,7 @@ class FrontEnd(Generic[OwnOptions]):
 
     @property
     def uses_warp(self) -> bool:
-        return issubclass(self.options, MelOptions)
+        return issubclass(self.options, BandOptions)
 
     def __call__(
         self,

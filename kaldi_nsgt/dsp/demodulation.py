@@ -1,0 +1,114 @@
+"""Amplitude, frequency and energy at each instant, from the outputs of a band's filters."""
+
+import math
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
+from kaldi_nsgt.dsp.jit import helper, kernel
+
+_TINY = np.float32(1e-30)
+_ROOT_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
+# atan(r)/r as a polynomial in r², for r up to 1; the highest power is first.
+_ARCTANGENT = tuple(
+    np.polynomial.Chebyshev.interpolate(lambda u: np.arctan(u**0.5) / u**0.5, 8, (0, 1))
+    .convert(kind=np.polynomial.Polynomial)
+    .coef[::-1]
+    .astype(np.float32)
+)
+
+
+@helper
+def _angle(real: np.float32, imaginary: np.float32) -> np.float32:
+    """atan2 without a call, so that loops over it vectorise."""
+    across, up = abs(real), abs(imaginary)
+    ratio = min(across, up) / max(across, up, _TINY)
+    series = np.float32(0)
+    for coefficient in _ARCTANGENT:
+        series = series * (ratio * ratio) + coefficient
+    angle = ratio * series
+    angle = np.float32(math.pi / 2) - angle if up > across else angle
+    angle = np.float32(math.pi) - angle if real < 0 else angle
+    return -angle if imaginary < 0 else angle
+
+
+@helper
+def _log(value: np.float32) -> np.float32:
+    """For normal positive numbers, and without a call: the exponent, and a series for the rest."""
+    bits = np.float32(value).view(np.int32)
+    exponent = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> 23)
+    rest = np.int32(bits - (exponent << 23)).view(np.float32)  # from √½ to √2
+    ratio = (rest - np.float32(1)) / (rest + np.float32(1))
+    square = ratio * ratio
+    series = np.float32(2 / 3) + square * (np.float32(2 / 5) + square * np.float32(2 / 7))
+    return np.float32(exponent) * np.float32(math.log(2)) + ratio * (
+        np.float32(2) + square * series
+    )
+
+
+@kernel
+def log_envelopes(analytic: Floats) -> Floats:
+    """log a, from the real and imaginary parts of the analytic signal, with MFCC's floor on a²."""
+    real, imaginary = analytic[0], analytic[1]
+    out = np.empty_like(real)
+    for m in range(len(out)):
+        power = real[m] * real[m] + imaginary[m] * imaginary[m]
+        out[m] = np.float32(0.5) * _log(max(power, np.float32(POWER_FLOOR)))
+    return out
+
+
+@kernel
+def phase_advances(analytic: Floats, expected: float) -> Floats:
+    """Radians gained since the instant before, beyond `expected`; 0 in silence and at first."""
+    real, imaginary = analytic[0], analytic[1]
+    cosine, sine = np.float32(math.cos(expected)), np.float32(math.sin(expected))
+    out = np.empty_like(real)
+    out[0] = 0
+    for m in range(len(out) - 1):
+        along = real[m + 1] * real[m] + imaginary[m + 1] * imaginary[m]
+        across = imaginary[m + 1] * real[m] - real[m + 1] * imaginary[m]
+        out[m + 1] = _angle(along * cosine + across * sine, across * cosine - along * sine)
+    return out
+
+
+@kernel
+def analytic_frequencies(outputs: Floats) -> tuple[Floats, Floats]:
+    """a², and ω less the carrier's, from the outputs of `Gabor.analytic`: ω = Im(z'/z)."""
+    real, imaginary, imaginary_slope, real_slope = outputs[0], outputs[1], outputs[2], outputs[3]
+    power, frequency = np.empty_like(real), np.empty_like(real)
+    for m in range(len(real)):
+        square = real[m] * real[m] + imaginary[m] * imaginary[m]
+        turning = real[m] * imaginary_slope[m] - imaginary[m] * real_slope[m]
+        power[m], frequency[m] = square, turning / max(square, _TINY)
+    return power, frequency
+
+
+@kernel
+def teager_energies(differences: Floats) -> Floats:
+    """x(n)² - x(n-1)·x(n+1), from x(n) and its first and second central differences.
+
+    In this form nothing cancels at low frequencies, where the two products are almost equal.
+    """
+    value, first, second = differences[0], differences[1], differences[2]
+    out = np.empty_like(value)
+    for m in range(len(out)):
+        out[m] = first[m] * first[m] - second[m] * (value[m] + np.float32(0.25) * second[m])
+    return out
+
+
+@kernel
+def separated_energies(derivatives: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+    """a² and ω, from x and its first three derivatives: ω² = Ψ[x']/Ψ[x] and a² = Ψ[x]/ω².
+
+    Either energy can pass through zero, so ω is kept from `low` to `high`, and a² from below 0.
+    """
+    x, first, second, third = derivatives[0], derivatives[1], derivatives[2], derivatives[3]
+    least, most = np.float32(low * low), np.float32(high * high)
+    power, frequency = np.empty_like(x), np.empty_like(x)
+    for m in range(len(x)):
+        energy = max(first[m] * first[m] - x[m] * second[m], _TINY)
+        slope_energy = second[m] * second[m] - first[m] * third[m]
+        square = min(max(slope_energy / energy, least), most)
+        power[m], frequency[m] = energy / square, np.sqrt(square)
+    return power, frequency

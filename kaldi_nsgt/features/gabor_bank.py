@@ -1,0 +1,70 @@
+"""The mel-spaced Gabor filters and the window behind `teager` and `moments`."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaldi_nsgt.dsp import framing
+from kaldi_nsgt.dsp.arrays import Doubles, Floats
+from kaldi_nsgt.dsp.gabor import Gabor
+from kaldi_nsgt.dsp.subbands import STEPS
+from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.bands import MelBandOptions, warped_mel_edges
+
+_NARROWEST = 2.0  # Hz; such a filter already lasts more than a second
+# Of two components this many bandwidths apart, one at least is 23 dB down the filter's skirt.
+_WIDEST_BEAT = 2.6
+# A narrow band between two harmonics holds nothing but their skirts, which beat at F0.
+_HIGHEST_F0 = 500.0
+# Beyond this many cycles a frame, the squared window passes less than 1e-3.
+_WINDOW_CYCLES = 5
+
+
+@dataclass(frozen=True)
+class GaborOptions(MelBandOptions):
+    def check(self) -> None:
+        super().check()
+        gabor_filters(self, self.vtln_warp)
+
+    @property
+    def taper(self) -> Floats:
+        """MFCC's default window."""
+        return framing.window("povey", self.length_samples, 0.0)
+
+    @property
+    def power_window(self) -> Doubles:
+        """The weight that MFCC gives to the power at each sample of a frame."""
+        return np.square(self.taper, dtype=np.float64)
+
+
+@functools.lru_cache(maxsize=64)
+def gabor_filters(options: MelBandOptions, warp: float) -> list[Gabor]:
+    """Each has the centre of a mel triangle, and its area as the bandwidth."""
+    edges = warped_mel_edges(options, warp)
+    bandwidths = (edges[2:] - edges[:-2]) / 2
+    if bandwidths.min() < _NARROWEST:
+        raise OptionError(
+            f"--num-mel-bins={options.num_mel_bins} leaves a band narrower than {_NARROWEST:g} Hz; "
+            "use fewer, or a wider range from --low-freq to --high-freq"
+        )
+    rate = options.sample_frequency
+    pairs = zip(edges[1:-1].tolist(), bandwidths.tolist(), strict=True)
+    return [Gabor(centre / rate, bandwidth / rate) for centre, bandwidth in pairs]
+
+
+def power_rate(gabor: Gabor, options: GaborOptions) -> float:
+    """The lowest rate, in cycles a sample, at which the band's power keeps its frame averages."""
+    beat = max(_WIDEST_BEAT * gabor.bandwidth, _HIGHEST_F0 / options.sample_frequency)
+    return beat + _WINDOW_CYCLES / options.length_samples
+
+
+def energy_step(gabor: Gabor, options: GaborOptions) -> int:
+    """The largest step for products of real outputs, which also lie around twice the centre."""
+    clearance = power_rate(gabor, options)
+    for step in STEPS:
+        rate = 1 / step
+        nearest = max(1, round(2 * gabor.centre / rate)) * rate
+        if min(rate, abs(nearest - 2 * gabor.centre)) >= clearance:
+            return step
+    return 1

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from kaldi_nsgt.dsp.framing import FrameGrid
+from kaldi_nsgt.dsp.subbands import STEPS, Subband, step_for, subband_blocks
+
+MARGIN = 2000
+
+
+def random_responses(count, reach, random):
+    halves = random.normal(size=(count, 2 * reach + 1))
+    return [half + (-1) ** f * half[::-1] for f, half in enumerate(halves)]
+
+
+def plain_filter(signal, response):
+    """Sample n of the mirrored signal is at MARGIN + n."""
+    return np.convolve(np.pad(signal, MARGIN, "symmetric"), response, "same")
+
+
+def plain_averages(values, grid, step, window):
+    means = []
+    for start in grid.start + grid.shift * np.arange(grid.size):
+        instants = np.arange(start + -start % step, start + grid.length, step)
+        means.append(np.average(values[MARGIN + instants], weights=window[instants - start]))
+    return means
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+@pytest.mark.parametrize(("samples", "shift"), [(70000, 331), (90, 160), (3000, 7)])
+def test_averaged_outputs_equal_plain_convolution(count, samples, shift):
+    random = np.random.default_rng(0)
+    signal = random.normal(3, 1, samples).astype(np.float32)
+    grid, window = FrameGrid.over(samples, 401, shift, False), random.uniform(0.5, 1, 401)
+    designs = [(random_responses(count, random.integers(1, 90), random), s) for s in (*STEPS, 4)]
+    bands = [Subband.of(responses, step, window) for responses, step in designs]
+    got = np.full((len(bands), count, grid.size), np.nan)
+    for block in subband_blocks(signal, grid, bands, remove_dc=True):
+        for f, output in enumerate(block.outputs):
+            got[block.band, f, block.frames] = block.averages(output)
+    for band, (responses, step) in enumerate(designs):
+        for f, response in enumerate(responses):
+            output = plain_filter(signal - signal.mean(dtype=float), response)
+            expected = plain_averages(output, grid, step, window)
+            np.testing.assert_allclose(got[band, f], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("step", [1, 3, 16])
+def test_a_running_total_carries_on_across_blocks(step):
+    random = np.random.default_rng(0)
+    signal = random.normal(1, 1, 200000).astype(np.float32)
+    grid, window = FrameGrid.over(len(signal), 500, 110, True), np.hanning(500)
+    identity = Subband.of([np.ones(1), np.zeros(1)], step, window)
+    got, so_far = [], 0
+    for block in subband_blocks(signal, grid, [identity], remove_dc=False):
+        means, total = block.averages_of_total(block.outputs[0])
+        got.append(so_far + means)
+        so_far += total
+    running = np.pad(np.cumsum(signal * (np.arange(len(signal)) % step == 0), dtype=float), MARGIN)
+    assert len(got) > 2
+    expected = plain_averages(running, grid, step, window)
+    np.testing.assert_allclose(np.concatenate(got), expected, rtol=0, atol=1e-3)
+
+
+def test_the_step_is_the_largest_that_is_fast_enough():
+    assert [step_for(rate) for rate in (2, 0.6, 0.5, 0.2, 1e-6)] == [1, 1, 2, 4, 128]

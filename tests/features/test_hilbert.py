@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+import soundfile
+from scipy import signal
+
+from kaldi_nsgt import compute
+from kaldi_nsgt.dsp.bark import analytic_bark_filter
+from kaldi_nsgt.features.hilbert import FRONT_END, HilbertOptions, _subbands
+from tests.support.programs import kaldi_read
+from tests.support.signals import centres
+
+
+def tracks(samples, rate=16000, **options):
+    """Envelopes and phases."""
+    return np.hsplit(compute("hilbert", samples, rate, dither=0, normalize=False, **options), 2)
+
+
+def hertz(barks):
+    return 600 * np.sinh(barks / 6)
+
+
+def less_line(values):
+    return values - np.linspace(values[0], values[-1], len(values))
+
+
+def plain_tracks(samples, rate, band, step, at, shift):
+    """Eq. 5 to 11 on every `step`th sample, low-passed at the samples `at`."""
+    margin = 4800 * step
+    real, imaginary = analytic_bark_filter(hertz(band), rate)
+    mirrored = np.pad(samples - samples.mean(), margin, "symmetric")
+    analytic = signal.fftconvolve(mirrored, real + 1j * imaginary, "same")[::step]
+    instants = step * np.arange(len(analytic)) - margin
+    carrier = np.exp(2j * np.pi * hertz(band) / rate * instants)
+    both = np.array([np.log(np.abs(analytic)), np.unwrap(np.angle(analytic / carrier))])
+    low_pass = signal.firwin(8 * shift + 1, 1 / shift, window=("kaiser", 5))
+    frames = []
+    for centre in at:
+        near = slice(*np.searchsorted(instants, [centre - 4 * shift, centre + 4 * shift + 1]))
+        frames.append(np.average(both[:, near], 1, low_pass[instants[near] - centre + 4 * shift]))
+    envelope, phase = np.transpose(frames)
+    return envelope, less_line(phase)
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 22050, 48000])
+@pytest.mark.parametrize("band", [3, 9, 14])
+def test_recovers_the_modulations_of_a_tone(rate, band):
+    def log_envelope(seconds):
+        return np.log(3000) + 0.6 * np.sin(2 * np.pi * 4 * seconds)
+
+    def phase(seconds):
+        return 2 * np.sin(2 * np.pi * 3 * seconds)
+
+    seconds = np.arange(6 * rate) / rate  # more than one block, except at 8 kHz
+    carrier = 2 * np.pi * (hertz(band) + 3) * seconds
+    tone = np.exp(log_envelope(seconds)) * np.cos(carrier + phase(seconds)) / 32768
+    envelopes, phases = (track[10:-10, band - 1] for track in tracks(tone, rate))
+    at = centres(len(tone), rate // 40, rate // 100)[10:-10] / rate
+    np.testing.assert_allclose(envelopes, log_envelope(at), atol=0.01)
+    np.testing.assert_allclose(less_line(phases), less_line(phase(at)), atol=0.01)
+
+
+@pytest.mark.parametrize(("rate", "shift"), [(16000, 160), (11025, 110), (16000, 37)])
+def test_equals_the_plain_equations(speech, rate, shift):
+    samples = np.resize(speech, 70000) + np.random.default_rng(0).normal(40, 30, 70000)
+    options = {"frame_shift": (shift + 0.5) * 1000 / rate}
+    envelopes, phases = tracks(samples / 32768, rate, **options)
+    at = centres(len(samples), rate // 40, shift)
+    bands = _subbands(HilbertOptions(sample_frequency=rate, **options), 1.0)
+    for index, band in enumerate(bands):
+        envelope, phase = plain_tracks(samples, rate, index + 1, band.step, at, shift)
+        np.testing.assert_allclose(envelopes[:, index], envelope, atol=1e-3)
+        np.testing.assert_allclose(phases[:, index], phase, atol=5e-3)
+
+
+def test_the_reduced_rates_cost_little_on_speech(real_speech):
+    envelopes, phases = tracks(real_speech)
+    at = centres(len(real_speech))
+    plain = [plain_tracks(real_speech, 16000, band, 1, at, 160) for band in range(1, 20)]
+    full_envelopes, full_phases = np.transpose(plain, (1, 2, 0))
+    assert np.abs(envelopes - full_envelopes).mean() < 0.01
+    # Where the envelope nearly vanishes, the phase may go round the other way.
+    assert (np.abs(np.diff(phases - full_phases, axis=0)) > 2).mean() < 0.04
+
+
+def test_normalisation(speech):
+    plain = np.hstack(tracks(speech)).astype(float)
+    expected = 0.5 + 0.25**0.5 * (plain - plain.mean(axis=0)) / plain.std(axis=0)
+    np.testing.assert_allclose(compute("hilbert", speech, 16000, dither=0), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("rate", [16000, 22050])
+@pytest.mark.parametrize("level", [0, 0.5])
+def test_silence_and_dc_give_the_mean(level, rate):
+    features = compute("hilbert", np.full(8000, level), rate, dither=0)
+    np.testing.assert_allclose(features, 0.5, atol=0.01)
+
+
+@pytest.mark.parametrize(("snip_edges", "first_centre"), [(True, 200), (False, 80)])
+def test_a_click_peaks_in_the_frame_centred_on_it(snip_edges, first_centre):
+    click = np.zeros(16000)
+    click[first_centre + 160 * 40] = 0.5
+    envelopes, _ = tracks(click, snip_edges=snip_edges)
+    assert set(envelopes.argmax(axis=0)) == {40}
+    np.testing.assert_allclose(envelopes[39], envelopes[41], atol=0.02)
+
+
+@pytest.mark.parametrize("warp", [0.8, 1.2])
+def test_a_warp_divides_the_centres(warp):
+    tone = 0.1 * np.cos(2 * np.pi * hertz(10) / warp * np.arange(8000) / 16000)
+    envelopes, phases = tracks(tone, vtln_warp=warp)
+    assert envelopes[20].argmax() == 9 != tracks(tone)[0][20].argmax()
+    assert envelopes[20, 9] == pytest.approx(np.log(3276.8), abs=0.01)
+    options = HilbertOptions(dither=0, normalize=False, vtln_warp=1.05)
+    by_speaker = FRONT_END(tone.astype(np.float32) * 32768, 16000, options, warp=warp)
+    np.testing.assert_array_equal(by_speaker, np.hstack([envelopes, phases]))
+
+
+def test_the_range_selects_bands(speech):
+    envelopes, _ = tracks(speech, low_freq=300, high_freq=3400)
+    np.testing.assert_allclose(envelopes, tracks(speech)[0][:, 2:14], atol=1e-6)
+    with pytest.raises(ValueError, match="no Bark band"):
+        tracks(speech, low_freq=110, high_freq=190)
+
+
+def test_an_mfcc_config_leaves_the_bands_alone(speech, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    soundfile.write("a.wav", speech, 16000)
+    (tmp_path / "wav.scp").write_text("a a.wav\n")
+    (tmp_path / "conf").write_text("--use-energy=false\n--num-mel-bins=40\n--num-ceps=13\n")
+    assert cli("compute", "hilbert", "--config=conf", "scp:wav.scp", "ark:a.ark").status == 0
+    np.testing.assert_array_equal(kaldi_read("ark:a.ark")["a"], compute("hilbert", speech, 16000))
