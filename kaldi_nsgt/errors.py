@@ -1,5 +1,9 @@
 """Errors whose message is meant for the user: programs print them without a traceback."""
 
+import contextlib
+import re
+from collections.abc import Iterator
+
 
 class UserError(ValueError):
     """Something that the user can put right."""
@@ -23,3 +27,14 @@ def describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error)
+
+
+@contextlib.contextmanager
+def python_spelling() -> Iterator[None]:
+    """Errors name flags; a Python caller wrote keywords."""
+    try:
+        yield
+    except UserError as error:
+        message = re.sub(r"--([a-z][-\w]*)", lambda flag: flag[1].replace("-", "_"), str(error))
+        error.args = (message.replace("=true", "=True"),)
+        raise

@@ -1,98 +1,174 @@
-"""The picture of an utterance: figure 1 of Tüske et al. (2012), with the NSGT amplitudes."""
+"""Pictures of an utterance through a front end, and of the modulation filters' responses."""
 
 import dataclasses
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.cepstrum import floored_log
 from kaldi_nsgt.dsp.pitch import Pitch
-from kaldi_nsgt.errors import InputError, OptionError
-from kaldi_nsgt.features.frontend import FrontEnd
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.features.frames import WindowOptions
 from kaldi_nsgt.features.mfcc import fourier_spectra
 from kaldi_nsgt.features.nsgt import NsgtSpectrumOptions, nsgt_spectra
-from kaldi_nsgt.features.options import option
-from kaldi_nsgt.features.phasegram import PhasegramOptions, phasegram
-from kaldi_nsgt.features.pitch import pitch_of
+from kaldi_nsgt.features.options import Value, option
+from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
+from kaldi_nsgt.features.rasta import RastaOptions, modulation_filters
+from kaldi_nsgt.features.registry import front_end
+from kaldi_nsgt.features.straight import StraightSpectrumOptions, straight_spectra
 from kaldi_nsgt.features.utterance import Utterance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Values = Mapping[str, Value]
+
+HARMONIC_TYPES = ("nsgt", "phasegram")  # they share figure 1 of Tüske et al. (2012)
 _RANGE_DB = 70
+_DECIBELS = 10 / math.log(10)  # for each unit of a natural log of power
 _UNVOICED_OPACITY = 0.15
 
 
 @dataclass(frozen=True)
-class PanelOptions(NsgtSpectrumOptions):
-    bandwidth: float = PhasegramOptions.with_default("bandwidth", PhasegramOptions.bandwidth)
-    center_phase: bool = PhasegramOptions.with_default("center_phase", True)
+class ViewOptions(PitchOptions, WindowOptions):
     max_freq: float = option(4000.0, "Top of the frequency axis, in Hz", (100, math.inf))
     start: float = option(0.0, "Where the picture starts, in seconds", (0, 1e6))
     duration: float = option(10.0, "The most that it shows, in seconds", (0.01, 600))
 
-    def check(self) -> None:
-        super().check()
-        if self.subtract_mean:
-            raise OptionError("--subtract-mean does not apply to a picture")
+    @property
+    def top(self) -> float:
+        return min(self.max_freq, self.nyquist)
 
 
-def panels(utterance: Utterance, options: PanelOptions) -> Floats:
-    """Side by side: the two pitch columns, then three panels with the same bins."""
-    pitch = np.column_stack(pitch_of(utterance, options))
-    first = round(options.start / options.shift_seconds)
+class Panel(NamedTuple):
+    title: str
+    values: Floats  # (frames, rows)
+    unit: str
+    colours: dict[str, Any]
+    row_hz: float | None = None  # without it, the rows are bands
+
+
+def draw(
+    feature_type: str, samples: Floats, rate: int, f0: ArrayLike | None, values: Values, title: str
+) -> "Figure":
+    """The spectrogram with F0, and below it the features before their DCT."""
+    view = ViewOptions.among(values)
+    whole = Utterance.prepare(samples, rate, view, f0)
+    first = round(view.start / view.shift_seconds)
+    if first >= whole.grid.size:
+        raise InputError(f"it ends before --start={view.start:g}")
     shown = slice(
-        first, min(first + math.ceil(options.duration / options.shift_seconds), len(pitch))
+        first, min(first + math.ceil(view.duration / view.shift_seconds), whole.grid.size)
     )
-    if first >= len(pitch):
-        raise InputError(f"it ends before --start={options.start:g}")
-    utterance = dataclasses.replace(
-        utterance, grid=utterance.grid.part(shown), given_f0=pitch[shown]
-    )
-    top = {"max_phase_freq": min(options.max_freq, options.nyquist), "num_ceps": 0}
-    phases = phasegram(utterance, PhasegramOptions.among({**options.values(), **top}))
-    bins = min(phases.shape[1], options.bins)
-    spectra = (fourier_spectra(utterance, options), nsgt_spectra(utterance, options))
-    decibels = [10 / math.log(10) * floored_log(np.concatenate(list(one))) for one in spectra]
-    return np.hstack([pitch[shown], *(panel[:, :bins] for panel in (*decibels, phases))])
+    track = np.column_stack(pitch_of(whole, view))[shown]
+    utterance = dataclasses.replace(whole, grid=whole.grid.part(shown), given_f0=track)
+    pitch, times = Pitch(*track.T), utterance.grid.centres / view.sample_frequency
 
-
-PANELS = FrontEnd("plot", "The panels of the picture", PanelOptions, panels)
-
-
-def draw(values: Floats, options: PanelOptions, title: str) -> "Figure":
-    """From the matrix that `PANELS` gives."""
-    from matplotlib.figure import Figure
-
-    pitch = Pitch(values[:, 0], values[:, 1])
-    fourier, nsgt, phases = (panel.T for panel in np.hsplit(values[:, 2:], 3))
-    shift, bin_hz = options.shift_seconds, options.sample_frequency / options.fft_size
-    frames = round(options.start / shift) + np.arange(len(values))
-    times = options.grid(0).first_centre / options.sample_frequency + shift * frames
-    extent = (times[0] - shift / 2, times[-1] + shift / 2, -bin_hz / 2, (len(nsgt) - 0.5) * bin_hz)
-    loudest = float(fourier.max())
-    level = {"cmap": "gray_r", "vmin": loudest - _RANGE_DB, "vmax": loudest}
-    opacity = np.broadcast_to(np.where(pitch.voiced, 1, _UNVOICED_OPACITY), phases.shape)
-    cyclic = {"cmap": "twilight_shifted", "vmin": -np.pi, "vmax": np.pi, "alpha": opacity}
-
-    figure = Figure(figsize=(10, 8), dpi=110, layout="constrained")
-    figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
-    axes = figure.subplots(3, sharex=True, sharey=True)
-    contents = (
-        ("Spectrogram and F0", fourier, level, "dB"),
-        ("NSGT amplitudes", nsgt, level, "dB"),
-        ("Phasegram (pale where unvoiced)", phases, cyclic, "radians"),
-    )
-    for axis, (name, panel, colours, unit) in zip(axes, contents, strict=True):
+    spectrogram = _spectrum_panel("Spectrogram and F0", fourier_spectra(utterance, view), view)
+    panels = [spectrogram, *_panels(feature_type, utterance, values, view, pitch)]
+    figure = _figure(title, 0.6 + 2.5 * len(panels))
+    axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    edges = times[0] - view.shift_seconds / 2, times[-1] + view.shift_seconds / 2
+    for axis, (name, matrix, unit, colours, row_hz) in zip(axes, panels, strict=True):
+        extent = (*edges, -0.5 * (row_hz or 1), (matrix.shape[1] - 0.5) * (row_hz or 1))
         image = axis.imshow(
-            panel, origin="lower", aspect="auto", extent=extent, interpolation="nearest", **colours
+            matrix.T,
+            origin="lower",
+            aspect="auto",
+            extent=extent,
+            interpolation="nearest",
+            **colours,
         )
-        axis.set(title=name, ylabel="Hz")
+        axis.set(title=name, ylabel="Hz" if row_hz else "band")
+        axis.set_ylim((0, view.top) if row_hz else extent[2:])
         figure.colorbar(image, ax=axis, label=unit, pad=0.01)
     axes[0].plot(times, pitch.f0, color="tab:red", linewidth=0.8, linestyle=":")
     axes[0].plot(times, np.where(pitch.voiced, pitch.f0, np.nan), color="tab:red", linewidth=1.8)
-    axes[-1].set(xlabel="seconds", ylim=(0, extent[3]))
+    if feature_type == "moments":
+        axes[0].plot(
+            times, _bands("moments", utterance, values), ".", color="tab:cyan", markersize=2
+        )
+        axes[0].set_title("Spectrogram, F0, and each band's mean frequency")
+    axes[-1].set(xlabel="seconds", xlim=edges)
+    return figure
+
+
+def draw_responses(options: RastaOptions) -> "Figure":
+    """The gain of each of rasta's filters over modulation frequency."""
+    figure = _figure("Modulation filters", 4)
+    axis = figure.subplots()
+    hertz = np.linspace(0, 0.5 / options.shift_seconds, 1001)
+    delay = np.exp(-2j * np.pi * hertz * options.shift_seconds)
+    for label, numerator, denominator in modulation_filters(options):
+        response = np.polyval(numerator[::-1], delay) / np.polyval(denominator[::-1], delay)
+        axis.plot(hertz, np.abs(response), label=label)
+    axis.set(xlabel="modulation frequency, Hz", ylabel="gain", xlim=(0, hertz[-1]), ylim=0)
+    axis.grid(alpha=0.3)
+    axis.legend()
+    return figure
+
+
+def _panels(
+    name: str, utterance: Utterance, values: Values, view: ViewOptions, pitch: Pitch
+) -> list[Panel]:
+    if name in HARMONIC_TYPES:
+        amplitudes = nsgt_spectra(utterance, NsgtSpectrumOptions.among(values))
+        phases = _bands("phasegram", utterance, {"max_phase_freq": view.top, **values})
+        opacity = np.broadcast_to(np.where(pitch.voiced, 1, _UNVOICED_OPACITY), phases.T.shape)
+        cyclic = {"cmap": "twilight_shifted", "vmin": -np.pi, "vmax": np.pi, "alpha": opacity}
+        bin_hz = view.sample_frequency / view.fft_size
+        return [
+            _spectrum_panel("NSGT amplitudes", amplitudes, view),
+            Panel("Phasegram (pale where unvoiced)", phases, "radians", cyclic, bin_hz),
+        ]
+    if name == "straight":
+        options = StraightSpectrumOptions.among(values)
+        spectra = straight_spectra(utterance, options)
+        return [_spectrum_panel(f"STRAIGHT spectra: {options.mode}", spectra, view)]
+    if name == "f0":
+        return []
+    bands = _bands(name, utterance, values)
+    if name == "moments":
+        return [_signed_panel("Mean frequency, less the band's average", bands, "Hz")]
+    if name == "rasta":
+        titles = [
+            f"Log bands: {label}" for label, *_ in modulation_filters(RastaOptions.among(values))
+        ]
+    elif name == "hilbert":
+        titles = ["Log envelopes, less each band's average", "Instantaneous phases, likewise"]
+    else:
+        return [Panel(f"Log bands of {name}", _DECIBELS * bands, "dB", _levels(_DECIBELS * bands))]
+    return list(map(_signed_panel, titles, np.hsplit(bands, len(titles))))
+
+
+def _bands(name: str, utterance: Utterance, values: Values) -> Floats:
+    chosen = front_end(name)
+    return chosen.function(utterance, chosen.options.among({**values, "num_ceps": 0}))
+
+
+def _spectrum_panel(title: str, spectra: Iterable[Floats], view: ViewOptions) -> Panel:
+    decibels = _DECIBELS * floored_log(np.concatenate(list(spectra)))
+    return Panel(title, decibels, "dB", _levels(decibels), view.sample_frequency / view.fft_size)
+
+
+def _levels(decibels: Floats) -> dict[str, Any]:
+    return {"cmap": "gray_r", "vmin": decibels.max() - _RANGE_DB, "vmax": decibels.max()}
+
+
+def _signed_panel(title: str, matrix: Floats, unit: str = "") -> Panel:
+    centred = matrix - matrix.mean(axis=0)
+    limit = max(float(np.percentile(np.abs(centred), 99)), 1e-6)
+    return Panel(title, centred, unit, {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit})
+
+
+def _figure(title: str, inches: float) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, inches), dpi=100, layout="constrained")
+    figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
     return figure

@@ -2,11 +2,11 @@
 # Installs what the checks need into .venv, and runs them. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$(realpath "$0")")/.."
-tools/make_venv.sh plot,test
+tools/make_venv.sh eval,lhotse,plot,test
 export PATH=$PWD/.venv/bin:$PATH
 
 ruff check .
 ruff format --check .
 mypy
-shellcheck .ci/run tools/*.sh tests/*.sh local/*.sh egs/*/s5/*.sh
+shellcheck .ci/run tools/*.sh tests/*.sh local/*.sh egs/*/s5/*.sh egs/*/s5/local/*.sh
 pytest "$@"

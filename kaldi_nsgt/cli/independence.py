@@ -1,7 +1,6 @@
 """kaldi-nsgt independence."""
 
 import contextlib
-import importlib.util
 import json
 import os
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 
 from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for, parser_of, run_with
 from kaldi_nsgt.cli.parsing import Arguments
+from kaldi_nsgt.cli.pictures import picture_format
 from kaldi_nsgt.dsp.arrays import Integers
 from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.features.options import Options, option
@@ -47,7 +47,7 @@ def _write(arguments: Arguments) -> None:
     labels, feats, classes = rest[::3], rest[1::3], rest[2::3]
     if len(set(labels)) < len(labels):
         raise UserError(f"the label {max(labels, key=labels.count)} occurs twice")
-    picture_format = _picture_format(options.plot) if options.plot else None
+    kind = picture_format(Path(options.plot)) if options.plot else None
     dynamics = dynamics_for(arguments, feats)
     given = dict(read_table(options.utt2spk, WORDS)) if options.utt2spk else None
     speakers = [_own_speakers(each) if given is None else given for each in feats]
@@ -63,19 +63,11 @@ def _write(arguments: Arguments) -> None:
         report = {"format_version": _FORMAT_VERSION, "curves": curves}
         stream.write(json.dumps(report, indent=1).encode() + b"\n")
         if picture:
-            draw_curves(curves).savefig(picture, format=picture_format)
+            draw_curves(curves).savefig(picture, format=kind)
     totals = sys.stderr if is_standard(output) else sys.stdout
     for label, curve in curves.items():
         name = label.ljust(max(map(len, labels)))
         print(f"{name}  {curve[-1]:8.3f}  ({len(curve)} dimensions)", file=totals)
-
-
-def _picture_format(name: str) -> str:
-    if importlib.util.find_spec("matplotlib") is None:
-        raise UserError("--plot needs matplotlib: install kaldi_nsgt with its 'plot' extra")
-    if (suffix := Path(name).suffix.lower()) not in (".png", ".pdf", ".svg"):
-        raise UserError(f"the picture's name must end in .png, .pdf or .svg: {name}")
-    return suffix[1:]
 
 
 def _own_speakers(feats: str) -> dict[str, str]:

@@ -17,7 +17,15 @@ log = logging.getLogger(__name__)
 _COMMANDS = {
     "make-feats": "Features for a data directory, or a folder of audio files",
     "compute": "Features from one Kaldi table to another, as compute-<type>-feats",
-    "plot": "Draw an utterance's spectrogram, F0, NSGT amplitudes and phasegram",
+    "plot": "Draw an utterance's spectrogram, F0 and features",
+    "estimate-filter": "Estimate the data-driven modulation filter of rasta from a corpus",
+    "compare": "Error rates of several front ends on your data, without Kaldi",
+    "estimate-warps": "VTLN warp factors by maximum likelihood",
+    "best-components": "Each frame's mixture component, as a class for the next three",
+    "hlda-stats": "Accumulate class statistics for HLDA",
+    "estimate-hlda": "Estimate an HLDA matrix from those statistics",
+    "independence": "Measure how independent of the speaker features are",
+    "lhotse": "Run lhotse's command line with our extractors registered",
     "step": None,  # internal, for local/make_feats.sh
 }
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -32,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if command == "--version":
         print(f"kaldi-nsgt {__version__}")
         return 0
-    listing = "".join(f"\n  {name:<12}{text}" for name, text in _COMMANDS.items() if text)
+    listing = "".join(f"\n  {name:<17}{text}" for name, text in _COMMANDS.items() if text)
     usage = f"Usage: kaldi-nsgt <command> [--help] ...\n\nCommands:{listing}"
     if command in ("--help", "-h"):
         print(usage)

@@ -1,66 +1,96 @@
 """kaldi-nsgt plot."""
 
 import contextlib
-import importlib.util
 import logging
 import os
 import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from kaldi_nsgt.cli.feature_flags import feature_parser
+from kaldi_nsgt import plot
+from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
 from kaldi_nsgt.cli.parsing import wants_help
-from kaldi_nsgt.errors import InputError, UserError
-from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
+from kaldi_nsgt.cli.pictures import picture_format
+from kaldi_nsgt.errors import InputError, OptionError
+from kaldi_nsgt.extraction.extractor import InputOptions, samples_of
 from kaldi_nsgt.features.options import Options, option
+from kaldi_nsgt.features.rasta import RastaOptions
+from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.atomic import replacing
 from kaldi_nsgt.io.audio import RECORDINGS, Recording, open_recording
 from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.segments import Segment
 from kaldi_nsgt.io.table_reader import MATRICES, Lookup, read_table
-from kaldi_nsgt.plot import PANELS, draw
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
 _USAGE = """\
-Draw an utterance: its spectrogram with F0, its NSGT amplitudes and its phasegram.
-Usage: kaldi-nsgt plot [options] <audio-file|data-dir|wav-rspecifier> <picture.png>
+Draw an utterance: its spectrogram with F0, and a front end's features before their DCT.
+Usage: kaldi-nsgt plot [--type <type>] [options] <audio-file|data-dir|wav-rspecifier> <picture.png>
+   or: kaldi-nsgt plot --type rasta --responses [options] <picture.png>
 --sample-frequency defaults to the rate of the audio."""
 
 
 @dataclass(frozen=True)
 class PlotOptions(Options):
+    type: str = option("nsgt", "Front end; nsgt and phasegram show both", choices=NAMES)
     utt: str = option("", "Utterance to draw; by default the first")
     title: str = option("", "Title; by default the utterance id")
+    responses: bool = option(False, "Draw rasta's modulation filters, and no utterance")
+
+    def check(self) -> None:
+        super().check()
+        if self.responses and self.type != "rasta":
+            raise OptionError("--responses needs --type=rasta")
 
 
 def run(program: str, argv: list[str]) -> int:
-    parser = feature_parser(_USAGE, PANELS, [PlotOptions], relaxed=True)
+    name = chosen_type(argv, PlotOptions.type)
+    shown = plot.HARMONIC_TYPES[::-1] if name in plot.HARMONIC_TYPES else (name,)
+    groups: list[type[Options]] = [
+        plot.ViewOptions,
+        *(front_end(one).options for one in shown),
+        PlotOptions,
+    ]
+    parser = feature_parser(_USAGE, front_end(name), groups, relaxed=True)
     if wants_help(argv):
         print(parser.help())
         return 0
     values, positionals = parser.parse(argv)
-    if len(positionals) != 2:
+    settings = PlotOptions.among(values)
+    if len(positionals) != (1 if settings.responses else 2):
         print(f"{_USAGE}\n--help lists the options.", file=sys.stderr)
         return 1
-    if importlib.util.find_spec("matplotlib") is None:
-        raise UserError("plotting needs matplotlib: install kaldi_nsgt with its 'plot' extra")
-    picture = Path(positionals[1])
-    if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise UserError(f"the picture's name must end in .png, .pdf or .svg: {picture}")
-    settings, inputs = PlotOptions.among(values), InputOptions.among(values)
-    key, recording, segment = _find(positionals[0], settings.utt)
-    options = PANELS.options.among({"sample_frequency": recording.rate, **values})
-    with Lookup(inputs.f0, MATRICES) if inputs.f0 else contextlib.nullcontext() as tracks:
-        result = Extractor(PANELS, options, inputs, tracks=tracks)(key, recording, segment)
-    if result is None:
-        return 1
+    picture = Path(positionals[-1])
+    kind = picture_format(picture)
+    if settings.responses:
+        figure = plot.draw_responses(RastaOptions.among(values))
+    else:
+        figure = _draw_utterance(positionals[0], settings, values)
     with replacing(picture) as stream:
-        figure = draw(result.features, options, settings.title or key)
-        figure.savefig(stream, format=picture.suffix[1:].lower())
-    log.info("Drew %s in %s", key, picture)
+        figure.savefig(stream, format=kind)
+    log.info("Drew %s", picture)
     return 0
+
+
+def _draw_utterance(source: str, settings: PlotOptions, values: plot.Values) -> "Figure":
+    key, recording, segment = _find(source, settings.utt)
+    inputs, f0 = InputOptions.among(values), None
+    values = {"sample_frequency": recording.rate, **values}
+    try:
+        if inputs.f0:
+            with Lookup(inputs.f0, MATRICES) as tracks:
+                if (f0 := tracks.take(key)) is None:
+                    raise InputError(f"it has no F0 track in {inputs.f0}")
+        samples = samples_of(key, recording, segment, inputs.channel)
+        return plot.draw(settings.type, samples, recording.rate, f0, values, settings.title or key)
+    except InputError as error:
+        raise InputError(f"utterance {key}: {error}") from None
 
 
 def _find(source: str, wanted: str) -> tuple[str, Recording, Segment | None]:

@@ -15,7 +15,7 @@ _WORDS_EACH = 5
 
 
 def write_corpus(directory: Path, utterances_each: int, seed: int = 0) -> None:
-    """The audio goes in wav/; `text` and `phones.ctm` hold what was said, and when."""
+    """The audio goes in wav/; `text`, `phones.ctm` and `lexicon.txt` hold what was said."""
     random = np.random.default_rng(seed)
     (directory / "wav").mkdir(parents=True, exist_ok=True)
     audio, speakers, texts, ctm = {}, {}, {}, []
@@ -32,3 +32,4 @@ def write_corpus(directory: Path, utterances_each: int, seed: int = 0) -> None:
     write_lists(directory, audio, speakers)
     write_file(directory / "text", table_text(texts.items()))
     write_file(directory / "phones.ctm", table_text(ctm))
+    write_file(directory / "lexicon.txt", table_text((w, " ".join(p)) for w, p in WORDS.items()))

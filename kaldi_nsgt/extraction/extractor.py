@@ -75,8 +75,7 @@ class Extractor:
             raise InputError(f"it has no F0 track in {self.tracks.rspecifier}")
         if self.warps is not None and key not in self.warps:
             raise InputError("the VTLN map has no warp factor for it or its speaker")
-        span = segment.sample_range(recording.rate, recording.length) if segment else ()
-        samples = recording.samples(self._channel(key, recording, segment), *span)
+        samples = samples_of(key, recording, segment, self.inputs.channel)
         seconds = len(samples) / recording.rate
         if seconds < self.inputs.min_duration:
             raise InputError(f"it lasts {seconds:g} s, less than --min-duration")
@@ -85,11 +84,17 @@ class Extractor:
             self.front_end(samples, recording.rate, self.options, track, warp), seconds
         )
 
-    def _channel(self, key: str, recording: Recording, segment: Segment | None) -> int:
-        channel = self.inputs.channel if not segment or segment.channel is None else segment.channel
-        if channel >= recording.channels:
-            raise InputError(f"it has {recording.channels} channel(s), so no channel {channel}")
-        if channel < 0 and recording.channels > 1:
-            message = "Utterance %s has %d channels; using channel 0 (choose with --channel)"
-            log.warning(message, key, recording.channels)
-        return max(channel, 0)
+
+def samples_of(
+    key: str, recording: Recording, segment: Segment | None, channel: int = -1
+) -> Floats:
+    """One utterance's samples. A segment's own channel overrides `channel`."""
+    if segment and segment.channel is not None:
+        channel = segment.channel
+    if channel >= recording.channels:
+        raise InputError(f"it has {recording.channels} channel(s), so no channel {channel}")
+    if channel < 0 and recording.channels > 1:
+        message = "Utterance %s has %d channels; using channel 0 (choose with --channel)"
+        log.warning(message, key, recording.channels)
+    span = segment.sample_range(recording.rate, recording.length) if segment else ()
+    return recording.samples(max(channel, 0), *span)

@@ -99,7 +99,7 @@ def make_plan(
     keys = [source.key for source in sources]
     warps = data_dir.read_warps(data, keys)
     if warps is not None and not front_end(feature_type).uses_warp:
-        log.info("Ignoring the warp factors in %s: %s has no mel axis", data, feature_type)
+        log.info("Ignoring the warp factors in %s: %s has no bands to warp", data, feature_type)
         warps = None
     if values.get("cmvn"):
         data_dir.read_speakers(data, keys)  # fail now, not after all the work

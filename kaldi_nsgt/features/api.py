@@ -1,8 +1,5 @@
 """The public Python functions."""
 
-import contextlib
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from kaldi_nsgt.dsp.arrays import Complexes, Floats
 from kaldi_nsgt.dsp.harmonics import harmonic_counts
-from kaldi_nsgt.errors import OptionError, UserError
+from kaldi_nsgt.errors import OptionError, python_spelling
 from kaldi_nsgt.features.filter_bank import AdaptiveFilterOptions, filter_banks
 from kaldi_nsgt.features.options import Option
 from kaldi_nsgt.features.pitch import pitch_of
@@ -48,7 +45,7 @@ def compute(
         ValueError: For an unknown or impossible option, audio that is not finite or shorter than
             a frame, or an unusable F0 track.
     """
-    with _python_spelling():
+    with python_spelling():
         chosen = front_end(feature_type)
         rate = float(_SAMPLE_RATE.checked(sample_rate))
         settings = chosen.options.of({"sample_frequency": rate, **options})
@@ -76,7 +73,7 @@ def part_tones(
         and is zero in frames where that lies above Nyquist. The filters have unit gain: a
         harmonic A cos φ(t) gives (A/2) exp(iφ(t)), with t at the frame's centre.
     """
-    with _python_spelling():
+    with python_spelling():
         rate = float(_SAMPLE_RATE.checked(sample_rate))
         settings = PartToneOptions.of({"sample_frequency": rate, **options})
         utterance = Utterance.prepare(int16_scale(samples), rate, settings, f0)
@@ -88,14 +85,3 @@ def part_tones(
         tones[done : done + len(outputs), : outputs.shape[1]] = outputs
         done += len(outputs)
     return tones
-
-
-@contextlib.contextmanager
-def _python_spelling() -> Iterator[None]:
-    """Errors name flags; a Python caller wrote keywords."""
-    try:
-        yield
-    except UserError as error:
-        message = re.sub(r"--([a-z][-\w]*)", lambda flag: flag[1].replace("-", "_"), str(error))
-        error.args = (message.replace("=true", "=True"),)
-        raise

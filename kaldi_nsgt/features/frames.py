@@ -29,9 +29,9 @@ class FrameOptions(Options):
     def check(self) -> None:
         super().check()
         if self.shift_samples < 1:
-            raise OptionError(f"--frame-shift={self.frame_shift:g} is less than one sample")
+            raise OptionError(f"--frame-shift={self.frame_shift:g} ms is less than one sample")
         if self.length_samples < 4:
-            raise OptionError(f"--frame-length={self.frame_length:g} is less than four samples")
+            raise OptionError(f"--frame-length={self.frame_length:g} ms is less than four samples")
 
     @property
     def nyquist(self) -> float:

@@ -6,7 +6,18 @@ from typing import Any
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.frontend import FrontEnd
 
-NAMES = ("nsgt", "phasegram", "f0", "gammatone", "mfcc")
+NAMES = (
+    "nsgt",
+    "phasegram",
+    "f0",
+    "gammatone",
+    "straight",
+    "rasta",
+    "hilbert",
+    "teager",
+    "moments",
+    "mfcc",
+)
 
 
 def front_end(name: str) -> FrontEnd[Any]:

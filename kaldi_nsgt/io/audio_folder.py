@@ -38,7 +38,7 @@ def list_audio(folder: Path, directory: Path) -> None:
         raise InputError(f"{folder} is not a directory")
     audio: dict[str, str] = {}
     speakers: dict[str, str] = {}
-    for path in _audio_files(folder):
+    for path in audio_files(folder):
         relative = path.relative_to(folder)
         # Ids start with the speaker and then '-', and must sort as the speakers do.
         speaker = re.sub(r"[\s\x00-\x2d]", "_", "_".join(relative.parent.parts))
@@ -65,7 +65,7 @@ def write_lists(directory: Path, audio: Mapping[str, str], speakers: Mapping[str
         write_file(directory / name, table_text(table.items()))
 
 
-def _audio_files(folder: Path) -> Iterator[Path]:
+def audio_files(folder: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise error
 

@@ -15,12 +15,13 @@ import time
 import kaldi_native_fbank
 import numpy as np
 import pysptk
+import pyworld
 
 import kaldi_nsgt
 from kaldi_nsgt.features.registry import NAMES
 from tests.support import corpora
 
-ROUNDS = 5
+ROUNDS = 3
 BASELINE = "kaldi-native-fbank"
 
 
@@ -33,6 +34,12 @@ def native_mfcc(samples):
     computer.input_finished()
 
 
+def with_f0(samples):
+    """CheapTrick is timed with F0 given: ours, with 0 where unvoiced."""
+    strength, f0 = kaldi_nsgt.compute("f0", samples, 16000, snip_edges=False).astype(float).T
+    return samples / 32768, np.where(strength >= 0.5, f0, 0), 0.005 + 0.01 * np.arange(len(f0))
+
+
 def contenders():
     """By name: what makes the input in its preferred form, untimed, and what is timed."""
     ours = {
@@ -42,7 +49,12 @@ def contenders():
     return {
         BASELINE: (lambda x: x.astype(float).tolist(), native_mfcc),
         "pysptk-rapt": (np.float32, lambda x: pysptk.rapt(x, 16000, 160, min=50, max=500)),
+        "pyworld-cheaptrick": (with_f0, lambda given: pyworld.cheaptrick(*given, 16000)),
         **ours,
+        "moments-inst-freq": (
+            np.asarray,
+            functools.partial(ours["moments"][1], estimator="inst-freq"),
+        ),
     }
 
 

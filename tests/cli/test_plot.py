@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 
 from kaldi_nsgt import compute
-from kaldi_nsgt.plot import PANELS, PanelOptions, draw
+from kaldi_nsgt.features.rasta import RastaOptions
+from kaldi_nsgt.features.registry import NAMES
+from kaldi_nsgt.plot import draw, draw_responses
 from tests.support.corpora import ROOT
 from tests.support.programs import kaldi_read, read_pairs, shell
 
 
 def test_the_panels_show_the_features(speech):
-    options = PanelOptions(max_freq=2500)
-    figure = draw(PANELS(speech.astype(np.float32), 16000, options), options, r"$\bad{$")
+    figure = draw("nsgt", speech.astype(np.float32), 16000, None, {"max_freq": 2500}, r"$\bad{$")
     spectrogram, _, phasegram = figure.axes[:3]
     image = phasegram.images[0]
     np.testing.assert_array_equal(
@@ -23,6 +24,35 @@ def test_the_panels_show_the_features(speech):
     np.testing.assert_array_equal(f0, compute("f0", speech, 16000)[:, 1])
     assert times[:2] == pytest.approx([0.0125, 0.0225])
     figure.draw_without_rendering()
+
+
+@pytest.mark.parametrize("name", ["mfcc", "gammatone", "teager", "rasta", "hilbert", "moments"])
+def test_band_panels_show_the_features(speech, name):
+    figure = draw(name, speech.astype(np.float32), 16000, None, {}, "")
+    drawn = np.hstack([axis.images[0].get_array().T for axis in figure.axes[1:] if axis.images])
+    bands = compute(
+        name, speech, 16000, **({} if name in ("hilbert", "moments") else {"num_ceps": 0})
+    )
+    expected = (
+        bands - bands.mean(0)
+        if name in ("rasta", "hilbert", "moments")
+        else bands * 10 / np.log(10)
+    )
+    np.testing.assert_allclose(drawn, expected, atol=0.01)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_type_can_be_drawn(train, cli, name):
+    assert cli("plot", "--type", name, "--duration", 0.5, train, "a.png").status == 0
+    assert matplotlib.image.imread("a.png").std() > 0.1
+
+
+def test_the_responses_peak_where_asked(train, cli):
+    lines = draw_responses(RastaOptions(bank_peaks="3,20", frame_shift=8)).axes[0].lines
+    peaks = [line.get_xdata()[line.get_ydata().argmax()] for line in lines]
+    assert peaks == pytest.approx([3, 20], abs=0.1)
+    assert cli("plot", "--type=rasta", "--responses", "--filter=octave", "a.svg").status == 0
+    assert "<svg" in Path("a.svg").read_text()
 
 
 def test_each_kind_of_source_gives_the_same_picture(train, cli):
@@ -44,3 +74,4 @@ def test_the_demo(tmp_path, _corpus, own):
     assert str(scp) in said and str(picture) in said
     assert len(kaldi_read(f"scp:{scp}")) == 20
     assert matplotlib.image.imread(picture).std() > 0.1
+    assert ("| nsgt " in said) == (not own)

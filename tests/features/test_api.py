@@ -16,7 +16,7 @@ from kaldi_nsgt import compute
         ("nsgt", {"num_ceps": 24}, "num_ceps=24 is more than num_mel_bins=23"),
         ("nsgt", {"num_ceps": 13.0}, "num_ceps must be an integer"),
         ("nsgt", {"snip_edges": "false"}, "snip_edges must be true or false"),
-        ("nsgt", {"frame_shift": 0.01}, "frame_shift=0.01 is less than one sample"),
+        ("nsgt", {"frame_shift": 0.01}, "frame_shift=0.01 ms is less than one sample"),
         ("nsgt", {"dither": float("nan")}, "dither must be from"),
         ("nsgt", {"high_freq": 9000}, "high_freq=9000"),
         ("nsgt", {"filter_order": 9}, "filter_order must be from 1 to 8"),

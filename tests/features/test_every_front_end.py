@@ -14,7 +14,8 @@ every_type = pytest.mark.parametrize("name", NAMES)
 pitch_types = pytest.mark.parametrize(
     "name", [name for name in NAMES if front_end(name).uses_pitch]
 )
-DIMENSIONS = {"nsgt": 13, "phasegram": 8, "f0": 2, "gammatone": 13, "mfcc": 13}
+DIMENSIONS = {"nsgt": 13, "phasegram": 8, "f0": 2, "gammatone": 13, "mfcc": 13, "straight": 13}
+DIMENSIONS |= {"rasta": 28, "hilbert": 38, "teager": 13, "moments": 23}
 
 
 @every_type
@@ -42,11 +43,13 @@ def test_any_rate(name, rate):
 @pytest.mark.parametrize(("length", "shift"), [(20, 7.5), (50, 30), (5, 1), (10, 100)])
 def test_any_frame_grid(name, speech, length, shift):
     options = {"frame_length": length, "frame_shift": shift}
+    if name == "rasta":
+        options["bank_peaks"] = "1,4"  # 18 Hz would be above half the frame rate
     expected = 1 + (len(speech) - 16 * length) // int(16 * shift)
     assert len(compute(name, speech, 16000, **options)) == expected
 
 
-@pytest.mark.parametrize("name", ["mfcc", "nsgt", "gammatone"])
+@pytest.mark.parametrize("name", ["mfcc", "nsgt", "gammatone", "straight", "teager"])
 @pytest.mark.parametrize(("snip_edges", "first_centre"), [(True, 200), (False, 80)])
 def test_a_click_peaks_in_the_frame_centred_on_it(name, snip_edges, first_centre):
     click = np.zeros(16000)
@@ -119,10 +122,10 @@ def test_python_equals_the_program(name, speech, cli, tmp_path):
 def test_subtract_mean(name, speech):
     plain = compute(name, speech, 16000)
     centred = compute(name, speech, 16000, subtract_mean=True)
-    np.testing.assert_allclose(centred, plain - plain.mean(axis=0), atol=1e-3)
+    np.testing.assert_allclose(centred, plain - plain.mean(axis=0, dtype=float), atol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["mfcc", "nsgt", "gammatone"])
+@pytest.mark.parametrize("name", ["mfcc", "nsgt", "gammatone", "straight", "teager"])
 @pytest.mark.parametrize("warp", [0.88, 1.12])
 def test_a_warp_undoes_a_scaled_vocal_tract(name, warp):
     def bands(scale, factor):

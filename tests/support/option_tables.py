@@ -6,8 +6,10 @@ a front end, whose table leaves out what it inherits unchanged from those.
 
 import re
 
+from kaldi_nsgt.cli.compare import CompareOptions
 from kaldi_nsgt.cli.compute import ProgramOptions
 from kaldi_nsgt.cli.make_feats import RunOptions
+from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.extractor import InputOptions
 from kaldi_nsgt.extraction.job import StorageOptions
 from kaldi_nsgt.features.cepstra import CepstrumOptions
@@ -15,6 +17,7 @@ from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.options import value_text
 from kaldi_nsgt.features.pitch import PitchOptions
 from kaldi_nsgt.features.registry import front_end
+from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from tests.support.corpora import ROOT
 
 SHARED = {
@@ -24,6 +27,8 @@ SHARED = {
     "input": [InputOptions],
     "programs": [ProgramOptions],
     "make-feats": [RunOptions, StorageOptions],
+    "compare": [CompareOptions, RecogniserOptions],
+    "dynamics": [DynamicsOptions],
 }
 
 

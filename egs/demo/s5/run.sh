@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Extracts NSGT features and draws a picture, without Kaldi or a corpus.
+# Extracts NSGT features, draws a picture and compares error rates, without Kaldi or a corpus.
 set -euo pipefail
 
 usage="Usage: $0 [--audio <folder of recordings>] [--out <folder for the results>]"
@@ -17,7 +17,7 @@ done
 
 cd "$(dirname "$(realpath "$0")")"
 out=${out:-$PWD}
-../../../tools/make_venv.sh plot
+../../../tools/make_venv.sh eval,plot
 # shellcheck source=/dev/null
 . ./path.sh
 
@@ -28,7 +28,7 @@ if [[ $audio ]]; then
 else
   name=synthetic kind="synthetic speech"
   listing=() choice=(--utt synthetic-man2-000)
-  python local/make_synthetic_data.py "$out/data/$name"
+  python local/make_synthetic_data.py "$out/data/$name" 4 0
 fi
 data=$out/data/$name
 exp=$out/exp/$name
@@ -40,6 +40,15 @@ kaldi-nsgt make-feats --type nsgt --config conf/nsgt.conf --nj 2 --cmvn "${listi
 echo "Stage 3: picture"
 ((${#choice[@]})) || choice=(--utt "$(head -n 1 "$data/feats.scp" | cut -d ' ' -f 1)")
 kaldi-nsgt plot --config conf/nsgt.conf "${choice[@]}" "$data" "$exp/picture.png"
+
+if [[ $audio ]]; then
+  echo "No error table, since that needs transcripts and a lexicon: see kaldi-nsgt compare --help"
+else
+  echo "Stage 4: error rates on synthetic speech. They show the tool, and say nothing of real speech."
+  python local/make_synthetic_data.py "$out/data/synthetic_train" 8 1
+  kaldi-nsgt compare --lexicon "$data/lexicon.txt" --noise white,pink --snrs 20,10 --gaussians 100 \
+    --iterations 12 "$out/data/synthetic_train" "$data" "$exp/compare" nsgt straight rasta
+fi
 
 cat <<END
 

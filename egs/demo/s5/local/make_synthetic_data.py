@@ -1,4 +1,4 @@
-"""Writes a Kaldi data directory of synthetic speech. Usage: make_synthetic_data.py <data-dir>"""
+"""Writes synthetic speech. Usage: make_synthetic_data.py <data-dir> <utterances a speaker> <seed>"""
 
 import sys
 from pathlib import Path
@@ -6,4 +6,4 @@ from pathlib import Path
 from kaldi_nsgt.evaluation.synthetic_corpus import write_corpus
 
 if __name__ == "__main__":
-    write_corpus(Path(sys.argv[1]), utterances_each=4)
+    write_corpus(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]))

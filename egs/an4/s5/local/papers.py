@@ -1,0 +1,159 @@
+"""Which systems go in which table, and what the papers claim of them."""
+
+from typing import NamedTuple
+
+
+class Claim(NamedTuple):
+    """That `system` makes fewer errors than `other` in `column`; or as many, or more."""
+
+    text: str
+    system: str
+    other: str
+    column: str
+    expected: str = "fewer"
+
+
+class Table(NamedTuple):
+    title: str
+    test_set: str
+    rows: dict[str, str]  # a system's folder and its label; the first is the baseline
+    claims: list[Claim]
+
+
+def _tueske_rows(suffix: str) -> dict[str, str]:
+    rows = {"mfcc": "MFCC", "plp": "PLP", "gammatone": "gammatone"}
+    rows |= {f"nsgt{hertz}": f"NSGT {hertz} Hz" for hertz in (40, 60, 75, 100, 120)}
+    rows["rover_two"] = "ROVER MFCC, NSGT 75"
+    rows["rover_three"] = "ROVER MFCC, NSGT 75, gammatone"
+    rows["rover_all"] = "ROVER of all"
+    return {name + suffix: label for name, label in rows.items()}
+
+
+STREAMS = {"mfcc": "M1", "straight_full": "S1", "straight_adaptive": "S2", "straight_smooth": "S3"}
+_STRAIGHT = {name: label for name, label in STREAMS.items() if name != "mfcc"}
+_SHEN = ("MFCC", "delta", "MFCC + delta", "RASTA", "RASTA bank")
+_SHEN += ("octave 1", "octave 2", "octave 3", "data-driven")
+_TEAGER = {"teager": "Teager cepstra", "centroid": "centroids", "inst-freq": "inst. frequencies"}
+
+TABLES = [
+    Table(
+        "Tüske et al., tables 5 to 7: clean training",
+        "test_noisy",
+        _tueske_rows(""),
+        [
+            Claim("NSGT beats MFCC in noise, by 5 to 10% on Aurora 2", "nsgt75", "mfcc", "noisy"),
+            Claim(
+                "NSGT loses on clean speech (17.5 against 16.2)", "nsgt75", "mfcc", "clean", "more"
+            ),
+            Claim(
+                "Fixed filters equal MFCC (14.1 against 13.7)", "gammatone", "mfcc", "noisy", "same"
+            ),
+            Claim(
+                "Following F0 beats fixed filters (13.7 against 14.1)",
+                "nsgt75",
+                "gammatone",
+                "noisy",
+            ),
+            Claim("ROVER with NSGT beats MFCC (11.7 against 13.7)", "rover_two", "mfcc", "noisy"),
+            Claim(
+                "ROVER of more systems beats MFCC (15.0 against 16.2)", "rover_all", "mfcc", "clean"
+            ),
+        ],
+    ),
+    Table(
+        "Tüske et al.: multi-condition training",
+        "test_noisy",
+        _tueske_rows("_multi"),
+        [
+            Claim(
+                "MFCC is now slightly ahead of NSGT", "nsgt75_multi", "mfcc_multi", "noisy", "more"
+            )
+        ],
+    ),
+    Table("Garau and Renals: monophones without VTLN", "test_noisy", STREAMS, []),
+    Table(
+        "Garau and Renals, table 1: with VTLN (triphones with Kaldi)",
+        "test_clean",
+        {f"{name}_vtln": label for name, label in STREAMS.items()}
+        | {f"mfcc_{name}_hlda": f"HLDA 78 to 39, M1 + {label}" for name, label in _STRAIGHT.items()}
+        | {f"{name}_hlda": f"HLDA 39 to 39, {label}" for name, label in STREAMS.items()},
+        [
+            Claim(
+                "S2 equals M1 (38.2 against 38.4)",
+                "straight_adaptive_vtln",
+                "mfcc_vtln",
+                "clean",
+                "same",
+            ),
+            Claim(
+                "S3 loses to M1 (40.1 against 38.4)",
+                "straight_smooth_vtln",
+                "mfcc_vtln",
+                "clean",
+                "more",
+            ),
+            Claim(
+                "S2 beats S1 for men (38.3 against 39.7)",
+                "straight_adaptive_vtln",
+                "straight_full_vtln",
+                "men",
+            ),
+            Claim(
+                "M1 + S1 beats M1 (36.6 against 38.4)",
+                "mfcc_straight_full_hlda",
+                "mfcc_vtln",
+                "clean",
+            ),
+            Claim(
+                "M1 + S2 beats M1 (36.9 against 38.4)",
+                "mfcc_straight_adaptive_hlda",
+                "mfcc_vtln",
+                "clean",
+            ),
+            Claim(
+                "HLDA helps S2 (37.1 against 38.2)",
+                "straight_adaptive_hlda",
+                "straight_adaptive_vtln",
+                "clean",
+            ),
+        ],
+    ),
+    Table(
+        "Shen et al., table 2: no normalisation and no further deltas",
+        "test_channel",
+        {f"shen{row}": f"{row}. {label}" for row, label in enumerate(_SHEN, start=1)},
+        [
+            Claim(
+                "The bank beats MFCC through another channel, by 59%", "shen5", "shen1", "channel"
+            ),
+            Claim("and with white noise at 20 dB, by 44%", "shen5", "shen1", "channel_white_20dB"),
+            Claim("The bank beats MFCC when matched (9.8 against 12.7)", "shen5", "shen1", "clean"),
+            Claim("The bank beats RASTA (12.0 against 20.8)", "shen5", "shen4", "channel"),
+            Claim(
+                "The bank beats MFCC + delta through another channel", "shen5", "shen3", "channel"
+            ),
+            Claim("Three octaves beat one (12.2 against 20.1)", "shen8", "shen6", "channel"),
+            Claim(
+                "The data-driven filter beats RASTA in noise (54.9 against 57.6)",
+                "shen9",
+                "shen4",
+                "channel_white_20dB",
+            ),
+        ],
+    ),
+    Table(
+        "Potamianos and Maragos: Teager cepstra and frequency estimates",
+        "test_noisy",
+        {"mfcc": "MFCC"} | _TEAGER | {f"mfcc_{k}": f"MFCC + {v}" for k, v in _TEAGER.items()},
+        [
+            Claim("The energy spectrum is equivalent to MFCC's", "teager", "mfcc", "clean", "same"),
+            Claim(
+                "The two frequency estimates are equivalent",
+                "inst-freq",
+                "centroid",
+                "clean",
+                "same",
+            ),
+        ],
+    ),
+]

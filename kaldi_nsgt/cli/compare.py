@@ -1,0 +1,133 @@
+"""kaldi-nsgt compare."""
+
+import importlib.util
+import os
+import shlex
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from kaldi_nsgt.cli.feature_flags import feature_parser
+from kaldi_nsgt.cli.parsing import Parser, StandardOptions, wants_help
+from kaldi_nsgt.errors import OptionError, UserError
+from kaldi_nsgt.evaluation.conditions import CHANNEL_CONDITIONS, CLEAN, Condition, noisy_conditions
+from kaldi_nsgt.evaluation.lexicon import Lexicon
+from kaldi_nsgt.evaluation.settings import RecogniserOptions
+from kaldi_nsgt.extraction.logs import set_verbosity
+from kaldi_nsgt.features.options import Options, Value, option
+from kaldi_nsgt.features.registry import front_end
+from kaldi_nsgt.io.audio import open_recording
+from kaldi_nsgt.io.data_dir import read_sources
+from kaldi_nsgt.io.text import parse_number
+from kaldi_nsgt.locking import exclusive_lock
+from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+
+if TYPE_CHECKING:
+    from kaldi_nsgt.evaluation.comparison import System
+
+_USAGE = """\
+Train monophones on each front end, and compare their error rates with MFCC's.
+Usage: kaldi-nsgt compare --lexicon <file> [options] <train-dir> <test-dir> <work-dir> <system>...
+A system is a type with its options, such as 'nsgt --bandwidth=60', or several joined by ' + '."""
+_BASELINE = "mfcc"
+_PACKAGES = ("kaldi_hmm_gmm", "kaldifst", "kaldilm", "kaldialign")
+
+
+@dataclass(frozen=True)
+class CompareOptions(Options):
+    lexicon: str = option("", "Lines of a word and its phones; required")
+    arpa: str = option("", "Language model; by default a unigram of the training text")
+    feat_config: str = option("", "Config file for all front ends")
+    noise: str = option("", "Noise files, folders of them, or white, pink or brown; with commas")
+    snrs: str = option("20,10", "Signal-to-noise ratios in dB, with commas")
+    changed_channel: bool = option(False, "Also test through another channel, and white noise")
+    training: str = option("clean", "Training data", choices=("clean", "multi", "both"))
+    nj: int = option(0, "Number of processes; 0 for all cores", (0, 10000))
+
+    def check(self) -> None:
+        super().check()
+        if not self.lexicon:
+            raise OptionError("--lexicon is required")
+        if self.training != "clean" and not self.noise:
+            raise OptionError(f"--training={self.training} needs --noise")
+
+    def conditions(self) -> list[Condition]:
+        try:
+            snrs = [parse_number(word.strip()) for word in self.snrs.split(",")]
+        except UserError as error:
+            raise OptionError(f"--snrs: {error}") from None
+        if max(map(abs, snrs)) > 200:
+            raise OptionError("--snrs must be from -200 to 200 dB")
+        noisy = noisy_conditions(self.noise.split(","), snrs) if self.noise else []
+        return [CLEAN, *noisy, *(CHANNEL_CONDITIONS if self.changed_channel else ())]
+
+
+def run(program: str, argv: list[str]) -> int:
+    declared = CompareOptions.declared() | RecogniserOptions.declared() | DynamicsOptions.declared()
+    parser = Parser(_USAGE, declared, relaxed=True)
+    if wants_help(argv):
+        print(parser.help())
+        return 0
+    values, positionals = parser.parse(argv)
+    if len(positionals) < 4:
+        print(f"{_USAGE}\n--help lists the options.", file=sys.stderr)
+        return 1
+    if not all(map(importlib.util.find_spec, _PACKAGES)):
+        raise UserError("this needs the embedded recogniser: install kaldi_nsgt's 'eval' extra")
+    from kaldi_nsgt.evaluation.comparison import Comparison
+    from kaldi_nsgt.evaluation.graphs import read_arpa
+    from kaldi_nsgt.evaluation.report import write_report
+
+    set_verbosity(StandardOptions.among(values).verbose)
+    settings, options = CompareOptions.among(values), RecogniserOptions.among(values)
+    if settings.arpa and options.unit == "phone":
+        raise OptionError("--unit=phone decodes without a language model; drop --arpa")
+    train, test, work = map(Path, positionals[:3])
+    lexicon = Lexicon.read(Path(settings.lexicon))
+    arpa = read_arpa(Path(settings.arpa)) if settings.arpa else None
+    jobs = settings.nj or _cores()
+    comparison = Comparison(train, test, work, lexicon, arpa, settings.conditions(), options, jobs)
+    comparison.check()
+    shared = {**values, "sample_frequency": open_recording(read_sources(train)[0].audio_name).rate}
+    names = [_BASELINE, *(" ".join(text.split()) for text in positionals[3:])]
+    texts = dict(zip(names, [_BASELINE, *positionals[3:]], strict=True))
+    systems = {name: _system(text, settings.feat_config, shared) for name, text in texts.items()}
+
+    work.mkdir(parents=True, exist_ok=True)
+    with exclusive_lock(work / ".lock"):
+        trainings = ("clean", "multi") if settings.training == "both" else (settings.training,)
+        print(write_report(comparison, *comparison.run(systems, trainings)))
+    print(f"The table, with JSON and a picture, is in {work}/results.*")
+    return 0
+
+
+def _system(text: str, config: str, shared: dict[str, Value]) -> "System":
+    """A system's own flags override the config, which overrides `shared`."""
+    from kaldi_nsgt.evaluation.comparison import Part, System
+
+    try:
+        groups: list[list[str]] = [[]]
+        for word in shlex.split(text):
+            if word == "+":
+                groups.append([])
+            else:
+                groups[-1].append(word)
+        parts, dynamics = [], dict(shared)
+        for name, *flags in (group or [""] for group in groups):
+            chosen = front_end(name)
+            parser = feature_parser("", chosen, [DynamicsOptions], relaxed=True)
+            values, stray = parser.parse([f"--config={config}", *flags])
+            if stray:
+                raise OptionError(f"{stray[0]!r} is no option; join types by ' + ', with spaces")
+            if "f0" in values or "channel" in values:
+                raise OptionError("--f0 and --channel cannot apply to the noisy copies")
+            dynamics.update(values)
+            parts.append(Part(name, chosen.options.among({**shared, **values}).values()))
+    except ValueError as error:
+        raise OptionError(f"system {text!r}: {error}") from None
+    return System(parts, DynamicsOptions.among(dynamics))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

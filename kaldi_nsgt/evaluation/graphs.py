@@ -1,0 +1,137 @@
+"""HMM topology and decoding graphs, put together as Kaldi's prepare_lang.sh and mkgraph.sh do."""
+
+import gzip
+import math
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import kaldi_hmm_gmm as khg
+import kaldifst
+
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.evaluation.lexicon import Lexicon
+from kaldi_nsgt.io.streams import open_file
+from kaldi_nsgt.io.text import decode_file, encode
+
+Fst = Any
+
+STATES = 3  # a phone, silence included
+SELF_LOOP_SCALE = 0.1
+_HALF = math.log(2)  # the cost of each choice at an optional silence
+_ARPA_TO_FST = """
+import sys, kaldilm
+kaldilm.arpa2fst(sys.argv[1], sys.argv[2], disambig_symbol="#0", read_symbol_table=sys.argv[3])
+"""
+
+
+def transition_model(lexicon: Lexicon) -> tuple[Any, Any]:
+    """Untrained monophones, and their tree."""
+    numbers = list(range(1, len(lexicon.phones) + 1))
+    states = "".join(
+        f"<State> {i} <PdfClass> {i} <Transition> {i} 0.75 <Transition> {i + 1} 0.25 </State> "
+        for i in range(STATES)
+    )
+    topology = khg.HmmTopology()
+    topology.read(
+        f"<Topology> <TopologyEntry> <ForPhones> {' '.join(map(str, numbers))} </ForPhones> "
+        f"{states} <State> {STATES} </State> </TopologyEntry> </Topology>"
+    )
+    tree = khg.monophone_context_dependency(numbers, topology.get_phone_to_num_pdf_classes())
+    return khg.TransitionModel(tree, topology), tree
+
+
+def lexicon_fst(lexicon: Lexicon, phones: list[str], disambiguate: bool) -> tuple[Fst, list[int]]:
+    """Phones to words, with optional silence around words; and its disambiguation symbols."""
+    number = {phone: index for index, phone in enumerate(phones, start=1)}
+    backoff, after_silence = len(phones) + 1, len(phones) + 2
+    start, loop, pause = 0, 1, 2
+    arcs = [(start, loop, 0, 0, _HALF), (start, pause, 0, 0, _HALF)]
+    if disambiguate:
+        arcs += [(pause, 3, 1, 0, 0.0), (3, loop, after_silence, 0, 0.0)]
+        arcs.append((loop, loop, backoff, len(lexicon.words) + 1, 0.0))
+    else:
+        arcs.append((pause, loop, 1, 0, 0.0))
+    states, repeats = 3 + disambiguate, Counter[tuple[str, ...]]()
+    for word_number, word in enumerate(lexicon.words, start=1):
+        for pronunciation in lexicon.entries[word]:
+            labels = [number[phone] for phone in pronunciation]
+            if disambiguate:  # a mark after every word tells apart both homophones and prefixes
+                repeats[pronunciation] += 1
+                labels.append(after_silence + repeats[pronunciation])
+            state, output = loop, word_number
+            for label in labels[:-1]:
+                arcs.append((state, states, label, output, 0.0))
+                state, output, states = states, 0, states + 1
+            arcs += [(state, end, labels[-1], output, _HALF) for end in (loop, pause)]
+    fst = _compiled(arcs, loop)
+    kaldifst.arcsort(fst, "olabel")
+    marks = range(backoff, after_silence + max(repeats.values()) + 1) if disambiguate else ()
+    return fst, list(marks)
+
+
+def unigram_fst(lexicon: Lexicon, counts: Mapping[str, int]) -> Fst:
+    """A loop over all words, with one added to each count."""
+    weights = [counts.get(word, 0) + 1 for word in lexicon.words]
+    total = sum(weights)
+    return _compiled(((0, 0, i, i, math.log(total / n)) for i, n in enumerate(weights, 1)), 0)
+
+
+def read_arpa(path: Path) -> str:
+    with open_file(path) as stream:
+        content = stream.read()
+    try:
+        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+    except (OSError, EOFError):
+        raise InputError(f"{path} is a damaged gzip file") from None
+    text = decode_file(content, str(path)).replace("\r\n", "\n")
+    _, mark, body = ("\n" + text).rpartition("\n\\data\\")
+    if not mark or "\\1-grams:" not in body or "\\end\\" not in body:
+        raise InputError(
+            f"{path} is no whole ARPA model: it needs \\data\\, \\1-grams: and \\end\\"
+        )
+    return mark + body
+
+
+def arpa_fst(lexicon: Lexicon, arpa: str, log: Path) -> Fst:
+    """N-grams with words outside the lexicon are left out."""
+    symbols = ["<eps>", *lexicon.words, "#0", "<s>", "</s>"]
+    with tempfile.TemporaryDirectory() as folder, open(log, "wb") as messages:
+        model, table, fst = (str(Path(folder, name)) for name in ("arpa", "words.txt", "G.fst"))
+        Path(model).write_bytes(encode(arpa))
+        Path(table).write_bytes(encode("".join(f"{s} {i}\n" for i, s in enumerate(symbols))))
+        # In a process of its own, since it aborts on a malformed model.
+        command = [sys.executable, "-c", _ARPA_TO_FST, model, fst, table]
+        if subprocess.run(command, stdout=messages, stderr=messages).returncode:
+            said = log.read_text(errors="replace").strip().splitlines()[-1:]
+            raise InputError(f"the ARPA model is malformed: {''.join(said)}; see {log}")
+        return kaldifst.StdVectorFst.read(fst)
+
+
+def decoding_graph(
+    transitions: Any, tree: Any, lexicon: Fst, marks: list[int], grammar: Fst
+) -> Fst:
+    words = kaldifst.compose(lexicon, grammar)
+    if words.num_states == 0:
+        raise InputError("the language model accepts no sentence of the lexicon's words")
+    kaldifst.determinize_star(words, use_log=True)
+    kaldifst.minimize_encoded(words)
+    in_context, labels = kaldifst.compose_context(marks, 1, 0, words)
+    hmms, hmm_marks = khg.get_h_transducer(labels, tree, transitions, khg.HTransducerConfig())
+    rows = [line.split() for line in hmms.to_str().splitlines()]
+    for row in rows:
+        if len(row) > 2 and int(row[2]) in hmm_marks:
+            row[2] = "0"
+    hmms = kaldifst.compile("\n".join(" ".join(row) for row in rows))
+    kaldifst.arcsort(hmms, "olabel")
+    graph = kaldifst.compose(hmms, in_context)
+    return khg.add_self_loops(SELF_LOOP_SCALE, [], True, transitions, graph)
+
+
+def _compiled(arcs: Iterable[tuple[int, int, int, int, float]], final: int) -> Fst:
+    lines = [" ".join(map(str, arc)) for arc in arcs]
+    return kaldifst.compile("\n".join([*lines, str(final)]), keep_state_numbering=True)

@@ -1,0 +1,108 @@
+"""What `kaldi-nsgt compare` leaves for its user: a table, a picture and JSON."""
+
+import functools
+import importlib.util
+import json
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from kaldi_nsgt.evaluation.comparison import Comparison, Run
+from kaldi_nsgt.evaluation.ctm import read_ctm_words
+from kaldi_nsgt.evaluation.lexicon import read_transcripts
+from kaldi_nsgt.evaluation.results import Column, Rate, error_rates, rate_table
+from kaldi_nsgt.evaluation.scoring import phone_errors, word_errors
+from kaldi_nsgt.io.atomic import replacing, write_file
+from kaldi_nsgt.io.data_dir import read_sources
+from kaldi_nsgt.io.text import encode
+
+log = logging.getLogger(__name__)
+
+Rates = Mapping[str, Mapping[str, Mapping[str, Rate]]]  # by training, system and column
+
+_FORMAT_VERSION = 1
+_TRAININGS = {"clean": "clean training", "multi": "multi-condition training"}
+_LEGEND = """\
+[low, high] is the 95% paired bootstrap interval of the difference from the first row, in points.
+In the other columns, + and - mark a difference whose interval excludes zero.
+"""
+
+
+def write_report(comparison: Comparison, test: Path, runs: Mapping[str, Mapping[str, Run]]) -> str:
+    """Writes results.txt, .json and .png in the work folder, and returns the text."""
+    unit, work = comparison.options.unit, comparison.work
+    rates = _score(comparison, test, runs)
+    tables = (
+        f"{unit.capitalize()} error in percent, {_TRAININGS[kind]}\n\n"
+        f"{rate_table(own, ('clean', 'noisy'))}\n"
+        for kind, own in rates.items()
+    )
+    text = "".join(tables) + _LEGEND
+    write_file(work / "results.txt", encode(text))
+    entries = [
+        {
+            "system": name,
+            "training": kind,
+            "model": str(run.model.relative_to(work)),
+            "ctm": str(run.decoded.relative_to(work) / "ctm"),
+            "conditions": {column: rate._asdict() for column, rate in rates[kind][name].items()},
+        }
+        for kind, own in runs.items()
+        for name, run in own.items()
+    ]
+    document = {"format_version": _FORMAT_VERSION, "unit": unit, "results": entries}
+    write_file(work / "results.json", json.dumps(document, indent=1).encode() + b"\n")
+    if importlib.util.find_spec("matplotlib"):
+        _draw(rates, unit, work / "results.png")
+    else:
+        log.warning("No picture: that needs the 'plot' extra")
+    return text
+
+
+def _score(comparison: Comparison, test: Path, runs: Mapping[str, Mapping[str, Run]]) -> Rates:
+    lexicon, keys = comparison.lexicon, [source.key for source in read_sources(comparison.test)]
+    columns = {"clean": Column(["clean"], keys)}
+    if noisy := [condition.name for condition in comparison.conditions if condition.is_noisy]:
+        columns["noisy"] = Column(noisy, keys)
+    columns.update({one.name: Column([one.name], keys) for one in comparison.conditions})
+    references = {
+        key: [word for word in words if not lexicon.is_filler(word)]
+        for key, words in read_transcripts(test / "text").items()
+    }
+    by_phone = functools.partial(phone_errors, lexicon=lexicon)
+    rates = {}
+    for kind, own in runs.items():
+        systems = {name: read_ctm_words(run.decoded / "ctm") for name, run in own.items()}
+        count = by_phone if comparison.options.unit == "phone" else word_errors
+        rates[kind] = error_rates(references, systems, columns, count)
+    return rates
+
+
+def _draw(rates: Rates, unit: str, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 4.5 * len(rates)), dpi=110, layout="constrained")
+    for axis, (kind, systems) in zip(
+        figure.subplots(len(rates), squeeze=False)[:, 0], rates.items(), strict=True
+    ):
+        baseline, width = next(iter(systems.values())), 0.8 / len(systems)
+        for number, (name, own) in enumerate(systems.items()):
+            places = np.arange(len(own)) + (number - (len(systems) - 1) / 2) * width
+            axis.bar(
+                places, [rate.percent for rate in own.values()], width, label=name.replace("$", "")
+            )
+            for place, (column, rate) in zip(places, own.items(), strict=True):
+                if rate.interval:
+                    axis.vlines(
+                        place, *np.add(baseline[column].percent, rate.interval), color="black"
+                    )
+        axis.set_xticks(range(len(baseline)), list(baseline), rotation=30, ha="right")
+        axis.set(
+            ylabel=f"{unit} error, %",
+            title=f"{_TRAININGS[kind]}; lines: 95% interval against the first",
+        )
+        axis.legend()
+    with replacing(path) as stream:
+        figure.savefig(stream, format="png")

@@ -1,0 +1,78 @@
+"""Error rates by system and condition, with intervals against a baseline."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Integers
+from kaldi_nsgt.evaluation.lexicon import Transcripts
+from kaldi_nsgt.evaluation.scoring import Count, paired_interval, word_errors
+
+
+class Column(NamedTuple):
+    """What one error rate is taken over."""
+
+    conditions: Sequence[str]
+    utterances: Sequence[str]  # without a condition's prefix
+
+
+class Rate(NamedTuple):
+    percent: float
+    errors: int
+    length: int
+    interval: tuple[float, float] | None  # of this rate minus the baseline's, in points
+
+    @property
+    def mark(self) -> str:
+        """'+' for clearly more errors than the baseline, '-' for clearly fewer."""
+        low, high = self.interval or (0, 0)
+        return "+" if low > 0 else "-" if high < 0 else ""
+
+
+def error_rates(
+    references: Transcripts,
+    systems: Mapping[str, Transcripts],
+    columns: Mapping[str, Column],
+    count: Callable[[Sequence[str], Sequence[str]], Count] = word_errors,
+) -> dict[str, dict[str, Rate]]:
+    """By system and column. The first system is the baseline; a missing hypothesis is empty.
+
+    An utterance's errors are summed over a column's conditions before the bootstrap draws it,
+    since its noisy copies are not independent.
+    """
+    rates: dict[str, dict[str, Rate]] = {}
+    baseline: dict[str, Integers] = {}
+    for system, hypotheses in systems.items():
+        counts = {key: count(words, hypotheses.get(key, [])) for key, words in references.items()}
+        rates[system] = {}
+        for name, (conditions, utterances) in columns.items():
+            grid = [
+                [counts[f"{condition}-{key}"] for key in utterances] for condition in conditions
+            ]
+            errors, lengths = np.sum(grid, axis=0).T
+            interval = (
+                paired_interval(errors, baseline[name], lengths) if name in baseline else None
+            )
+            baseline.setdefault(name, errors)
+            wrong, length = int(errors.sum()), int(lengths.sum())
+            rates[system][name] = Rate(100 * wrong / max(length, 1), wrong, length, interval)
+    return rates
+
+
+def rate_table(rates: Mapping[str, Mapping[str, Rate]], detailed: Sequence[str]) -> str:
+    """A row a system, in aligned Markdown. The `detailed` columns also show their intervals."""
+    columns = list(next(iter(rates.values())))
+    rows = [["", *columns]]
+    for system, own in rates.items():
+        rows.append([system, *(_cell(own[name], name in detailed) for name in columns)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    lines = (" | ".join(map(str.ljust, row, widths)) for row in rows)
+    return "".join(f"| {line} |\n" for line in lines)
+
+
+def _cell(rate: Rate, detailed: bool) -> str:
+    if detailed and rate.interval:
+        return f"{rate.percent:4.1f} [{rate.interval[0]:+.1f}, {rate.interval[1]:+.1f}]"
+    return f"{rate.percent:4.1f}{rate.mark}"

@@ -1,0 +1,49 @@
+"""Error counts, and how far to trust a difference between two systems."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from kaldialign import edit_distance
+
+from kaldi_nsgt.dsp.arrays import Integers
+from kaldi_nsgt.evaluation.lexicon import Lexicon
+
+_RESAMPLES = 2000
+
+
+class Count(NamedTuple):
+    errors: int
+    length: int
+
+
+def word_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Count:
+    if not reference:
+        return Count(len(hypothesis), 0)
+    return Count(edit_distance(reference, hypothesis)["total"], len(reference))
+
+
+def phone_errors(words: Sequence[str], hypothesis: Sequence[str], lexicon: Lexicon) -> Count:
+    """Each word may take its closest variant. The length is always that of the first variants."""
+
+    def count(variants: Sequence[Sequence[str]]) -> Count:
+        phones = [phone for variant in variants for phone in variant if phone != lexicon.silence]
+        return word_errors(phones, hypothesis)
+
+    chosen = [lexicon.entries[word][0] for word in words]
+    length = count(chosen).length
+    for i, word in enumerate(words):
+        if len(variants := lexicon.entries[word]) > 1:
+            chosen[i] = min(
+                variants, key=lambda one: count([*chosen[:i], one, *chosen[i + 1 :]]).errors
+            )
+    return Count(count(chosen).errors, length)
+
+
+def paired_interval(errors: Integers, baseline: Integers, lengths: Integers) -> tuple[float, float]:
+    """The 95% bootstrap interval of the difference in error rate, in points, over utterances."""
+    random, differences = np.random.default_rng(0), errors - baseline
+    draws = (random.integers(len(lengths), size=len(lengths)) for _ in range(_RESAMPLES))
+    rates = [100 * differences[draw].sum() / max(lengths[draw].sum(), 1) for draw in draws]
+    low, high = np.percentile(rates, (2.5, 97.5))
+    return float(low), float(high)

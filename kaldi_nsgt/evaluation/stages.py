@@ -1,0 +1,52 @@
+"""Work that is kept: each result has a folder named after all that it depends on."""
+
+import hashlib
+import multiprocessing
+import shutil
+import sys
+from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+
+from tqdm import tqdm
+
+from kaldi_nsgt import __version__
+from kaldi_nsgt.errors import UserError
+
+_DONE = ".done"
+
+
+def stage_folder(parent: Path, label: str, *inputs: object) -> Path:
+    digest = hashlib.sha256(repr((__version__, inputs)).encode(errors="replace")).hexdigest()
+    return parent / f"{label}-{digest[:10]}"
+
+
+def run_stages(title: str, tasks: Mapping[Path, Callable[[], None]], processes: int = 0) -> None:
+    """Run each task whose folder is unfinished: in this process, or else in that many others."""
+    waiting = {folder: task for folder, task in tasks.items() if not (folder / _DONE).exists()}
+    kept = len(tasks) - len(waiting)
+    print(f"{title}: {len(waiting)} to do, {kept} kept", file=sys.stderr, flush=True)
+    if not processes:
+        for folder, task in waiting.items():
+            _run(folder, task)
+    elif waiting:
+        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        with ProcessPoolExecutor(min(processes, len(waiting)), context) as pool:
+            futures = [pool.submit(_run, folder, task) for folder, task in waiting.items()]
+            try:
+                for future in tqdm(as_completed(futures), title, len(futures), False, disable=None):
+                    future.result()
+            except BaseException as error:
+                for child in multiprocessing.active_children():
+                    child.terminate()
+                if isinstance(error, BrokenProcessPool):
+                    raise UserError(f"{title}: a process died; see above, or lower --nj") from None
+                raise
+
+
+def _run(folder: Path, task: Callable[[], None]) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    task()
+    (folder / _DONE).touch()

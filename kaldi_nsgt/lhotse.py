@@ -1,0 +1,177 @@
+"""lhotse extractors, registered on import: `Nsgt` with `NsgtConfig`, and so for each type."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from lhotse.features.base import FeatureExtractor, register_extractor
+from lhotse.utils import compute_num_frames_from_samples
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.errors import OptionError, python_spelling
+from kaldi_nsgt.features.frames import FrameOptions
+from kaldi_nsgt.features.options import suggestion
+from kaldi_nsgt.features.registry import NAMES, front_end
+from kaldi_nsgt.features.samples import int16_scale
+
+_FORMAT_VERSION = 1
+_DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse's differ from Kaldi's
+_USUAL_RATES = (16000, 8000, 48000)
+# Their bands are log powers after fixed filters, so those of independent sounds add.
+_ADDITIVE = ("mfcc", "gammatone", "teager")
+
+
+class _Config:
+    """The base of the generated dataclasses, whose fields are a front end's options."""
+
+    feature_type: ClassVar[str]
+    sample_frequency: float | None
+    frame_shift: float
+    snip_edges: bool
+
+    def __post_init__(self) -> None:
+        # Without a rate, refuse now only what would fail at any usual one.
+        errors = []
+        for rate in _USUAL_RATES:
+            try:
+                options = self.options(rate)
+            except OptionError as error:
+                errors.append(error)
+                continue
+            if options.snip_edges:
+                raise OptionError("lhotse needs the frame count of snip_edges=False")
+            for name, value in options.values().items():  # as plain values, which YAML can hold
+                if getattr(self, name) is not None:
+                    object.__setattr__(self, name, value)
+            return
+        raise errors[0]
+
+    def options(self, sampling_rate: float) -> FrameOptions:
+        rate = sampling_rate if self.sample_frequency is None else self.sample_frequency
+        with python_spelling():
+            return front_end(self.feature_type).options(**{**vars(self), "sample_frequency": rate})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "format_version": _FORMAT_VERSION}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "_Config":
+        values = dict(data)
+        if (version := values.pop("format_version", 1)) != _FORMAT_VERSION:
+            raise OptionError(f"this config has format version {version}; upgrade kaldi_nsgt")
+        known = front_end(cls.feature_type).options.declared()
+        for name in values.keys() - known.keys():
+            raise OptionError(f"unknown option {name}{suggestion(name, known)}")
+        return cls(**values)
+
+
+class _Extractor(FeatureExtractor):  # type: ignore[misc]
+    name: str
+    config: _Config
+
+    def __init__(self, config: _Config | None = None) -> None:
+        super().__init__(config)
+        if not isinstance(self.config, self.config_type):
+            raise OptionError(f"{type(self).__name__} takes a {self.config_type.__name__}")
+        # lhotse finds `mix` by the stored name alone, so mixable features need their own.
+        values = vars(self.config)
+        if self.config.feature_type in _ADDITIVE:
+            mixable = values["num_ceps"] == 0 and not values["subtract_mean"]
+            self.name = _registered_name(self.config.feature_type) + "-bands" * mixable
+
+    @property
+    def frame_shift(self) -> float:
+        if self.config.sample_frequency is None:
+            return self.config.frame_shift / 1000
+        return self.config.options(self.config.sample_frequency).shift_seconds
+
+    def feature_dim(self, sampling_rate: int) -> int:
+        options = self.config.options(sampling_rate)
+        return _dimensions(self.config.feature_type, options)
+
+    def extract(self, samples: Any, sampling_rate: int) -> Any:
+        """From one channel at ±1. A tensor gives a tensor, and an array an array."""
+        if isinstance(samples, torch.Tensor):
+            return torch.from_numpy(self.extract(samples.detach().cpu().numpy(), sampling_rate))
+        options = self.config.options(sampling_rate)
+        self._check_shift(options, sampling_rate)
+        with python_spelling():
+            scaled = int16_scale(samples)
+            features = front_end(self.config.feature_type)(scaled, sampling_rate, options)
+        # After resampling, rounding can leave the count one frame from lhotse's.
+        frames = compute_num_frames_from_samples(len(scaled), self.frame_shift, sampling_rate)
+        return features[np.minimum(np.arange(frames), len(features) - 1)]
+
+    def extract_batch(self, samples: Any, sampling_rate: int, lengths: Any = None) -> Any:
+        """Padding is cut off first: it would change the F0, the dither and any means."""
+        if lengths is not None:
+            samples = [row[..., : int(size)] for row, size in zip(samples, lengths, strict=True)]
+        return super().extract_batch(samples, sampling_rate)
+
+    def _check_shift(self, options: FrameOptions, sampling_rate: int) -> None:
+        hop = round(self.frame_shift * sampling_rate, 9)
+        if hop.is_integer() and hop == round(options.shift_seconds * sampling_rate, 9):
+            return
+        raise OptionError(
+            f"lhotse needs a shift of whole samples, and {1000 * self.frame_shift:g} ms at "
+            f"{sampling_rate} Hz is {hop:g}; resample the cuts, or set sample_frequency="
+            f"{sampling_rate} in the config for a shift of {1000 * int(hop) / sampling_rate:.4f} ms"
+        )
+
+
+class _LogPowerMixing:
+    @staticmethod
+    def mix(features_a: Floats, features_b: Floats, energy_scaling_factor_b: float) -> Floats:
+        return np.logaddexp(features_a, _LogPowerMixing.scale(features_b, energy_scaling_factor_b))
+
+    @staticmethod
+    def compute_energy(features: Floats) -> float:
+        return float(np.exp(features, dtype=np.float64).sum())
+
+    @staticmethod
+    def scale(features: Floats, energy_scaling_factor: float) -> Floats:
+        return features + float(np.log(max(energy_scaling_factor, 1e-30)))
+
+
+@functools.lru_cache(maxsize=64)
+def _dimensions(feature_type: str, options: FrameOptions) -> int:
+    silence = np.zeros(options.length_samples + options.shift_samples, np.float32)
+    return front_end(feature_type)(silence, options.sample_frequency, options).shape[1]
+
+
+def _registered_name(feature_type: str) -> str:
+    return "kaldi-nsgt-mfcc" if feature_type == "mfcc" else feature_type  # lhotse has an "mfcc"
+
+
+def _define(feature_type: str) -> list[type]:
+    declared = front_end(feature_type).options.declared()
+    fields = [
+        (name, type(option.default), dataclasses.field(default=_DEFAULTS.get(name, option.default)))
+        for name, option in declared.items()
+    ]
+    title, module = feature_type.capitalize(), {"__module__": __name__}
+    namespace = {"feature_type": feature_type}
+    config = dataclasses.make_dataclass(
+        f"{title}Config", fields, bases=(_Config,), namespace=namespace, frozen=True, kw_only=True
+    )
+    config.__module__ = __name__  # so that worker processes can unpickle it
+    name, summary = _registered_name(feature_type), front_end(feature_type).summary
+    members = {"name": name, "config_type": config, "__doc__": f"{summary}.", **module}
+    extractor = register_extractor(type(title, (_Extractor,), members))
+    if feature_type not in _ADDITIVE:
+        return [config, extractor]
+
+    def start(self: _Extractor, settings: _Config | None = None) -> None:
+        extractor.__init__(self, settings or config(num_ceps=0))
+
+    members = {"name": f"{name}-bands", "__init__": start, **module}
+    bands = register_extractor(type(f"_{title}Bands", (_LogPowerMixing, extractor), members))
+    return [config, extractor, bands]
+
+
+_CLASSES = {defined.__name__: defined for name in NAMES for defined in _define(name)}
+globals().update(_CLASSES)
+__all__ = [name for name in _CLASSES if not name.startswith("_")]

@@ -1,0 +1,122 @@
+import json
+from pathlib import Path
+
+import kaldi_native_io
+import numpy as np
+import pytest
+
+from kaldi_nsgt.evaluation.synthesis import WORDS
+from kaldi_nsgt.evaluation.synthetic_corpus import write_corpus
+from tests.support.programs import kaldi_read, read_pairs
+
+
+@pytest.fixture(scope="module")
+def training_set(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("training")
+    write_corpus(directory, utterances_each=8, seed=1)
+    return directory
+
+
+@pytest.fixture
+def compare(cli, train, training_set):
+    def run(*words, systems=("mfcc",)):
+        small = ("--gaussians=60", "--iterations=12", "--lexicon", training_set / "lexicon.txt")
+        return cli("compare", *small, *words, training_set, train, "work", *systems)
+
+    return run
+
+
+def results():
+    entries = json.loads(Path("work/results.json").read_text())["results"]
+    return {(entry["system"], entry["training"]): entry for entry in entries}
+
+
+def percent(entry, condition):
+    return entry["conditions"][condition]["percent"]
+
+
+def ctm_rows(path):
+    return [line.split() for line in Path(path).read_text().splitlines()]
+
+
+def test_conditions_trainings_and_kept_stages(compare):
+    flags = ("--noise=white", "--snrs=0", "--changed-channel", "--training=both")
+    pasted = "rasta --delta-order=0 + f0"
+    first = compare(*flags, systems=[pasted])
+    assert first.status == 0, first.err
+    found = results()
+    assert list(found) == [(s, t) for t in ("clean", "multi") for s in ("mfcc", pasted)]
+    clean, multi = found["mfcc", "clean"], found["mfcc", "multi"]
+    names = ["clean", "noisy", "white_0dB", "channel", "channel_white_30dB", "channel_white_20dB"]
+    assert list(clean["conditions"]) == names
+    assert percent(clean, "clean") <= 3
+    assert percent(multi, "noisy") < percent(clean, "noisy") - 10
+    assert f"{percent(clean, 'noisy'):4.1f}" in first.out
+    assert Path("work/results.png").stat().st_size > 10000
+
+    again = compare(*flags, systems=[pasted, "mfcc --num-ceps=8"])
+    assert "Training: 2 to do, 4 kept" in again.err
+    assert results()[pasted, "multi"] == found[pasted, "multi"]
+
+
+def test_times_and_frame_classes_match_what_was_synthesised(compare, training_set, _corpus):
+    assert compare().status == 0
+    entry = results()["mfcc", "clean"]
+    model = Path("work", entry["model"])
+    phones, states, components = (
+        kaldi_read(f"ark:{model}/{name}.ark", kaldi_native_io.SequentialInt32VectorReader)
+        for name in ("phones", "states", "components")
+    )
+    numbers = read_pairs(model / "phones.txt")
+    agree = [
+        phones[key][int((float(start) + float(length) / 2) * 100)] == int(numbers[label])
+        for key, _, start, length, label in ctm_rows(training_set / "phones.ctm")
+    ]
+    assert np.mean(agree) > 0.9
+    for key in phones:
+        np.testing.assert_array_equal(states[key] // 3 + 1, phones[key])
+    pairs = {pair for key in phones for pair in zip(components[key], states[key], strict=True)}
+    assert len(pairs) == len(dict(pairs)) > 40  # each Gaussian belongs to one state
+
+    truth = ctm_rows(_corpus / "phones.ctm")
+    placed = []
+    for key, _, start, length, word in ctm_rows(Path("work", entry["ctm"])):
+        middles = [(float(r[2]) + float(r[3]) / 2, r[4]) for r in truth if f"clean-{r[0]}" == key]
+        covered = [p for t, p in middles if 0 < t - float(start) < float(length) and p != "SIL"]
+        placed.append(tuple(covered) == WORDS[word])
+    assert len(placed) > 90 and np.mean(placed) > 0.9
+
+
+def test_phone_error(compare, train):
+    assert compare("--unit=phone").status == 0
+    clean = results()["mfcc", "clean"]["conditions"]["clean"]
+    words = " ".join(read_pairs(train / "text").values()).split()
+    assert clean["length"] == sum(len(WORDS[word]) for word in words)
+    assert clean["percent"] < 10
+
+
+def test_the_language_model_is_used(compare):
+    grams = "-99 <s>\n-0.3 </s>\n-0.3 OH\n"
+    Path("lm").write_text(f"\\data\\\nngram 1=3\n\n\\1-grams:\n{grams}\n\\end\\\n")
+    assert compare("--arpa=lm").status == 0
+    assert {row[4] for row in ctm_rows(Path("work", results()["mfcc", "clean"]["ctm"]))} == {"OH"}
+    Path("lm").write_text("\\data\\\nngram 1=1\n\n\\1-grams:\nmuch OH\n\n\\end\\\n")
+    assert "the ARPA model is malformed" in compare("--arpa=lm").err
+
+
+@pytest.mark.parametrize(
+    ("flags", "system", "message"),
+    [
+        ([], "nsgt --bandwith=3", "system 'nsgt --bandwith=3': unknown option"),
+        ([], "plp", "unknown feature type"),
+        (["--noise=absent.wav"], "nsgt", "absent.wav is no audio file"),
+        (["--training=multi"], "nsgt", "needs --noise"),
+        (["--arpa=data/train/text"], "nsgt", "no whole ARPA model"),
+        (["--lexicon=few"], "nsgt", "the lexicon lacks 9 word(s): ASH ("),
+    ],
+)
+def test_faults_are_named_before_any_work(compare, flags, system, message):
+    Path("few").write_text("AH AA\n")
+    result = compare(*flags, systems=[system])
+    assert (result.status, message in result.err) == (255, True), result.err
+    assert not Path("work").exists()

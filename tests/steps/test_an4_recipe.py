@@ -1,0 +1,35 @@
+import re
+
+import pytest
+
+from tests.support.corpora import ROOT
+from tests.support.programs import read_pairs, shell
+
+RUN = f"env -u KALDI_ROOT {ROOT}/egs/an4/s5/run.sh --quick"
+pytestmark = pytest.mark.skipif(not (ROOT / ".venv").exists(), reason="it would install a .venv")
+
+
+def test_the_quick_run(data, tmp_path):
+    shell(f"{RUN} --corpus {data}/an4 --work {tmp_path}", timeout=900)
+    text = (tmp_path / "RESULTS").read_text()
+    rates = {
+        name.strip(): float(rate)
+        for name, rate in re.findall(r"^\| ([^|]+)\| +([\d.]+) ", text, re.M)
+    }
+    # Thirteen speakers are little to train on, but a broken system gets nearly every word wrong.
+    for row in ("MFCC", "NSGT 75 Hz", "gammatone", "HLDA 78 to 39, M1 + S2", "MFCC + centroids"):
+        assert rates[row] < 60, text
+    assert "9. data-driven" in rates
+    assert "median warp" in text
+
+
+def test_the_download_and_lhotse_give_the_same_data(data, tmp_path):
+    shell(f"tar -czf {tmp_path}/an4.tgz -C {data} an4/etc an4/wav")
+    shell(f"AN4_URL=file://{tmp_path}/an4.tgz {RUN} --lhotse --stop-stage 1 --work {tmp_path}/a")
+    shell(f"{RUN} --corpus {data}/an4 --stop-stage 1 --work {tmp_path}/b")
+    through, direct = (tmp_path / name / "data/sets/test_noisy" for name in "ab")
+    assert read_pairs(through / "text") == read_pairs(direct / "text")
+    for number in range(len(read_pairs(direct / "text"))):
+        assert (through / f"wav/{number}.wav").read_bytes() == (
+            direct / f"wav/{number}.wav"
+        ).read_bytes()

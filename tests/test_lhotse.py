@@ -1,0 +1,169 @@
+import pickle
+
+import lhotse
+import numpy as np
+import pytest
+import soundfile
+import torch
+from lhotse.dataset import OnTheFlyFeatures
+from lhotse.features.base import FeatureExtractor, get_extractor_type
+
+import kaldi_nsgt.lhotse as ours
+from kaldi_nsgt import compute
+from kaldi_nsgt.features.registry import NAMES
+from tests.support.programs import shell
+
+every_type = pytest.mark.parametrize("name", NAMES)
+
+
+def extractor_of(name, **options):
+    title = name.capitalize()
+    return getattr(ours, title)(getattr(ours, f"{title}Config")(**options))
+
+
+def cuts_of(folder, pieces, rate=16000):
+    for number, piece in enumerate(pieces):
+        soundfile.write(folder / f"{number}.wav", piece, rate)
+    paths = [folder / f"{number}.wav" for number in range(len(pieces))]
+    return lhotse.CutSet.from_cuts(lhotse.Recording.from_file(path).to_cut() for path in paths)
+
+
+@pytest.fixture
+def cuts(speech, tmp_path):
+    return cuts_of(tmp_path, [speech, speech[:15917], speech[3000:9000]])
+
+
+def expected(name, cut, **options):
+    return compute(name, cut.load_audio(), cut.sampling_rate, snip_edges=False, **options)
+
+
+def assert_stored(stored, name, count=3, **options):
+    stored = list(stored)
+    assert len(stored) == count
+    for cut in stored:
+        lhotse.validate(cut, read_data=True)
+        np.testing.assert_array_equal(cut.load_features(), expected(name, cut, **options))
+
+
+@every_type
+def test_stored_features_equal_python(name, cuts, tmp_path):
+    extractor = extractor_of(name)
+    stored = cuts.compute_and_store_features(extractor, tmp_path / "feats")
+    assert_stored(stored, name)
+    assert extractor.feature_dim(16000) == stored[0].num_features
+    padded = stored[2].pad(duration=1.0).load_features()
+    assert len(padded) == 100
+    np.testing.assert_array_equal(padded[:38], stored[2].load_features())
+
+
+@every_type
+@pytest.mark.parametrize("collate", [False, True])
+def test_a_batch_equals_each_cut_alone(name, cuts, tmp_path, collate):
+    stored = cuts.compute_and_store_features_batch(
+        extractor_of(name), tmp_path / "feats", num_workers=0, collate=collate
+    )
+    assert_stored(stored, name)
+
+
+def test_several_jobs(cuts, tmp_path):
+    extractor = extractor_of("nsgt", bandwidth=60)
+    stored = cuts.compute_and_store_features(extractor, tmp_path / "feats", num_jobs=2)
+    assert_stored(stored, "nsgt", bandwidth=60)
+
+
+@every_type
+@pytest.mark.parametrize("use_batch_extract", [True, False])
+def test_on_the_fly_with_padded_and_mixed_cuts(name, cuts, use_batch_extract):
+    batch = lhotse.CutSet.from_cuts(
+        [cuts[0].mix(cuts[2], snr=10), cuts[1], cuts[2].pad(duration=1, direction="left")]
+    )
+    features, lengths = OnTheFlyFeatures(extractor_of(name), use_batch_extract=use_batch_extract)(
+        batch
+    )
+    for cut, matrix, length in zip(batch, features, lengths, strict=True):
+        np.testing.assert_array_equal(matrix[:length], expected(name, cut))
+
+
+@every_type
+def test_yaml_and_pickle_round_trips(name, tmp_path):
+    extractor = extractor_of(name, dither=np.float32(0.5), frame_shift=8)
+    extractor.to_yaml(tmp_path / "a.yaml")
+    for copy in (
+        FeatureExtractor.from_yaml(tmp_path / "a.yaml"),
+        pickle.loads(pickle.dumps(extractor)),
+    ):
+        assert (type(copy), copy.config, copy.frame_shift) == (
+            type(extractor),
+            extractor.config,
+            0.008,
+        )
+
+
+def test_a_version_1_config_loads():
+    stored = {
+        "feature_type": "nsgt",
+        "format_version": 1,
+        "sample_frequency": None,
+        "bandwidth": 60.0,
+    }
+    assert FeatureExtractor.from_dict(dict(stored)).config == ours.NsgtConfig(bandwidth=60)
+    with pytest.raises(ValueError, match="format version 2"):
+        FeatureExtractor.from_dict({**stored, "format_version": 2})
+    with pytest.raises(ValueError, match="did you mean bandwidth"):
+        FeatureExtractor.from_dict({**stored, "bandwith": 2})
+
+
+@pytest.mark.parametrize("name", ["mfcc", "gammatone", "teager"])
+def test_log_bands_mix_as_the_audio_does(name, tmp_path):
+    noises = np.random.default_rng(0).normal(0, 0.05, (2, 64000))
+    extractor = extractor_of(name, num_ceps=0)
+    stored = cuts_of(tmp_path, noises).compute_and_store_features(extractor, tmp_path / "feats")
+    mixed = stored[0].mix(stored[1], snr=3)
+    powers = (np.exp(m).mean(0) for m in (mixed.load_features(), expected(name, mixed, num_ceps=0)))
+    np.testing.assert_allclose(*powers, rtol=0.2)  # the second noise adds half
+    extractor.to_yaml(tmp_path / "a.yaml")
+    assert FeatureExtractor.from_yaml(tmp_path / "a.yaml").config == extractor.config
+
+
+@pytest.mark.parametrize(("name", "options"), [("mfcc", {}), ("nsgt", {"num_ceps": 0})])
+def test_other_features_refuse_to_mix(name, options, cuts, tmp_path):
+    stored = cuts.compute_and_store_features(extractor_of(name, **options), tmp_path / "feats")
+    with pytest.raises(ValueError, match="does not support feature-domain mix"):
+        stored[0].mix(stored[1], snr=10).load_features()
+
+
+def test_a_fractional_shift_names_its_fix(speech, tmp_path):
+    cuts = cuts_of(tmp_path, [speech], 22050)
+    with pytest.raises(ValueError, match=r"sample_frequency=22050 .* 9\.9773 ms"):
+        cuts.compute_and_store_features(ours.Nsgt(), tmp_path / "a")
+    extractor = extractor_of("nsgt", sample_frequency=22050)
+    assert_stored(cuts.compute_and_store_features(extractor, tmp_path / "b"), "nsgt", 1)
+
+
+def test_resampled_audio_has_lhotses_frame_count():
+    extractor = extractor_of("mfcc", sample_frequency=16000, allow_downsample=True)
+    for size in range(4555, 4565):
+        assert len(extractor.extract(torch.zeros(1, size), 48000)) == (size + 240) // 480
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"snip_edges": True}, "snip_edges=False"), ({"frame_shift": 0.01}, "0.01 ms is less")],
+)
+def test_bad_configs(options, message):
+    with pytest.raises(ValueError, match=message):
+        ours.NsgtConfig(**options)
+
+
+def test_lhotses_own_extractors_stay():
+    assert get_extractor_type("mfcc").__module__.startswith("lhotse.")
+
+
+def test_the_command_line(cuts, tmp_path):
+    cuts.to_file(tmp_path / "cuts.jsonl")
+    shell("kaldi-nsgt lhotse feat write-default-config -f phasegram a.yaml", cwd=tmp_path)
+    shell(
+        f"kaldi-nsgt lhotse feat extract-cuts -f a.yaml cuts.jsonl out.jsonl {tmp_path}/f",
+        cwd=tmp_path,
+    )
+    assert_stored(lhotse.load_manifest(tmp_path / "out.jsonl"), "phasegram")
