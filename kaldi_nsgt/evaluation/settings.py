@@ -8,6 +8,6 @@ from kaldi_nsgt.features.options import Options, option
 @dataclass(frozen=True)
 class RecogniserOptions(Options):
     unit: str = option("word", "What to recognise and score", choices=("word", "phone"))
-    gaussians: int = option(1000, "Number of Gaussians to aim for", (1, 100000))
+    gaussians: int = option(2000, "Number of Gaussians to aim for", (1, 100000))
     iterations: int = option(24, "Number of training iterations", (2, 200))
     lm_weight: float = option(8.0, "Weight of the graph against the acoustics", (0.1, 1000))

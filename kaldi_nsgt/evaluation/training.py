@@ -17,7 +17,7 @@ from kaldi_nsgt.io.gmm_file import Mixture
 from kaldi_nsgt.transforms.labelled import groups
 
 _ALIGNMENT_SCALE = 0.1
-_BEAMS = (6.0, 40.0)  # the second is tried if the first finds no path
+_BEAMS = (10.0, 40.0)  # the second is tried if the first finds no path
 _OCCUPANCY_POWER = 0.25
 _LEAST_FRAMES = 20  # for each Gaussian of a split
 _PERTURBATION = 0.02  # deviations

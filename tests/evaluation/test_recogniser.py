@@ -35,17 +35,24 @@ def test_scores_equal_kaldis():
 
 
 def test_training_recovers_planted_gaussians_and_repeats():
-    random, levels = np.random.default_rng(0), {"SIL": 0, "A": 10, "B": -10}
+    random, levels = (
+        np.random.default_rng(0),
+        {"SIL": 0, "A": 10, "B": -10},
+    )
     features, said = {}, {}
     for key in map(str, range(40)):
         said[key] = random.permutation(["A", "B"]).tolist()
         means = np.repeat([levels[unit] for unit in ("SIL", *said[key], "SIL")], 30)
-        features[key] = random.normal(means[:, None], 2, (120, 2)).astype(np.float32)
+        features[key] = random.normal(means[:, None], 1, (120, 2)).astype(np.float32)
     options = RecogniserOptions(gaussians=9, iterations=12)
-    mixtures = train(features, said, LEXICON, options).mixtures
-    for pdf, level in ((4, 10), (7, -10)):  # the middle states
-        np.testing.assert_allclose(mixtures[pdf].means, level, atol=1)
-        np.testing.assert_allclose(mixtures[pdf].variances, 4, rtol=0.4)
+    transitions, _, mixtures, alignments = train(features, said, LEXICON, options)
+    states = np.array(transitions.transition_id_to_pdf_array())[np.stack([*alignments.values()])]
+    planted = [np.repeat([0, *("AB".index(word) + 1 for word in said[key]), 0], 30) for key in said]
+    assert np.mean(states // 3 == planted) > 0.95
+    for phone, level in enumerate(levels.values()):
+        busiest = mixtures[np.bincount(states[states // 3 == phone]).argmax()]
+        np.testing.assert_allclose(busiest.means, level, atol=0.2)
+        np.testing.assert_allclose(busiest.variances, 1, rtol=0.2)
     options = RecogniserOptions(gaussians=20, iterations=6)
     first, second = (train(features, said, LEXICON, options).mixtures for _ in range(2))
     means = [np.vstack([one.means for one in run]) for run in (first, second)]

@@ -44,6 +44,7 @@ if [[ ${KALDI_ROOT-} ]]; then
   for name in steps utils; do ln -sfn "$KALDI_ROOT/egs/wsj/s5/$name" "$name"; done
 fi
 data=$work/data/sets feats=$work/data/feats exp=$work/exp/$recogniser logs=$work/exp/log
+settings="$corpus $noise ${switches[*]}${lm_weight:+ $lm_weight}" # what kept results depend on
 iterations=24 bandwidths=(40 60 75 100 120) modes=(full adaptive smooth)
 if given quick; then iterations=10 bandwidths=(75) modes=(adaptive); fi
 # shellcheck source=/dev/null
@@ -82,10 +83,8 @@ if begin 0 "corpus" && [[ -z $corpus && ! -d $work/data/an4 ]]; then
 fi
 corpus=${corpus:-$work/data/an4}
 
-# What is kept was made from these.
-settings="$corpus $noise ${switches[*]/--lhotse/}"
-if [[ -f $data/settings && $(xargs <"$data/settings") != "$(xargs <<<"$settings")" ]]; then
-  echo "$0: $work holds a run with other data ($(<"$data/settings")); use another --work" >&2
+if [[ -f $data/settings && $(<"$data/settings") != "$settings" ]]; then
+  echo "$0: $work holds a run with other settings ($(<"$data/settings")); use another --work" >&2
   exit 1
 fi
 if begin 1 "data, with noisy copies"; then

@@ -31,8 +31,8 @@ decode() {
   local dir=$1 test=$2 scale
   scale=$(awk "BEGIN { print 1 / $lm_weight }")
   utils/mkgraph.sh "$lang" "$dir" "$dir/graph"
-  steps/decode.sh "${one_job[@]}" --skip-scoring true --acwt "$scale" --beam 11 --lattice-beam 4 \
-    "$dir/graph" "$test" "$dir/decode"
+  steps/decode.sh "${one_job[@]}" --skip-scoring true --acwt "$scale" --beam 10 --lattice-beam 3 \
+    --decode-extra-opts --min-active=50 "$dir/graph" "$test" "$dir/decode"
   steps/get_ctm_conf.sh --cmd "$train_cmd" --min-lmwt "$lm_weight" --max-lmwt "$lm_weight" \
     "$test" "$dir/graph" "$dir/decode"
   cp "$dir/decode/score_$lm_weight"/*.ctm "$dir/decode/ctm"

@@ -1,4 +1,4 @@
-"""Writes synthetic speech. Usage: make_synthetic_data.py <data-dir> <utterances a speaker> <seed>"""
+"""Writes synthetic speech. Usage: make_synthetic_data.py <data-dir> <utterances each> <seed>"""
 
 import sys
 from pathlib import Path
