@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import logging
 import os
 import re
@@ -14,7 +13,7 @@ from kaldi_nsgt.cli.feature_flags import feature_parser
 from kaldi_nsgt.cli.parsing import StandardOptions, wants_help
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError, UserError
-from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
+from kaldi_nsgt.extraction.extractor import Extracted, Extractor, InputOptions
 from kaldi_nsgt.extraction.logs import set_verbosity
 from kaldi_nsgt.features.cepstra import MelOptions, log_mel_bands
 from kaldi_nsgt.features.frontend import FrontEnd
@@ -23,9 +22,8 @@ from kaldi_nsgt.features.rasta import PAPER_MEL_BINS, RastaOptions
 from kaldi_nsgt.features.rasta_file import filter_file_bytes
 from kaldi_nsgt.features.utterance import Utterance
 from kaldi_nsgt.io.atomic import replacing
-from kaldi_nsgt.io.audio import RECORDINGS, Recording, open_recording
+from kaldi_nsgt.io.audio import RECORDINGS
 from kaldi_nsgt.io.data_dir import read_sources
-from kaldi_nsgt.io.segments import Segment
 from kaldi_nsgt.io.streams import is_standard
 from kaldi_nsgt.io.table_reader import read_table
 from kaldi_nsgt.transforms.modulation_filter import ModulationSpectrum
@@ -80,10 +78,9 @@ def _estimate(extractor: Extractor, corpus: str, output: Path) -> None:
     frame_rate = extractor.options.sample_frequency / extractor.options.shift_samples
     spectrum = ModulationSpectrum(frame_rate)
     # Opened first: a place that cannot be written should not cost a pass over the corpus.
-    with replacing(output) as stream, contextlib.closing(_audio(corpus, extractor)) as utterances:
-        for key, recording, segment in utterances:
-            if result := extractor(key, recording, segment):
-                spectrum.add(result.features)
+    with replacing(output) as stream, contextlib.closing(_extracted(corpus, extractor)) as results:
+        for result in filter(None, results):
+            spectrum.add(result.features)
         extractor.log_total()
         if not extractor.done:
             raise _NothingDone
@@ -91,21 +88,12 @@ def _estimate(extractor: Extractor, corpus: str, output: Path) -> None:
     log.info("Wrote %s, from %d frames", output, spectrum.frames)
 
 
-def _audio(
-    corpus: str, extractor: Extractor
-) -> Generator[tuple[str, Recording, Segment | None], None, None]:
+def _extracted(corpus: str, extractor: Extractor) -> Generator[Extracted | None, None, None]:
     if os.path.isdir(corpus):
-        recording_of = functools.lru_cache(maxsize=1)(open_recording)  # segments share recordings
-        for source in read_sources(Path(corpus)):
-            try:
-                recording = recording_of(source.audio_name)
-            except InputError as error:
-                extractor.skip(source.key, str(error))
-            else:
-                yield source.key, recording, source.segment
+        yield from map(extractor.from_source, read_sources(Path(corpus)))
     elif re.match(r"[a-z, ]+:", corpus):
         with contextlib.closing(read_table(corpus, RECORDINGS)) as table:
             for key, recording in table:
-                yield key, recording, None
+                yield extractor(key, recording)
     else:
         raise InputError(f"{corpus} is neither a data directory nor an rspecifier like scp:wav.scp")

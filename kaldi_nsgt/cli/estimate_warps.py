@@ -7,8 +7,8 @@ from pathlib import Path
 from kaldi_nsgt.cli.estimators import run_with
 from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
 from kaldi_nsgt.cli.parsing import Arguments
-from kaldi_nsgt.cli.warp_jobs import Search, best_warps, read_aligned_speakers
 from kaldi_nsgt.errors import InputError, OptionError
+from kaldi_nsgt.evaluation.warp_search import Search, best_warps, read_aligned_speakers
 from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.gmm_file import read_mixtures

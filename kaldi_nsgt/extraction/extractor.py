@@ -1,8 +1,9 @@
 """One recording through a front end, and the tally of a run."""
 
+import functools
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.options import Options, option
-from kaldi_nsgt.io.audio import Recording
+from kaldi_nsgt.io.audio import Recording, open_recording
+from kaldi_nsgt.io.data_dir import Source
 from kaldi_nsgt.io.matrices import Matrix
 from kaldi_nsgt.io.segments import Segment
 from kaldi_nsgt.io.table_reader import Lookup
@@ -44,6 +46,9 @@ class Extractor:
     tracks: Lookup[Matrix] | None = None
     done: int = 0
     skipped: dict[str, str] = field(default_factory=dict)  # with the reasons
+    _recording_of: Callable[[str], Recording] = field(  # consecutive segments share a recording
+        default_factory=lambda: functools.lru_cache(maxsize=1)(open_recording), init=False
+    )
 
     def __call__(
         self, key: str, recording: Recording, segment: Segment | None = None
@@ -60,6 +65,14 @@ class Extractor:
             log.info("Processed %d utterances", self.done)
         log.log(VERBOSE_2, "Processed features for key %s", key)
         return extracted
+
+    def from_source(self, source: Source) -> Extracted | None:
+        try:
+            recording = self._recording_of(source.audio_name)
+        except InputError as error:
+            self.skip(source.key, str(error))
+            return None
+        return self(source.key, recording, source.segment)
 
     def skip(self, key: str, reason: str) -> None:
         self.skipped[key] = reason

@@ -1,7 +1,6 @@
 """One job of a plan: its share of the utterances into a staged archive."""
 
 import contextlib
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +10,6 @@ from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
 from kaldi_nsgt.extraction.plan import Plan
 from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.io.audio import open_recording
 from kaldi_nsgt.io.matrices import matrix_bytes
 from kaldi_nsgt.io.table_reader import MATRICES, Lookup
 from kaldi_nsgt.io.table_writer import ArchiveWriter
@@ -42,22 +40,16 @@ def run_job(plan: Plan, job: int, advance: Callable[[], None] = lambda: None) ->
     """`advance` is called after each utterance."""
     sources, warps = plan.share(job)
     inputs, compress = InputOptions.among(plan.values), StorageOptions.among(plan.values).compress
-    recording_of = functools.lru_cache(maxsize=1)(open_recording)  # segments share recordings
     stored = []
     with contextlib.ExitStack() as stack:
         tracks = stack.enter_context(Lookup(inputs.f0, MATRICES)) if inputs.f0 else None
         extractor = Extractor(front_end(plan.feature_type), plan.options, inputs, warps, tracks)
         archive = ArchiveWriter(stack.enter_context(open(plan.staged(plan.archive(job)), "wb")))
         for source in sources:
-            try:
-                recording = recording_of(source.audio_name)
-            except InputError as error:
-                extractor.skip(source.key, str(error))
-            else:
-                if result := extractor(source.key, recording, source.segment):
-                    features, seconds = result
-                    offset = archive.write(source.key, matrix_bytes(features, compress=compress))
-                    stored.append(Stored(source.key, job, offset, len(features), seconds))
+            if result := extractor.from_source(source):
+                features, seconds = result
+                offset = archive.write(source.key, matrix_bytes(features, compress=compress))
+                stored.append(Stored(source.key, job, offset, len(features), seconds))
             advance()
     extractor.log_total()
     plan.save_note(f"outcome.{job}", Outcome(stored, extractor.skipped))

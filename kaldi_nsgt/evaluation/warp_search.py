@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kaldi_nsgt.dsp.arrays import Floats, Integers
-from kaldi_nsgt.errors import InputError, UserError
+from kaldi_nsgt.errors import UserError
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
 from kaldi_nsgt.features.options import Value
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.io.audio import open_recording
 from kaldi_nsgt.io.data_dir import Source, read_sources, read_speakers
 from kaldi_nsgt.io.gmm_file import Mixture
 from kaldi_nsgt.io.int_vectors import INT_VECTORS
@@ -69,7 +68,6 @@ class _Job:
     def __init__(self, search: Search) -> None:
         self._search, self._stack = search, contextlib.ExitStack()
         self._factors = GridOptions.among(search.values).factors
-        self._recording_of = functools.lru_cache(maxsize=1)(open_recording)  # for segments
 
     def best_warp(self, speaker: Speaker) -> float | None:
         features = dict(self._features(speaker)) if speaker.pdfs else {}
@@ -92,15 +90,9 @@ class _Job:
         return Extractor(stacked, chosen.options.among(values), inputs, tracks=tracks)
 
     def _features(self, speaker: Speaker) -> Iterator[tuple[str, Floats]]:
-        extractor = self._extractor
         for source in speaker.sources:
-            try:
-                recording = self._recording_of(source.audio_name)
-            except InputError as error:
-                extractor.skip(source.key, str(error))
-            else:
-                if result := extractor(source.key, recording, source.segment):
-                    yield source.key, result.features
+            if result := self._extractor.from_source(source):
+                yield source.key, result.features
 
 
 _job: _Job  # of this process, if it is one of a pool
