@@ -9,4 +9,4 @@ ruff check .
 ruff format --check .
 mypy
 shellcheck .ci/run tools/*.sh tests/*.sh local/*.sh egs/*/s5/*.sh egs/*/s5/local/*.sh
-pytest --numprocesses auto --maxprocesses 4 "$@"
+pytest --numprocesses auto --maxprocesses 4 --dist worksteal "$@"

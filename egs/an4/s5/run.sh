@@ -45,8 +45,8 @@ if [[ ${KALDI_ROOT-} ]]; then
 fi
 data=$work/data/sets feats=$work/data/feats exp=$work/exp/$recogniser logs=$work/exp/log
 settings="$corpus $noise ${switches[*]}${lm_weight:+ $lm_weight}" # what kept results depend on
-iterations=24 bandwidths=(40 60 75 100 120) modes=(full adaptive smooth)
-if given quick; then iterations=10 bandwidths=(75) modes=(adaptive); fi
+gaussians='' iterations=24 bandwidths=(40 60 75 100 120) modes=(full adaptive smooth)
+if given quick; then gaussians=300 iterations=10 bandwidths=(75) modes=(adaptive); fi
 # shellcheck source=/dev/null
 . ./path.sh && . ./cmd.sh && . ./local/jobs.sh && . "./local/$recogniser.sh"
 

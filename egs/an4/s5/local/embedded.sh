@@ -10,7 +10,8 @@ prepare_recogniser() { :; }
 # monophones <folder> <train> <test> [plain]; plain is without normalisation and deltas.
 monophones() {
   python local/tasks.py recognise "$data/dict" "$2" "$3" "$1" --iterations "$iterations" \
-    ${lm_weight:+--lm-weight "$lm_weight"} ${4:+--norm-means=false --delta-order=0}
+    ${gaussians:+--gaussians "$gaussians"} ${lm_weight:+--lm-weight "$lm_weight"} \
+    ${4:+--norm-means=false --delta-order=0}
 }
 
 # after_vtln <folder> <train> <test> <folder before VTLN>; also writes components.ark.

@@ -46,7 +46,7 @@ monophones() {
   own_copy "$2" "$dir/train"
   own_copy "$3" "$dir/test"
   steps/train_mono.sh "${one_job[@]}" "${schedule[@]}" --realign-iters '1 2 3 4 5 6 8 12 16 20 23' \
-    "${dynamics[@]}" "$dir/train" "$lang" "$dir"
+    --totgauss "${gaussians:-1000}" "${dynamics[@]}" "$dir/train" "$lang" "$dir"
   write_states "$dir"
   decode "$dir" "$dir/test"
 }
