@@ -15,6 +15,7 @@ from kaldi_nsgt.io.gmm_file import read_mixtures
 from kaldi_nsgt.io.matrices import float_bytes
 from kaldi_nsgt.io.table_writer import write_table
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.mixtures import merged
 from kaldi_nsgt.transforms.warps import GridOptions
 
 log = logging.getLogger(__name__)
@@ -29,6 +30,9 @@ The features, normalisation and deltas must be those of the model. Write to ark,
 @dataclass(frozen=True)
 class WarpOptions(GridOptions):
     type: str = option("nsgt", "Front end", choices=NAMES)
+    single_gaussians: bool = option(
+        False, "Merge each mixture first, so that it fits no one speaker"
+    )
     nj: int = option(1, "Number of processes", (1, 10000))
 
 
@@ -47,7 +51,10 @@ def _write(name: str, arguments: Arguments) -> None:
         raise OptionError(f"--type={name} has no mel bands to warp")
     for factor in settings.factors:  # or each utterance would be skipped for the same reason
         chosen.options.among({**values, "vtln_warp": factor})
-    search = Search(name, values, read_mixtures(model))
+    mixtures = read_mixtures(model)
+    search = Search(
+        name, values, list(map(merged, mixtures)) if settings.single_gaussians else mixtures
+    )
     speakers = read_aligned_speakers(Path(data), pdf_table)
     with write_table(output) as writer:
         warps = best_warps(search, speakers, settings.nj)

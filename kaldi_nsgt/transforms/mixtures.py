@@ -32,6 +32,14 @@ def log_likelihood(mixtures: Sequence[Mixture], features: Matrix, pdfs: Integers
     return total
 
 
+def merged(mixture: Mixture) -> Mixture:
+    """The single Gaussian with the mixture's mean and variance."""
+    weights = mixture.weights / mixture.weights.sum()
+    mean = weights @ mixture.means
+    variance = weights @ (mixture.variances + np.square(mixture.means - mean))
+    return Mixture(np.ones(1), mean[None], variance[None])
+
+
 def check_aligned(mixtures: Sequence[Mixture], features: Matrix, pdfs: Integers) -> None:
     check_labelled(features, pdfs, mixtures[0].means.shape[1], "the model")
     if (pdfs >= len(mixtures)).any():

@@ -123,7 +123,7 @@ warped() {
   local dir=$1 base=$exp/$2 set=$3 states=states.ark
   shift 3
   [[ $set == train ]] || states=decode/states.ark # from a first pass: no transcripts are used
-  kaldi-nsgt estimate-warps --nj 1 --config conf/mfcc.conf --type "$@" \
+  kaldi-nsgt estimate-warps --nj 1 --single-gaussians --config conf/mfcc.conf --type "$@" \
     "$base/$model" "$data/$set" "ark:$base/$states" "ark,t:$dir/spk2warp"
   make_feats "$dir" "$data/$set" "$@"
 }
