@@ -19,6 +19,7 @@ from kaldi_nsgt.transforms.labelled import groups
 _ALIGNMENT_SCALE = 0.1
 _BEAMS = (10.0, 40.0)  # the second is tried if the first finds no path
 _OCCUPANCY_POWER = 0.25
+_EARLY_ALIGNMENTS = 6  # a flat start needs these, however few iterations follow
 _LEAST_FRAMES = 20  # for each Gaussian of a split
 _PERTURBATION = 0.02  # deviations
 _GROWING_SHARE = 0.75  # of the iterations, in which the number of Gaussians rises
@@ -59,7 +60,7 @@ def train(
     random = np.random.default_rng(0)
     for iteration in range(options.iterations):
         # Alignments move fast at first, and hardly at all later.
-        if iteration and (iteration <= options.iterations // 4 or iteration % 4 == 0):
+        if iteration and (iteration <= _EARLY_ALIGNMENTS or iteration % 4 == 0):
             alignments = _align(model, transitions, paths, features)
         occupancy = _reestimate(model, transitions, alignments, features)
         progress = (iteration + 1) / (_GROWING_SHARE * options.iterations)
