@@ -2,7 +2,7 @@
 # Installs what the checks need into .venv, and runs them. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$(realpath "$0")")/.."
-tools/make_venv.sh eval,lhotse,plot,test
+tools/make_venv.sh dask,eval,lhotse,plot,tandem,test
 export PATH=$PWD/.venv/bin:$PATH
 
 ruff check .

@@ -25,6 +25,9 @@ _COMMANDS = {
     "hlda-stats": "Accumulate class statistics for HLDA",
     "estimate-hlda": "Estimate an HLDA matrix from those statistics",
     "independence": "Measure how independent of the speaker features are",
+    "train-tandem": "Train a tandem net on features and frame classes",
+    "apply-tandem": "Features from a trained tandem net",
+    "install-steps": "Put the local/ steps into a Kaldi recipe",
     "lhotse": "Run lhotse's command line with our extractors registered",
     "step": None,  # internal, for local/make_feats.sh
 }
