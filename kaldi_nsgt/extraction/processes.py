@@ -25,10 +25,14 @@ class _Bar(tqdm):  # type: ignore[type-arg]
     monitor_interval = 0  # no helper thread
 
 
+def process_context() -> Any:
+    """Forked processes inherit the imports, the log and the kernels; only Linux forks safely."""
+    return multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+
+
 def run_jobs(plan: Plan, verbose: int = 0) -> None:
     """Run all jobs at once, with a progress bar on a terminal. One failure stops the others."""
-    # Forked jobs inherit the imports and the compiled kernels; elsewhere, forking is not safe.
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = process_context()
     _compile_kernels(plan)
     progress = context.RawArray("q", plan.jobs)
     running = {}
