@@ -1,36 +1,54 @@
-"""Peak memory of one job on all of AN4. Usage: python -m tests.benchmarks.memory [<type>...]"""
+"""Peak memory and CPU time for one long recording, and peak memory while compiling.
 
-import os
-import subprocess
+Usage: python -m tests.benchmarks.memory [<type>...]
+"""
+
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import soundfile
+
 from kaldi_nsgt.features.registry import NAMES
+from tests.benchmarks.processes import cost_of
 from tests.support import corpora
 from tests.support.programs import BIN
 
-# A child's peak starts at its parent's size, so a small process does the measuring.
-MEASURE = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
+RATE = 16000
+MINUTES = (6, 60)
 
 
-def peak_megabytes(command, **environment):
-    wrapped = [sys.executable, "-S", "-c", MEASURE, *map(str, command)]
-    return int(subprocess.check_output(wrapped, env={**os.environ, **environment})) * 1024 / 1e6
+def write_recordings(folder):
+    """A second, then each of `MINUTES`: AN4's utterances end to end, and again as needed."""
+    speech = np.concatenate([corpora.read_int16(path) for path in corpora.an4_files()])
+    for seconds in (1, *(60 * minutes for minutes in MINUTES)):
+        soundfile.write(folder / f"{seconds}.wav", np.resize(speech, seconds * RATE), RATE)
+        (folder / f"{seconds}.scp").write_text(f"long {folder}/{seconds}.wav\n")
+        yield f"scp:{folder}/{seconds}.scp"
+
+
+def row(name, recordings, folder):
+    def cost(recording, **environment):
+        command = BIN / "kaldi-nsgt", "compute", name, recording, f"ark:{folder}/feats.ark"
+        return cost_of(*command, **environment)
+
+    cache = {"NUMBA_CACHE_DIR": f"{folder}/{name}"}
+    compiling = cost(recordings[0], **cache)
+    start_up, short, long = (cost(recording, **cache) for recording in recordings)
+    growth = (long.cpu_seconds - start_up.cpu_seconds) / (short.cpu_seconds - start_up.cpu_seconds)
+    costs = compiling, start_up, short, long
+    cells = (f"{each.megabytes:.0f} MB, {each.cpu_seconds:.1f} s" for each in costs)
+    return f"| {name} | {' | '.join(cells)} | {growth:.0f} |"
 
 
 def main(names):
-    print("| | MB, compiling | MB, from the cache |\n|---|---|---|")
-    for name in names or NAMES:
-        with tempfile.TemporaryDirectory() as folder:
-            corpora.write_an4(Path(folder))
-            command = [BIN / "kaldi-nsgt", "make-feats", "--type", name, "--nj", 1, folder]
-            cold, warm = (peak_megabytes(command, NUMBA_CACHE_DIR=folder) for _ in range(2))
-        print(f"| {name} | {cold:.0f} | {warm:.0f} |")
+    lengths = " | ".join(f"{minutes} minutes" for minutes in MINUTES)
+    print(f"| | 1 second, compiling | 1 second | {lengths} | Growth |\n|---|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        recordings = list(write_recordings(Path(folder)))
+        for name in names or NAMES:
+            print(row(name, recordings, folder), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""CPU time on one core for all of AN4, ours beside peers.
+"""CPU time on one core for AN4, ours beside peers.
 
-Usage: python -m tests.benchmarks.speed [<name>...]
+Usage: python -m tests.benchmarks.speed [--minutes M] [--rounds N] [<name>...]
 """
 
 import os
@@ -8,82 +8,130 @@ import os
 for _limit in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_limit] = "1"
 
+import argparse
 import functools
-import sys
+import math
 import time
 
-import kaldi_native_fbank
 import numpy as np
-import pysptk
-import pyworld
 
 import kaldi_nsgt
-from kaldi_nsgt.features.registry import NAMES
 from tests.support import corpora
 
-ROUNDS = 3
-BASELINE = "kaldi-native-fbank"
+RATE = 16000
+TURN = 20  # utterances; short turns share a busy spell among all, and still leave the caches warm
+LHOTSE, NATIVE, RAPT, CHEAPTRICK = "lhotse-mfcc", "kaldi-native-fbank", "rapt", "cheaptrick"
+# Each of ours with the peer that it is measured against. Flags follow the type after a colon.
+PEER_OF = {
+    "nsgt": LHOTSE,
+    "phasegram": LHOTSE,
+    "gammatone": LHOTSE,
+    "mfcc": LHOTSE,
+    "rasta": LHOTSE,
+    "f0": RAPT,
+    "straight": CHEAPTRICK,
+    "hilbert": NATIVE,
+    "teager": NATIVE,
+    "moments": NATIVE,
+    "moments:estimator=inst-freq": NATIVE,
+}
 
 
-def native_mfcc(samples):
+# Each contender is a pair: what puts the samples into its preferred form, and what is timed.
+def lhotse_mfcc():
+    import lhotse
+    import torch
+
+    torch.set_num_threads(1)
+    extract = functools.partial(lhotse.Mfcc().extract, sampling_rate=RATE)
+    return lambda samples: np.float32(samples[None] / 32768), extract
+
+
+def native_mfcc():
     """Undithered, and without the cost of fetching the frames."""
-    options = kaldi_native_fbank.MfccOptions()
-    options.frame_opts.dither = 0
-    computer = kaldi_native_fbank.OnlineMfcc(options)
-    computer.accept_waveform(16000, samples)
-    computer.input_finished()
+    import kaldi_native_fbank
+
+    def run(samples):
+        options = kaldi_native_fbank.MfccOptions()
+        options.frame_opts.dither = 0
+        computer = kaldi_native_fbank.OnlineMfcc(options)
+        computer.accept_waveform(RATE, samples)
+        computer.input_finished()
+
+    return lambda samples: samples.astype(float).tolist(), run
 
 
-def with_f0(samples):
-    """CheapTrick is timed with F0 given: ours, with 0 where unvoiced."""
-    strength, f0 = kaldi_nsgt.compute("f0", samples, 16000, snip_edges=False).astype(float).T
-    return samples / 32768, np.where(strength >= 0.5, f0, 0), 0.005 + 0.01 * np.arange(len(f0))
+def rapt():
+    import pysptk
+
+    return np.float32, lambda samples: pysptk.rapt(samples, RATE, 160, min=50, max=500)
 
 
-def contenders():
-    """By name: what makes the input in its preferred form, untimed, and what is timed."""
-    ours = {
-        name: (np.asarray, functools.partial(kaldi_nsgt.compute, name, sample_rate=16000))
-        for name in NAMES
-    }
-    return {
-        BASELINE: (lambda x: x.astype(float).tolist(), native_mfcc),
-        "pysptk-rapt": (np.float32, lambda x: pysptk.rapt(x, 16000, 160, min=50, max=500)),
-        "pyworld-cheaptrick": (with_f0, lambda given: pyworld.cheaptrick(*given, 16000)),
-        **ours,
-        "moments-inst-freq": (
-            np.asarray,
-            functools.partial(ours["moments"][1], estimator="inst-freq"),
-        ),
-    }
+def cheaptrick():
+    """With F0 given: ours, and 0 where unvoiced."""
+    import pyworld
+
+    def with_f0(samples):
+        strength, f0 = kaldi_nsgt.compute("f0", samples, RATE, snip_edges=False).astype(float).T
+        return samples / 32768, np.where(strength >= 0.5, f0, 0), 0.005 + 0.01 * np.arange(len(f0))
+
+    return with_f0, lambda given: pyworld.cheaptrick(*given, RATE)
+
+
+def ours(name):
+    feature_type, *flags = name.split(":")
+    options = dict(flag.split("=") for flag in flags)
+    return np.asarray, lambda samples: kaldi_nsgt.compute(feature_type, samples, RATE, **options)
+
+
+PEERS = {LHOTSE: lhotse_mfcc, NATIVE: native_mfcc, RAPT: rapt, CHEAPTRICK: cheaptrick}
 
 
 def cpu_seconds(prepare, run, audio):
-    total = 0.0
-    for samples in audio:
-        prepared = prepare(samples)
-        start = time.process_time()
-        run(prepared)
-        total += time.process_time() - start
-    return total
+    prepared = [prepare(samples) for samples in audio]
+    start = time.process_time()
+    for given in prepared:
+        run(given)
+    return time.process_time() - start
 
 
-def main(names):
-    audio = [corpora.read_int16(path) for path in corpora.an4_files()]
-    seconds = sum(map(len, audio)) / 16000
-    chosen = {k: v for k, v in contenders().items() if k in names or k == BASELINE or not names}
-    times = {name: [] for name in chosen}
-    for pair in chosen.values():
+def evenly_chosen(files, minutes):
+    import soundfile
+
+    if minutes is None:
+        return files
+    whole = sum(soundfile.info(path).duration for path in files) / 60
+    return files[:: math.ceil(whole / minutes)]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", default=list(PEER_OF), help="types; all by default")
+    parser.add_argument("--minutes", type=float, help="of audio, at most; all 48 by default")
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    audio = list(map(corpora.read_int16, evenly_chosen(corpora.an4_files(), arguments.minutes)))
+    peer_of = {name: PEER_OF[name.split(":")[0]] for name in arguments.names}
+    contenders = {name: make() for name, make in PEERS.items() if name in peer_of.values()}
+    contenders |= {name: ours(name) for name in peer_of}
+
+    for pair in contenders.values():
         cpu_seconds(*pair, audio[:3])  # compile
-    for _ in range(ROUNDS):  # in turn, so that a busy spell hits all alike
-        for name, pair in chosen.items():
-            times[name].append(cpu_seconds(*pair, audio))
-    print(f"{len(audio)} utterances, {seconds:.0f} s; median of {ROUNDS} rounds\n")
-    print(f"| | CPU seconds | Times real time | Speed against {BASELINE} |\n|---|---|---|---|")
-    for name, rounds in times.items():
-        median, baseline = np.median(rounds), np.median(times[BASELINE])
-        print(f"| {name} | {median:.2f} | {seconds / median:,.0f} | {baseline / median:.2f} |")
+    turns = [audio[first : first + TURN] for first in range(0, len(audio), TURN)]
+    times = [
+        [[cpu_seconds(*pair, turn) for pair in contenders.values()] for turn in turns]
+        for _ in range(arguments.rounds)
+    ]
+    totals = dict(zip(contenders, np.median(times, axis=0).sum(axis=0), strict=True))
+
+    seconds = sum(map(len, audio)) / RATE
+    print(f"{len(audio)} utterances, {seconds:.0f} s; median of {arguments.rounds} rounds\n")
+    print("| | CPU seconds | Times real time | Speed against its peer |\n|---|---|---|---|")
+    for name, total in totals.items():
+        peer = peer_of.get(name)
+        against = f"{totals[peer] / total:.2f} x {peer} " if peer else ""
+        print(f"| {name} | {total:.2f} | {seconds / total:,.0f} | {against}|")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()
