@@ -1,11 +1,13 @@
 """The option groups for frames and their spectra, with Kaldi's names and defaults."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from kaldi_nsgt.dsp import framing
 from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.spectrum import power_spectrum
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.options import Options, option
 
@@ -39,11 +41,11 @@ class FrameOptions(Options):
 
     @property
     def length_samples(self) -> int:
-        return self._samples(self.frame_length)
+        return _samples(self.frame_length, self.sample_frequency)
 
     @property
     def shift_samples(self) -> int:
-        return self._samples(self.frame_shift)
+        return _samples(self.frame_shift, self.sample_frequency)
 
     @property
     def shift_seconds(self) -> float:
@@ -54,10 +56,11 @@ class FrameOptions(Options):
         length, shift = self.length_samples, self.shift_samples
         return framing.FrameGrid.over(samples, length, shift, self.snip_edges)
 
-    def _samples(self, milliseconds: float) -> int:
-        # Rounded as Kaldi rounds it, from single-precision options.
-        rate, duration = np.float32(self.sample_frequency), np.float32(milliseconds)
-        return int(float(rate) * 0.001 * float(duration))
+
+@functools.lru_cache(maxsize=16)
+def _samples(milliseconds: float, rate: float) -> int:
+    """Rounded as Kaldi rounds it, from single-precision options."""
+    return int(float(np.float32(rate)) * 0.001 * float(np.float32(milliseconds)))
 
 
 @dataclass(frozen=True)
@@ -90,3 +93,7 @@ class WindowOptions(BinOptions):
     def windowed_frames(self, samples: Floats, grid: framing.FrameGrid) -> Floats:
         conditioning = self.remove_dc_offset, self.preemphasis_coefficient
         return framing.windowed_frames(samples, grid, self.taper, self.fft_size, *conditioning)
+
+    def frame_spectra(self, samples: Floats, grid: framing.FrameGrid) -> Floats:
+        """(frames, bins): the power spectra of the windowed frames."""
+        return power_spectrum(self.windowed_frames(samples, grid))

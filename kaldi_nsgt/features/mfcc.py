@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.framing import BLOCK_FRAMES
-from kaldi_nsgt.dsp.spectrum import power_spectrum
 from kaldi_nsgt.features.cepstra import CepstrumOptions, mel_cepstra
 from kaldi_nsgt.features.frames import WindowOptions
 from kaldi_nsgt.features.frontend import FrontEnd
@@ -14,7 +13,7 @@ from kaldi_nsgt.features.utterance import Utterance
 def fourier_spectra(utterance: Utterance, options: WindowOptions) -> Iterator[Floats]:
     grid = utterance.grid
     for block in grid.blocks(BLOCK_FRAMES):
-        yield power_spectrum(options.windowed_frames(utterance.samples, grid.part(block)))
+        yield options.frame_spectra(utterance.samples, grid.part(block))
 
 
 def mfcc(utterance: Utterance, options: CepstrumOptions) -> Floats:

@@ -79,7 +79,8 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, declared in self.declared().items():
-            object.__setattr__(self, name, declared.checked(getattr(self, name)))
+            if (value := getattr(self, name)) is not declared.default:
+                object.__setattr__(self, name, declared.checked(value))
         self.check()
 
     def check(self) -> None:
