@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import logging
 import os
-import re
 import sys
 from collections.abc import Generator
 from pathlib import Path
@@ -24,6 +23,7 @@ from kaldi_nsgt.features.utterance import Utterance
 from kaldi_nsgt.io.atomic import replacing
 from kaldi_nsgt.io.audio import RECORDINGS
 from kaldi_nsgt.io.data_dir import read_sources
+from kaldi_nsgt.io.specifiers import is_rspecifier
 from kaldi_nsgt.io.streams import is_standard
 from kaldi_nsgt.io.table_reader import read_table
 from kaldi_nsgt.transforms.modulation_filter import ModulationSpectrum
@@ -90,8 +90,10 @@ def _estimate(extractor: Extractor, corpus: str, output: Path) -> None:
 
 def _extracted(corpus: str, extractor: Extractor) -> Generator[Extracted | None, None, None]:
     if os.path.isdir(corpus):
-        yield from map(extractor.from_source, read_sources(Path(corpus)))
-    elif re.match(r"[a-z, ]+:", corpus):
+        sources = read_sources(Path(corpus))
+        extractor.recordings.expect(sources)
+        yield from map(extractor.from_source, sources)
+    elif is_rspecifier(corpus):
         with contextlib.closing(read_table(corpus, RECORDINGS)) as table:
             for key, recording in table:
                 yield extractor(key, recording)

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +21,7 @@ from kaldi_nsgt.io.atomic import replacing
 from kaldi_nsgt.io.audio import RECORDINGS, Recording, open_recording
 from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.segments import Segment
+from kaldi_nsgt.io.specifiers import is_rspecifier
 from kaldi_nsgt.io.table_reader import MATRICES, Lookup, read_table
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def _find(source: str, wanted: str) -> tuple[str, Recording, Segment | None]:
         for entry in read_sources(Path(source)):
             if wanted in ("", entry.key):
                 return entry.key, open_recording(entry.audio_name), entry.segment
-    elif re.match(r"([a-z]+,)*(ark|scp)[,:]", source) and not os.path.exists(source):
+    elif is_rspecifier(source):
         with contextlib.closing(read_table(source, RECORDINGS)) as table:
             for key, recording in table:
                 if wanted in ("", key):

@@ -1,20 +1,21 @@
 """One recording through a front end, and the tally of a run."""
 
-import functools
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError, UserError
+from kaldi_nsgt.extraction.downsampling import downsampled
 from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.options import Options, option
-from kaldi_nsgt.io.audio import Recording, open_recording
+from kaldi_nsgt.io.audio import Recording, joined
 from kaldi_nsgt.io.data_dir import Source
 from kaldi_nsgt.io.matrices import Matrix
+from kaldi_nsgt.io.recording_cache import RecordingCache
 from kaldi_nsgt.io.segments import Segment
 from kaldi_nsgt.io.table_reader import Lookup
 
@@ -46,9 +47,7 @@ class Extractor:
     tracks: Lookup[Matrix] | None = None
     done: int = 0
     skipped: dict[str, str] = field(default_factory=dict)  # with the reasons
-    _recording_of: Callable[[str], Recording] = field(  # consecutive segments share a recording
-        default_factory=lambda: functools.lru_cache(maxsize=1)(open_recording), init=False
-    )
+    recordings: RecordingCache = field(default_factory=RecordingCache, init=False)
 
     def __call__(
         self, key: str, recording: Recording, segment: Segment | None = None
@@ -68,7 +67,7 @@ class Extractor:
 
     def from_source(self, source: Source) -> Extracted | None:
         try:
-            recording = self._recording_of(source.audio_name)
+            recording = self.recordings.open(source)
         except InputError as error:
             self.skip(source.key, str(error))
             return None
@@ -88,20 +87,30 @@ class Extractor:
             raise InputError(f"it has no F0 track in {self.tracks.rspecifier}")
         if self.warps is not None and key not in self.warps:
             raise InputError("the VTLN map has no warp factor for it or its speaker")
-        samples = samples_of(key, recording, segment, self.inputs.channel)
-        seconds = len(samples) / recording.rate
+        blocks = _blocks_of(key, recording, segment, self.inputs.channel)
+        rate = min(recording.rate, self.options.sample_frequency)
+        if rate < recording.rate and self.options.allow_downsample:
+            samples, length = downsampled(blocks, recording.rate, rate)
+        else:  # the front end refuses or raises any other rate
+            samples, rate = joined(blocks), recording.rate
+            length = len(samples)
+        seconds = length / recording.rate
         if seconds < self.inputs.min_duration:
             raise InputError(f"it lasts {seconds:g} s, less than --min-duration")
         warp = None if self.warps is None else self.warps[key]
-        return Extracted(
-            self.front_end(samples, recording.rate, self.options, track, warp), seconds
-        )
+        return Extracted(self.front_end(samples, rate, self.options, track, warp), seconds)
 
 
 def samples_of(
     key: str, recording: Recording, segment: Segment | None, channel: int = -1
 ) -> Floats:
     """One utterance's samples. A segment's own channel overrides `channel`."""
+    return joined(_blocks_of(key, recording, segment, channel))
+
+
+def _blocks_of(
+    key: str, recording: Recording, segment: Segment | None, channel: int
+) -> Iterator[Floats]:
     if segment and segment.channel is not None:
         channel = segment.channel
     if channel >= recording.channels:
@@ -110,4 +119,4 @@ def samples_of(
         message = "Utterance %s has %d channels; using channel 0 (choose with --channel)"
         log.warning(message, key, recording.channels)
     span = segment.sample_range(recording.rate, recording.length) if segment else ()
-    return recording.samples(max(channel, 0), *span)
+    return recording.blocks(max(channel, 0), *span)

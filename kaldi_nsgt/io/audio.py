@@ -2,131 +2,195 @@
 
 import contextlib
 import io
+import itertools
 import logging
 import os
-import subprocess
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, BinaryIO
+import re
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import streams, wav
+from kaldi_nsgt.io import limits, pcm, sndfile, streams, wav
+from kaldi_nsgt.io.audio_command import AudioCommand
+from kaldi_nsgt.io.spool import Spool
 from kaldi_nsgt.io.table_reader import Holder
 
 log = logging.getLogger(__name__)
 
-_FULL_SCALE = 32768
-_BLOCK_FRAMES = 1 << 20
 
-
-@dataclass(frozen=True)
 class Recording:
     """Audio whose header has been read. Samples are decoded on request."""
 
-    rate: int
-    channels: int
-    length: int
-    source: str | bytes  # a path, or the file's content
-    layout: wav.WavLayout | None  # without one, libsndfile reads the container
+    def __init__(self, source: str | Spool, header: pcm.Layout | sndfile.Header, name: str) -> None:
+        self.rate, self.channels = header.rate, header.channels
+        self._source, self._header, self._name = source, header, name
 
     @classmethod
-    def of(cls, source: str | bytes, name: str) -> "Recording":
+    def of(cls, source: str | bytes | Spool, name: str) -> "Recording":
+        """From a path, or a file's content."""
+        if isinstance(source, bytes):
+            source = Spool([source], name)
+        elif isinstance(source, str) and not os.path.isfile(source):  # such as a named pipe
+            with streams.open_file(source) as pipe:
+                source = _spooled(streams.pieces(pipe), name)
         with _opened(source) as stream:
-            if not stream.read(1):
+            stream.seek(0)
+            if not (head := stream.read(10)):
                 raise InputError(f"{name} is empty")
-            if layout := wav.read_layout(stream):
-                if layout.missing_bytes:
-                    log.warning("%s is truncated: %d bytes are missing", name, layout.missing_bytes)
-                return cls(layout.rate, layout.channels, layout.frames, source, layout)
-            with _decoder(stream, name) as sound:
-                return cls(sound.samplerate, sound.channels, sound.frames, source, None)
+            with _decoding(name):
+                path = source if isinstance(source, str) else "FILE"
+                layout = wav.read_layout(stream, sndfile.tag_size(head))
+                header = layout or sndfile.read_header(stream, name, path)
+        _check(header, name)
+        return cls(source, header, name)
 
-    def samples(self, channel: int, start: int = 0, stop: int | None = None) -> NDArray[np.float32]:
-        count = (self.length if stop is None else stop) - start
-        with _opened(self.source) as stream:
-            if self.layout is None:
-                with _decoder(stream, "the audio") as sound:
-                    return _decoded(sound, channel, start, count)
-            layout = self.layout
-            stream.seek(layout.offset + start * layout.frame_bytes)
-            data = streams.read_exactly(stream, count * layout.frame_bytes)
-        if layout.encoding == "PCM_16":
-            interleaved = np.frombuffer(data, layout.byte_order + "i2")
-            return interleaved[channel :: self.channels].astype(np.float32)
-        endian = "LITTLE" if layout.byte_order == "<" else "BIG"
-        raw = (self.rate, self.channels, layout.encoding, endian, "RAW")
-        with _decoder(io.BytesIO(data), "the audio", *raw) as sound:
-            return _decoded(sound, channel, 0, count)
+    @property
+    def length(self) -> int:
+        """In samples. Audio that cannot be sought in must be decoded to know it."""
+        self._make_seekable()
+        return self._header.frames or 0
+
+    @property
+    def spooled_bytes(self) -> int:
+        return self._source.size if isinstance(self._source, Spool) else 0
+
+    def samples(self, channel: int, start: int = 0, stop: int | None = None) -> Floats:
+        return joined(self.blocks(channel, start, stop))
+
+    def blocks(self, channel: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
+        """The samples of one utterance, a few seconds at a time."""
+        if start or stop is not None:
+            self._make_seekable()
+        header, count = self._header, 0
+        end = (header.frames or 0) if stop is None else stop
+        self._check_utterance(end - start)
+        with _opened(self._source) as stream, _decoding(self._name):
+            if isinstance(header, pcm.Layout):
+                yield from pcm.blocks(stream, header, channel, start, end)
+                return
+            for block in sndfile.blocks(stream, header, self._name, start, stop):
+                self._check_utterance(count := count + len(block))  # not all headers tell
+                yield pcm.int16_scaled(block[:, channel])
+
+    def _check_utterance(self, samples: int) -> None:
+        subject = f"an utterance of {samples / self.rate:.0f} s"
+        limits.UTTERANCE_HOURS.check(samples / self.rate / 3600, subject)
+        limits.UTTERANCE_SAMPLES.check(samples, subject)
+
+    def _make_seekable(self) -> None:
+        """Decode it once, for all its segments."""
+        if isinstance(self._header, pcm.Layout) or self._header.seeks:
+            return
+        with _opened(self._source) as stream, _decoding(self._name):
+            blocks = sndfile.blocks(stream, self._header, self._name)
+            self._source = Spool((block.tobytes() for block in blocks), "the decoded audio")
+        frames = self._source.size // (4 * self.channels)
+        self._header = pcm.Layout(self.rate, self.channels, "FLOAT", 4, "=", 0, frames)
+
+
+def joined(blocks: Iterable[Floats]) -> Floats:
+    """Unlike np.concatenate, this never holds the samples twice: a bytearray grows in place."""
+    content = bytearray()
+    for block in blocks:
+        content += block.data
+    return np.frombuffer(content, np.float32)
 
 
 def open_recording(name: str) -> Recording:
     """From the value of a wav.scp line."""
     if streams.is_command(name):
-        return _run(name[:-1].strip())
+        return _run(AudioCommand(name[:-1].strip()))
     if streams.split_offset(name)[1] is not None:
         return RECORDINGS.read_from(name)
-    if os.path.isfile(name):
+    if streams.is_standard(name):
+        with streams.open_input(name) as stream:
+            return Recording.of(_spooled(streams.pieces(stream), name), "standard input")
+    try:
         return Recording.of(name, name)
-    with streams.open_input(name) as stream:
-        return Recording.of(stream.read(), name)
+    except InputError as error:
+        raise InputError(f"{error}{'' if os.path.exists(name) else _advice(name)}") from None
 
 
 def _read_from_archive(stream: streams.Reader) -> Recording:
-    return Recording.of(wav.read_archive_entry(stream), "the archive's last entry")
+    name = "the archive's entry"
+    return Recording.of(Spool(wav.archive_entry(stream), name), name)
 
 
 RECORDINGS = Holder(_read_from_archive, open_recording)
 
 
-def _run(command: str) -> Recording:
-    # No standard input: ffmpeg would eat ours.
-    done = subprocess.run(command, shell=True, stdin=subprocess.DEVNULL, capture_output=True)
-    said = " ".join(done.stderr.decode(errors="replace").split())[-500:]
-    report = streams.failure(command, done.returncode) + (f" and said: {said}" if said else "")
-    if not done.stdout:
-        raise InputError(f"no audio: {report}")
+def _run(command: AudioCommand) -> Recording:
+    name = f"the output of '{command.command}'"
     try:
-        recording = Recording.of(done.stdout, f"the output of '{command}'")
+        with contextlib.closing(command.output()) as output:
+            spool = _spooled(output, name)
+        recording = Recording.of(spool, name) if spool.size else None
     except InputError as error:
-        raise InputError(f"{error}; {report}") from None
-    if done.returncode:
-        log.warning("Using the audio that came, although %s", report)
-    elif said:
-        log.debug("%s", report)
+        raise InputError(f"{error}; {command.report}") from None
+    if recording is None:
+        raise InputError(f"no audio: {command.report}")
+    if command.status:
+        log.warning("Using the audio that came, although %s", command.report)
+    elif command.said:
+        log.debug("%s", command.report)
     return recording
 
 
-def _opened(source: str | bytes) -> BinaryIO:
-    return io.BytesIO(source) if isinstance(source, bytes) else streams.open_file(source)
+def _spooled(pieces: Iterator[bytes], name: str) -> Spool:
+    """A long stream is judged by its start, so that one without an end cannot fill the disk."""
+    head = bytearray()
+    for piece in pieces:
+        head += piece
+        if len(head) >= streams.PIECE:
+            with _decoding(name):
+                _check_start(bytes(head))
+            break
+    return Spool(itertools.chain([bytes(head)], pieces), name)
+
+
+def _check_start(head: bytes) -> None:
+    try:
+        layout = wav.read_layout(io.BytesIO(head))
+    except limits.PastLimit:
+        raise
+    except InputError:  # the header may go on
+        return
+    if layout is None:
+        sndfile.check_start(head)
+
+
+def _check(header: pcm.Layout | sndfile.Header, name: str) -> None:
+    limits.SAMPLE_RATE.check(header.rate, f"{name}, at {header.rate} Hz,")
+    hours = (header.frames or 0) / header.rate / 3600
+    limits.RECORDING_HOURS.check(hours, f"{name}, with {hours:.0f} hours by its header,")
+    if isinstance(header, sndfile.Header):
+        return
+    if missing := header.missing_bytes:
+        limits.MISSING_BYTES.check(missing, f"{name} lacks {missing:,} bytes by its header, which")
+        log.warning("%s is truncated: %d bytes are missing", name, missing)
+    if header.surplus_bytes:
+        message = "Ignoring %d bytes after the end that the header of %s gives; %s"
+        log.warning(message, header.surplus_bytes, name, limits.MISSING_BYTES.advice)
+
+
+def _advice(missing_file: str) -> str:
+    if missing_file.startswith(("~", "$", "'", '"')):
+        return "; no shell reads a file's name, so write it in full and without quotes"
+    return "; if this is a command, end it with |" if re.search(r"\s-", missing_file) else ""
+
+
+def _opened(source: str | Spool) -> contextlib.AbstractContextManager[BinaryIO]:
+    if isinstance(source, Spool):
+        return contextlib.nullcontext(source.file)
+    return streams.open_file(source)
 
 
 @contextlib.contextmanager
-def _decoder(stream: BinaryIO, name: str, *raw_format: Any) -> Iterator[Any]:
-    import soundfile  # 16-bit WAV, the usual case, does without it
-
-    stream.seek(0)
-    # By descriptor, soundfile cannot take a hint from the file's name, and libsndfile reads it.
-    file = stream if isinstance(stream, io.BytesIO) else stream.fileno()
-    if isinstance(file, int):
-        os.lseek(file, 0, os.SEEK_SET)
-        file = os.dup(file)
+def _decoding(name: str) -> Iterator[None]:
     try:
-        with soundfile.SoundFile(file, "r", *raw_format) as sound:
-            yield sound
-    except soundfile.LibsndfileError as error:
-        raise InputError(f"{name} cannot be decoded: {error.error_string}") from None
-
-
-def _decoded(sound: Any, channel: int, start: int, count: int) -> NDArray[np.float32]:
-    if start:
-        sound.seek(start)
-    # In blocks, since a streamed file's header may claim any length.
-    blocks = [np.zeros(0, np.float32)]
-    while count > 0 and len(block := sound.read(min(count, _BLOCK_FRAMES), "float32", True)):
-        with np.errstate(over="ignore", invalid="ignore"):  # such samples are refused later
-            blocks.append(block[:, channel] * np.float32(_FULL_SCALE))
-        count -= len(block)
-    return np.concatenate(blocks)
+        yield
+    except InputError as error:
+        raise InputError(f"{name} cannot be decoded: {error}") from None

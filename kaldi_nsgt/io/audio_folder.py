@@ -1,6 +1,7 @@
 """A plain folder of audio files, listed as a Kaldi data directory."""
 
 import hashlib
+import logging
 import os
 import re
 from collections import defaultdict
@@ -11,7 +12,12 @@ from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.atomic import write_file
 from kaldi_nsgt.io.text import encode, table_text
 
+log = logging.getLogger(__name__)
+
 SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".sph", ".aif", ".aiff", ".au")
+# A file with one of these is taken for the original of a namesake with one of the above.
+_RARE_SUFFIXES = (".wave", ".bwf", ".rf64", ".w64", ".aifc", ".caf", ".oga", ".nist")
+_UNREADABLE_SUFFIXES = (".m4a", ".aac", ".wma", ".amr", ".webm", ".wv", ".wv1", ".wv2", ".shn")
 _LISTS = ("wav.scp", "utt2spk", "spk2utt")
 # Holds a digest of the lists as we wrote them, and whether their audio is "here" or "elsewhere".
 # Lists that differ from the digest are the user's, and are never written over.
@@ -69,7 +75,7 @@ def audio_files(folder: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise error
 
-    visited = set()
+    visited, unreadable = set(), []
     for parent, subfolders, names in os.walk(folder, onerror=refuse, followlinks=True):
         real = os.path.realpath(parent)
         if real in visited:  # a link back up the tree
@@ -77,9 +83,17 @@ def audio_files(folder: Path) -> Iterator[Path]:
             continue
         visited.add(real)
         subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        for name in sorted(names):
-            if name.lower().endswith(SUFFIXES) and not name.startswith("."):
-                yield Path(parent, name)
+        paths = [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
+        usual = {path.stem for path in paths if path.suffix.lower() in SUFFIXES}
+        for path in paths:
+            suffix, is_alone = path.suffix.lower(), path.stem not in usual
+            if suffix in SUFFIXES or (is_alone and suffix in _RARE_SUFFIXES):
+                yield path
+            elif is_alone and suffix in _UNREADABLE_SUFFIXES:
+                unreadable.append(path)
+    if unreadable:
+        message = "Passing over %d file(s) in formats that need a wav.scp command, such as %s"
+        log.warning(message, len(unreadable), unreadable[0])
 
 
 def _mark(directory: Path) -> list[str]:

@@ -62,10 +62,7 @@ def read_warps(directory: Path, utterances: list[str]) -> dict[str, float] | Non
 def _warps(path: Path) -> dict[str, float]:
     warps = {}
     for key, line in _table(path).items():
-        try:
-            warps[key] = parse_number(line.text)
-        except InputError as error:
-            raise line.error(str(error)) from None
+        warps[key] = line.parsed(parse_number)
         if not 0.5 < warps[key] < 1.5:
             raise line.error(f"the warp factor {line.text} is not between 0.5 and 1.5")
     return warps

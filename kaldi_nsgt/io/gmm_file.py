@@ -1,6 +1,7 @@
 """The Gaussians of a Kaldi model: an AmDiagGmm, alone or after a transition model."""
 
 import math
+import re
 import struct
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,9 +10,11 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.matrices import BINARY_MARK
-from kaldi_nsgt.io.streams import from_bytes, open_input, read_exactly
+from kaldi_nsgt.io.streams import from_bytes, open_input, read_exactly, read_up_to
 
+_FIRST_TOKEN = 64  # bytes that show whether to read on
 _FIELDS = (b"<GCONSTS>", b"<WEIGHTS>", b"<MEANS_INVVARS>", b"<INV_VARS>")
 _ELEMENTS = {b"FV": "<f4", b"FM": "<f4", b"DV": "<f8", b"DM": "<f8"}
 
@@ -49,7 +52,10 @@ def mixtures_bytes(mixtures: Sequence[Mixture]) -> bytes:
 def read_mixtures(rxfilename: str) -> list[Mixture]:
     """By pdf-id, from binary or text."""
     with open_input(rxfilename) as stream:
-        content = stream.read()
+        content = stream.read(_FIRST_TOKEN)
+        if re.match(rb"(\0B|\xef\xbb\xbf)?\s*<", content):
+            content += read_up_to(stream, limits.MODEL_BYTES.most)
+    limits.MODEL_BYTES.check(len(content), f"the model {rxfilename}")
     # Alignments come as pdf-ids, so nothing in a transition model is needed.
     start = content.find(b"<DIMENSION>")
     if start < 0:

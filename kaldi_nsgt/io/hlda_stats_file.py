@@ -8,7 +8,8 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Integers
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.streams import open_file, open_input
+from kaldi_nsgt.io import limits
+from kaldi_nsgt.io.streams import open_file, open_input, read_up_to
 
 _MAGIC = b"kaldi-nsgt-hlda\n"
 _VERSION = 1
@@ -37,16 +38,19 @@ def stats_bytes(stats: ClassStats) -> bytes:
 
 def read_stats(rxfilename: str) -> ClassStats:
     with open_input(rxfilename) as stream:
-        content = stream.read()
-    if not content.startswith(_MAGIC) or len(content) < _HEADER.size:
-        raise InputError(f"{rxfilename} is not a file from kaldi-nsgt hlda-stats")
-    _, version, order, dimension, count = _HEADER.unpack_from(content)
-    if version != _VERSION:
-        raise InputError(
-            f"{rxfilename} has format version {version}; this release reads {_VERSION}"
-        )
-    width = triangle_size(dimension)
-    end = _HEADER.size + 8 * count * (1 + width)
+        content = stream.read(_HEADER.size)
+        if not content.startswith(_MAGIC) or len(content) < _HEADER.size:
+            raise InputError(f"{rxfilename} is not a file from kaldi-nsgt hlda-stats")
+        _, version, order, dimension, count = _HEADER.unpack(content)
+        if version != _VERSION:
+            raise InputError(
+                f"{rxfilename} has format version {version}; this release reads {_VERSION}"
+            )
+        width = triangle_size(dimension)
+        end = _HEADER.size + 8 * count * (1 + width)
+        limits.MODEL_BYTES.check(end, f"{rxfilename} is damaged, or has a size that")
+        # With a byte to spare, so that anything after the checksum shows.
+        content += read_up_to(stream, end - _HEADER.size + _CHECKSUM.size + 1)
     if content[end:] != _CHECKSUM.pack(zlib.crc32(memoryview(content)[:end])):
         raise InputError(f"{rxfilename} is cut short or damaged")
     classes = np.frombuffer(content, "<i8", count, _HEADER.size)

@@ -4,6 +4,7 @@ kaldiio sees nothing but whole binary matrices in memory: given a stream, it wou
 entries, misread text and accept truncated data.
 """
 
+import array
 import io
 import math
 import struct
@@ -14,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.streams import Reader, read_exactly
-from kaldi_nsgt.io.text import decode, parse_number
+from kaldi_nsgt.io import limits
+from kaldi_nsgt.io.streams import Reader, read_exactly, read_line
+from kaldi_nsgt.io.text import decode, only_word, parse_number
 
 Matrix = NDArray[np.floating[Any]]
 
@@ -69,10 +71,7 @@ def read_float(stream: Reader) -> float:
 
 
 def read_word(stream: Reader) -> str:
-    words = stream.readline().split()
-    if len(words) != 1:
-        raise InputError(f"expected one value on the line, not {len(words)}")
-    return decode(words[0])
+    return only_word(decode(read_line(stream).strip()))
 
 
 def starts_binary(stream: Reader) -> bool:
@@ -97,6 +96,9 @@ def _read_binary(stream: Reader) -> Matrix:
         raise InputError("the matrix's header is damaged")
     if min(shape) == 0:
         return np.zeros((0, 1), np.float32)
+    limits.MATRIX_VALUES.check(
+        math.prod(shape), f"the header's size of {' by '.join(map(str, shape))}"
+    )
     column_headers = 8 * shape[1] if kind == b"CM" else 0
     body = read_exactly(stream, column_headers + math.prod(shape) * _ELEMENT_BYTES[kind])
     with np.errstate(all="ignore"):  # callers refuse values that are not finite
@@ -105,19 +107,27 @@ def _read_binary(stream: Reader) -> Matrix:
 
 
 def _read_text(stream: Reader) -> Matrix:
-    lines = [stream.readline().strip()]
-    if lines[0].startswith((b"PKL", b"NPY", b"AUDIO")):
+    line = read_line(stream).strip()
+    if line.startswith((b"PKL", b"NPY", b"AUDIO")):
         raise InputError("the entry is in a kaldiio format such as a pickle, which is never loaded")
-    if lines[0].startswith(b"["):
-        while not lines[-1].endswith(b"]"):
-            if not (line := stream.readline()):
-                raise InputError("the matrix has no closing bracket")
-            lines.append(line.strip())
-    rows = [words for line in lines if (words := line.strip(b"[]").split())]
-    if len({len(row) for row in rows}) > 1:
-        raise InputError("the matrix's rows differ in length")
+    values = _numbers(line)
+    if not line.startswith(b"[") or line.endswith(b"]"):
+        return np.array(values)
+    width = len(values)
+    while not line.endswith(b"]"):
+        if not (line := read_line(stream)):
+            raise InputError("the matrix has no closing bracket")
+        row = _numbers(line := line.strip())
+        width = width or len(row)
+        if len(row) not in (0, width):
+            raise InputError("the matrix's rows differ in length")
+        values += row
+        limits.MATRIX_VALUES.check(len(values), "the matrix")
+    return np.array(values).reshape(-1, width or 1)
+
+
+def _numbers(line: bytes) -> "array.array[float]":
     try:
-        values = np.array([[float(word) for word in row] for row in rows])
+        return array.array("d", map(float, line.strip(b"[]").split()))
     except ValueError:
         raise InputError("the entry is not a matrix or vector of numbers") from None
-    return values.reshape(-1) if len(lines) == 1 else values

@@ -1,5 +1,7 @@
 """Kaldi's rspecifiers and wspecifiers."""
 
+import os
+import re
 from typing import NamedTuple
 
 from kaldi_nsgt.errors import OptionError
@@ -43,6 +45,11 @@ class WriteSpecifier(NamedTuple):
         if archive in ("", "-", script) or archive.startswith("|"):
             raise OptionError(f"in {text!r} the archive must be a file of its own, for the scp")
         return cls(archive, script, *switches)
+
+
+def is_rspecifier(text: str) -> bool:
+    """Where a path is also welcome. A file of that name wins, and `parse` judges the flags."""
+    return bool(re.match(r"([a-z ]+,)* *(ark|scp) *[,:]", text)) and not os.path.exists(text)
 
 
 def _split(text: str, noun: str, known: set[str], example: str) -> tuple[list[str], list[str], str]:

@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import re
+import stat
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -11,11 +12,13 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from kaldi_nsgt.errors import InputError, UserError
+from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.atomic import replacing
 
 Reader = io.BufferedReader
 
-_PIECE = 1 << 24
+PIECE = 1 << 20
+_LONGEST_PATH = 4096
 
 
 def is_command(name: str) -> bool:
@@ -40,7 +43,7 @@ def open_file(path: str | Path) -> Reader:
     try:
         return open(path, "rb")
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {str(path)[:_LONGEST_PATH]}: {error.strerror}") from None
     except ValueError:
         raise InputError(f"cannot read {path!r}: not a file name") from None
 
@@ -57,7 +60,10 @@ def open_input(name: str) -> Iterator[Reader]:
         path, offset = split_offset(name)
         with open_file(path) as stream:
             if offset is not None:
-                stream.seek(offset)
+                try:
+                    stream.seek(offset)
+                except OSError:
+                    raise InputError(f"cannot read {path} from byte {offset}") from None
             yield stream
 
 
@@ -122,17 +128,36 @@ def _command_input(command: str) -> Iterator[BinaryIO]:
         raise UserError(failure(command, process.returncode))
 
 
+def pieces(stream: BinaryIO, size: int | None = None) -> Iterator[bytes]:
+    """Up to `size` bytes. One read would allocate all that a header claims, there or not."""
+    left = sys.maxsize if size is None else size
+    while left > 0 and (piece := stream.read(min(left, PIECE))):
+        left -= len(piece)
+        yield piece
+
+
 def read_up_to(stream: BinaryIO, size: int) -> bytes:
-    """In pieces, so that a header that claims gigabytes allocates only what is there."""
-    pieces = []
-    while size > 0 and (piece := stream.read(min(size, _PIECE))):
-        pieces.append(piece)
-        size -= len(piece)
-    return b"".join(pieces)
+    return b"".join(pieces(stream, size))
 
 
 def read_exactly(stream: BinaryIO, size: int) -> bytes:
-    content = read_up_to(stream, size)
-    if len(content) < size:
-        raise InputError(f"the data ends {size - len(content)} bytes early")
+    there = size if size <= PIECE else min(size, _bytes_left(stream))
+    if there == size:
+        there = len(content := read_up_to(stream, size))
+    if there < size:
+        raise InputError(f"the data ends {size - there} bytes early")
     return content
+
+
+def read_line(stream: BinaryIO) -> bytes:
+    line = stream.readline(limits.LINE_LENGTH.most + 1)
+    limits.LINE_LENGTH.check(len(line), "the line")
+    return line
+
+
+def _bytes_left(stream: BinaryIO) -> int:
+    """Known only for a regular file."""
+    with contextlib.suppress(OSError):
+        if stat.S_ISREG((status := os.fstat(stream.fileno())).st_mode):
+            return max(status.st_size - stream.tell(), 0)
+    return sys.maxsize

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator
 from typing import Generic, TypeVar
 
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import matrices, text
+from kaldi_nsgt.io import limits, matrices, text
 from kaldi_nsgt.io.matrices import Matrix
 from kaldi_nsgt.io.specifiers import ReadSpecifier
 from kaldi_nsgt.io.streams import Reader, from_bytes, is_standard, open_input
@@ -15,16 +15,25 @@ from kaldi_nsgt.io.streams import Reader, from_bytes, is_standard, open_input
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
-_LONGEST_KEY = 4096
+_BETWEEN_ENTRIES = re.compile(rb"[ \t\r\n\0]+")
 _ROW_OVERSHOOT = 3  # what Kaldi allows, for ranges worked out from segment times
 
 
 class Holder(Generic[T]):
-    """Reads one type of object: from within an archive, or from where a script file points."""
+    """Reads one type of object: from within an archive, or from where a script file points.
 
-    def __init__(self, read: Callable[[Reader], T], load: Callable[[str], T] | None = None) -> None:
+    With `parse`, for values of one line, a text archive is read as a hand-edited list is.
+    """
+
+    def __init__(
+        self,
+        read: Callable[[Reader], T],
+        load: Callable[[str], T] | None = None,
+        parse: Callable[[str], T] | None = None,
+    ) -> None:
         self.read = read
         self.load = load or self.read_from
+        self.parse = parse
 
     def read_from(self, name: str) -> T:
         with open_input(name) as stream:
@@ -33,7 +42,7 @@ class Holder(Generic[T]):
 
 def _load_matrix(name: str) -> Matrix:
     """With an optional inclusive range, as in feats.ark:13[0:99,1:1]."""
-    span = r"(?:([0-9]+):([0-9]+)|:)"
+    span = r"(?:([0-9]{1,18}):([0-9]{1,18})|:)"
     match = re.fullmatch(rf"(.+)\[{span}(?:,{span})?\]", name)
     matrix = MATRICES.read_from(match[1] if match else name)
     for axis, overshoot in enumerate((_ROW_OVERSHOOT, 0)):
@@ -50,13 +59,13 @@ def _load_matrix(name: str) -> Matrix:
 
 
 MATRICES = Holder(matrices.read_matrix, _load_matrix)
-FLOATS = Holder(matrices.read_float)
-WORDS = Holder(matrices.read_word)
+FLOATS = Holder(matrices.read_float, parse=text.parse_number)
+WORDS = Holder(matrices.read_word, parse=text.only_word)
 
 
 def read_script(name: str) -> dict[str, text.Line]:
     with open_input(name) as stream:
-        return text.keyed(text.lines_of(stream.read(), _shown(name)))
+        return text.keyed(text.lines_in(stream, _shown(name)))
 
 
 def read_table(rspecifier: str, holder: Holder[T]) -> Generator[tuple[str, T], None, None]:
@@ -118,8 +127,15 @@ def _load(key: str, line: text.Line, holder: Holder[T]) -> T:
 def _read_archive(name: str, holder: Holder[T]) -> Generator[tuple[str, T], None, None]:
     seen = set()
     with open_input(name) as stream:
-        if stream.peek(4).startswith(tuple(text.BYTE_ORDER_MARKS)):
-            stream = from_bytes(text.encode(text.decode_file(stream.read(), name)))
+        head = stream.peek(8)
+        marked = text.declared_encoding(head)
+        if holder.parse and (marked or re.fullmatch(rb"\s*\S+\s[^\0]+", head)):
+            for key, line in text.entries(text.lines_in(stream, _shown(name))):
+                yield key, line.parsed(holder.parse)
+            return
+        if marked:
+            lines = text.lines_in(stream, _shown(name))
+            stream = from_bytes(b"".join(text.encode(f"{line.text} \n") for line in lines))
         while key := _read_key(stream, name):
             try:
                 if key in seen:
@@ -134,12 +150,14 @@ def _read_archive(name: str, holder: Holder[T]) -> Generator[tuple[str, T], None
 def _read_key(stream: Reader, name: str) -> str:
     """The next key, or nothing at the end."""
     # Zeros may be a WAV's padding, or the surplus that Kaldi writes after an empty matrix.
-    while (byte := stream.read(1)) and byte in b" \t\r\n\0":
-        pass
+    skipped = 0
+    while (ahead := stream.peek(1)) and (blank := _BETWEEN_ENTRIES.match(ahead)):
+        skipped += len(stream.read(blank.end()))
+        limits.LINE_LENGTH.check(skipped, f"the gap between entries in {_shown(name)}")
     key = bytearray()
-    while byte > b" " and len(key) < _LONGEST_KEY:
+    while (byte := stream.read(1)) > b" " and len(key) <= limits.ID_BYTES.most:
         key += byte
-        byte = stream.read(1)
+    limits.ID_BYTES.check(len(key), f"{_shown(name)} is no Kaldi archive, or has an id that")
     if key and byte not in (b" ", b"\t"):
         shown = text.decode(bytes(key[:40]))
         raise InputError(f"{_shown(name)} is no Kaldi archive, or is damaged at the id {shown!r}")

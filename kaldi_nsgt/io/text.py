@@ -1,23 +1,30 @@
 """Kaldi's text files, however an editor saved them."""
 
 import codecs
+import contextlib
+import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.streams import open_file
+from kaldi_nsgt.io import limits
+from kaldi_nsgt.io.streams import Reader, from_bytes, open_file
 
-BYTE_ORDER_MARKS = {
+T = TypeVar("T")
+
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# Without a mark, by the zero bytes of the first characters.
+_UNMARKED = {rb"([^\0]\0){2}": "utf-16-le", rb"(\0[^\0]){3}": "utf-16-be"}
 _BLANKS = " \t\f\v"  # Kaldi's; Python's would also split ids at non-ASCII spaces
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 class Line(NamedTuple):
@@ -27,6 +34,12 @@ class Line(NamedTuple):
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.source}, line {self.number}: {problem}")
+
+    def parsed(self, parse: Callable[[str], T]) -> T:
+        try:
+            return parse(self.text)
+        except InputError as error:
+            raise self.error(str(error)) from None
 
 
 def decode(content: bytes) -> str:
@@ -39,29 +52,57 @@ def encode(text: str) -> bytes:
     return text.encode("utf-8", "surrogateescape")
 
 
+def declared_encoding(head: bytes) -> str | None:
+    """What the first bytes show, if the text is not plain UTF-8."""
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark))
+    unmarked = (name for pattern, name in _UNMARKED.items() if re.match(pattern, head))
+    return next(marked, None) or next(unmarked, None)
+
+
 def decode_file(content: bytes, source: str) -> str:
-    marked = (name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark))
-    encoding = next(marked, "utf-8")
-    try:
-        text = content.decode(encoding, "surrogateescape" if "8" in encoding else "strict")
-    except UnicodeDecodeError:
-        raise InputError(f"{source} starts as {encoding.upper()} but is damaged") from None
-    if "\0" in text:
-        raise InputError(f"{source} is binary, or UTF-16 without a byte-order mark; use UTF-8 text")
-    return text
+    with _decoded(from_bytes(content), source) as text:
+        return _unless_binary(text.read(), source)
 
 
-def lines_of(content: bytes, source: str) -> Iterator[Line]:
+def lines_in(stream: Reader, source: str) -> Iterator[Line]:
     """The lines that are not blank, stripped."""
-    for number, raw in enumerate(re.split(r"\r*\n|\r", decode_file(content, source)), start=1):
-        # Concatenated files have byte-order marks in the middle, and DOS ones end in Ctrl-Z.
-        if text := raw.strip(_BLANKS + "\ufeff\x1a"):
-            yield Line(text, source, number)
+    number, raw = 0, ""
+    with _decoded(stream, source) as text:
+        while following := text.readline(limits.LINE_LENGTH.most + 1):
+            number += not (raw.endswith("\r") and following == "\r\n")  # converted to CRLF twice
+            raw = _unless_binary(following, source)
+            limits.LINE_LENGTH.check(len(raw), f"{source}, line {number}: the line")
+            # Concatenated files have byte-order marks in the middle, and DOS ones end in Ctrl-Z.
+            if stripped := raw.strip(_BLANKS + "\r\n\ufeff\x1a"):
+                yield Line(stripped, source, number)
 
 
 def read_lines(path: str | Path) -> Iterator[Line]:
     with open_file(path) as stream:
-        return lines_of(stream.read(), str(path))
+        yield from lines_in(stream, str(path))
+
+
+@contextlib.contextmanager
+def _decoded(stream: Reader, source: str) -> Iterator[io.TextIOWrapper]:
+    head = stream.peek(8)
+    encoding = declared_encoding(head) or "utf-8"
+    if "8" in encoding:
+        _unless_binary(decode(head), source)  # before a search for the end of its first line
+    errors = "surrogateescape" if "8" in encoding else "strict"
+    text = io.TextIOWrapper(stream, encoding, errors, newline="")
+    try:
+        yield text
+    except UnicodeError:
+        raise InputError(f"{source} starts as {encoding.upper()} but is damaged") from None
+    finally:
+        if not stream.closed:
+            text.detach()  # or it would close the stream
+
+
+def _unless_binary(text: str, source: str) -> str:
+    if "\0" in text:
+        raise InputError(f"{source} is binary, or mixes encodings; use UTF-8 text")
+    return text
 
 
 def fields(text: str, splits: int = 0) -> list[str]:
@@ -70,15 +111,28 @@ def fields(text: str, splits: int = 0) -> list[str]:
 
 def keyed(lines: Iterable[Line]) -> dict[str, Line]:
     """Each line's first word, mapped to the rest of the line."""
-    table: dict[str, Line] = {}
+    return dict(entries(lines))
+
+
+def entries(lines: Iterable[Line]) -> Iterator[tuple[str, Line]]:
+    numbers: dict[str, int] = {}
     for line in lines:
         key, *rest = fields(line.text, 1)
+        if len(key) > limits.ID_BYTES.most // 4:  # a character has up to four bytes
+            limits.ID_BYTES.check(len(encode(key)), str(line.error("the id")))
         if not rest:
-            raise line.error(f"nothing follows the id {key!r}")
-        if key in table:
-            raise line.error(f"the id {key} is already on line {table[key].number}")
-        table[key] = line._replace(text=rest[0])
-    return table
+            raise line.error(f"nothing follows the id {key!r}; a space or a tab must end it")
+        if min(key) < " ":
+            raise line.error(f"the id {key!r} has a control character, which no archive can hold")
+        if numbers.setdefault(key, line.number) != line.number:
+            raise line.error(f"the id {key} is already on line {numbers[key]}")
+        yield key, Line(rest[0], line.source, line.number)
+
+
+def only_word(text: str) -> str:
+    if len(words := fields(text)) > 1 or not text:
+        raise InputError(f"expected one value on the line, not {len(words) if text else 0}")
+    return text
 
 
 def parse_number(text: str) -> float:

@@ -130,7 +130,8 @@ class Trap:
     [
         (b"a PKL" + pickle.dumps(Trap()), "pickle"),
         (b"a " + matrix_bytes(TABLE["long"])[:-7], "ends 7 bytes early"),
-        (b"a \0BFM " + struct.pack("<bibi", 4, 2**31 - 1, 4, 2**31 - 1), "bytes early"),
+        (b"a \0BFM " + struct.pack("<bibi", 4, 2**31 - 1, 4, 2**31 - 1), "past the limit"),
+        (b"a \0BFM " + struct.pack("<bibi", 4, 2**25, 4, 40), "bytes early"),
         (b"a \0BFM " + struct.pack("<bibi", 4, -1, 4, 1), "damaged"),
         (b"a [\n 1 2\n 3 ]\n", "differ in length"),
         (b"a [\n 1 2\n", "closing bracket"),
