@@ -89,7 +89,9 @@ class Recogniser:
         shift, vocabulary = float((data / "frame_shift").read_text()), self.vocabulary
         hypotheses, states = {}, {}
         for key, features in read_prepared(data, self.dynamics):
-            decoder.decode(scorer.decodable(features, 1 / self.options.lm_weight))
+            decoder.decode(
+                scorer.decodable(features, self.options.acoustic_scale(features.shape[1]))
+            )
             _, ids, numbers, _ = kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])
             starts = _phone_starts(transitions, ids)
             phones = [self.lexicon.phones[phone_of[ids[start]] - 1] for start in starts[:-1]]

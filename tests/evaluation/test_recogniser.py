@@ -80,3 +80,9 @@ def test_lexicon_forms(tmp_path):
         (tmp_path / "a").write_text(text)
         with pytest.raises(InputError, match=cause):
             Lexicon.read(tmp_path / "a")
+
+
+def test_the_lm_weight_follows_the_dimensions_unless_it_is_given():
+    assert RecogniserOptions().acoustic_scale(39) == 1 / 8
+    assert RecogniserOptions().acoustic_scale(156) == 1 / 16
+    assert RecogniserOptions(lm_weight=5).acoustic_scale(156) == 1 / 5

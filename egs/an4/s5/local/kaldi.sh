@@ -4,7 +4,6 @@
 # shellcheck disable=SC2034
 model=final.mdl
 lang=$exp/lang
-lm_weight=${lm_weight:-10}
 one_job=(--nj 1 --cmd "$train_cmd")
 normalised=(--cmvn-opts --norm-vars=true)
 # The schedule of the embedded recogniser.
@@ -28,14 +27,16 @@ own_copy() {
 write_states() { ali-to-pdf "$1/final.mdl" "ark:gunzip -c $1/ali.1.gz |" "ark:$1/states.ark"; }
 
 decode() {
-  local dir=$1 test=$2 scale
-  scale=$(awk "BEGIN { print 1 / $lm_weight }")
+  local dir=$1 test=$2 weight scale
+  # Kaldi's usual 10 for 39 dimensions, growing with their root as in the embedded recogniser.
+  weight=${lm_weight:-$(gmm-info "$dir/final.mdl" | awk '/dimension/ { printf "%.0f", 10 * sqrt($NF / 39) }')}
+  scale=$(awk "BEGIN { print 1 / $weight }")
   utils/mkgraph.sh "$lang" "$dir" "$dir/graph"
   steps/decode.sh "${one_job[@]}" --skip-scoring true --acwt "$scale" --beam 10 --lattice-beam 3 \
     --decode-extra-opts --min-active=50 "$dir/graph" "$test" "$dir/decode"
-  steps/get_ctm_conf.sh --cmd "$train_cmd" --min-lmwt "$lm_weight" --max-lmwt "$lm_weight" \
+  steps/get_ctm_conf.sh --cmd "$train_cmd" --min-lmwt "$weight" --max-lmwt "$weight" \
     "$test" "$dir/graph" "$dir/decode"
-  cp "$dir/decode/score_$lm_weight"/*.ctm "$dir/decode/ctm"
+  cp "$dir/decode/score_$weight"/*.ctm "$dir/decode/ctm"
   lattice-best-path --acoustic-scale="$scale" "ark:gunzip -c $dir/decode/lat.1.gz |" ark:/dev/null ark:- |
     ali-to-pdf "$dir/final.mdl" ark:- "ark:$dir/decode/states.ark"
 }
