@@ -68,13 +68,10 @@ def _joined(utterances: list[tuple[Matrix, Integers]]) -> tuple[Matrix, Integers
 
 
 def read_labelled(feats: str, rspecifier: str, dynamics: DynamicsOptions) -> Iterator[Labelled]:
-    """From a data directory, with `dynamics`, or else from a table as it is.
-
-    Utterances without labels are left out, as Kaldi leaves out those that it cannot align.
-    """
+    """Utterances without labels are left out, as Kaldi leaves out those that it cannot align."""
     done = missing = dimension = 0
     with Lookup(rspecifier, INT_VECTORS) as table:
-        for key, features in _read_features(feats, dynamics):
+        for key, features in read_features(feats, dynamics):
             labels = table.take(key)
             if labels is None or len(labels) == len(features) == 0:
                 log.warning("Skipping utterance %s: it has no labels", key)
@@ -99,7 +96,8 @@ def naming(key: str) -> Iterator[None]:
         raise InputError(f"utterance {key}: {error}") from None
 
 
-def _read_features(feats: str, dynamics: DynamicsOptions) -> Iterator[tuple[str, Matrix]]:
+def read_features(feats: str, dynamics: DynamicsOptions) -> Iterator[tuple[str, Matrix]]:
+    """A data directory's features with `dynamics`, or a table as it is."""
     if os.path.isdir(feats):
         return read_prepared(Path(feats), dynamics)
     if not re.match(r"[a-z, ]+:", feats):

@@ -1,0 +1,70 @@
+"""kaldi-nsgt train-tandem."""
+
+import functools
+import logging
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for, parser_of, run_with
+from kaldi_nsgt.cli.parsing import Arguments
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.features.options import Options, option
+from kaldi_nsgt.io.data_dir import read_speakers
+from kaldi_nsgt.io.streams import open_output
+from kaldi_nsgt.io.table_reader import WORDS, read_table
+from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.labelled import read_labelled
+from kaldi_nsgt.transforms.tandem.options import TrainingOptions, require_torch
+
+log = logging.getLogger(__name__)
+
+_USAGE = f"""\
+Train a net to tell each frame's class, for kaldi-nsgt apply-tandem.
+Usage: kaldi-nsgt train-tandem [options] <feats> <classes-rspecifier> <model-file>
+{FEATS_HELP} Band nets (all but mlp) need hilbert features, and take no deltas."""
+
+
+@dataclass(frozen=True)
+class SpeakerOptions(Options):
+    utt2spk: str = option("", "Rspecifier of the speakers, in place of a data directory's")
+
+
+def run(program: str, argv: list[str]) -> int:
+    parser = parser_of(_USAGE, TrainingOptions, SpeakerOptions, DynamicsOptions)
+    return run_with(parser, argv, lambda count: count == 3, _train)
+
+
+def _train(arguments: Arguments) -> None:
+    feats, classes, output = arguments.positionals
+    options, is_directory = TrainingOptions.among(arguments.values), os.path.isdir(feats)
+    dynamics = dynamics_for(arguments, [feats])
+    if is_directory:
+        dynamics = options.dynamics(arguments.values)
+    speakers_of: Callable[[list[str]], dict[str, str]]
+    if utt2spk := SpeakerOptions.among(arguments.values).utt2spk:
+        speakers_of = functools.partial(_listed_speakers, dict(read_table(utt2spk, WORDS)))
+    elif is_directory:
+        speakers_of = functools.partial(read_speakers, Path(feats))
+    else:
+        log.warning("Without --utt2spk, validation holds out utterances, not speakers")
+        speakers_of = _each_its_own
+    require_torch()
+    from kaldi_nsgt.transforms.tandem.training import train
+
+    with open_output(output) as stream:
+        utterances = read_labelled(feats, classes, dynamics)
+        trained = train(utterances, speakers_of, options, dynamics if is_directory else None)
+        stream.write(trained.net.to_bytes())
+    log.info("Wrote %s; the held-out frame error is %.1f%%", output, trained.frame_error)
+
+
+def _listed_speakers(table: dict[str, str], keys: list[str]) -> dict[str, str]:
+    if missing := [key for key in keys if key not in table]:
+        raise InputError(f"--utt2spk has no speaker for utterance {missing[0]}")
+    return {key: table[key] for key in keys}
+
+
+def _each_its_own(keys: list[str]) -> dict[str, str]:
+    return {key: key for key in keys}

@@ -1,0 +1,50 @@
+"""From features to the windows of the first layer, for training and for applying alike.
+
+The first layer is a stack of nets: one for `mlp`, and one or two for each band otherwise. Their
+input is held as (nets, frames, tracks), where each window is one stretch of memory.
+"""
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.io.matrices import Matrix
+from kaldi_nsgt.transforms.tandem.options import InputLayout
+
+LEAST_DEVIATION = 1e-5  # keeps the rounding errors of a constant track from being scaled up
+
+
+def tracks_of(features: Matrix, layout: InputLayout) -> Floats:
+    """(nets, frames + width - 1, tracks). The first and last frames repeat."""
+    columns = features.T.astype(np.float32)
+    stacks = _band_stacks(columns, layout) if layout.has_bands else columns.T[None]
+    return np.pad(stacks, ((0, 0), (layout.width // 2,) * 2, (0, 0)), "edge")
+
+
+def windows_of(tracks: Floats, width: int) -> Floats:
+    """A view of (nets, frames, width · tracks); window t starts at row t of `tracks`."""
+    nets, _, step = tracks.shape
+    flat = tracks.reshape(nets, -1)
+    return np.lib.stride_tricks.sliding_window_view(flat, width * step, axis=1)[:, ::step]
+
+
+def _band_stacks(columns: Floats, layout: InputLayout) -> Floats:
+    if len(columns) % 2:
+        raise InputError(
+            f"{layout.architecture} needs hilbert features, with an envelope and a phase for each "
+            f"band; these have {len(columns)} dimensions"
+        )
+    envelopes, phases = np.split(columns, 2)
+    if layout.phase_steps:
+        phases = _steps(phases)
+    if layout.architecture == "lthp":
+        return np.stack((envelopes, phases), axis=2)
+    chosen = {"hats": [envelopes], "ipp": [phases], "s-lthp": [envelopes, phases]}
+    return np.concatenate(chosen[layout.architecture])[:, :, None]
+
+
+def _steps(phases: Floats) -> Floats:
+    """Φ is a random walk, whose level and scale say nothing; its steps are frequencies."""
+    steps = np.diff(phases, prepend=phases[:, :1])
+    steps -= steps.mean(axis=1, keepdims=True)
+    return steps / np.maximum(steps.std(axis=1, keepdims=True), LEAST_DEVIATION)

@@ -1,0 +1,73 @@
+"""The options of tandem nets. They stand apart so that --help needs no torch."""
+
+import importlib.util
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from kaldi_nsgt.errors import OptionError, UserError
+from kaldi_nsgt.features.options import Options, Value, option
+from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+
+ARCHITECTURES = ("mlp", "hats", "ipp", "lthp", "s-lthp")
+_MLP_WINDOW, _BAND_WINDOW = 9, 51
+_MLP_UNITS, _MERGER_UNITS = 256, 128
+
+
+@dataclass(frozen=True)
+class InputLayout(Options):
+    """How features reach the first layer. The model file keeps these."""
+
+    architecture: str = option("mlp", "Kind of net", choices=ARCHITECTURES)
+    window: int = option(0, "Frames that a net sees; 0 for 9 (mlp) or 51 (band nets)", (0, 1001))
+    phase_steps: bool = option(
+        True, "Give band nets each phase's change from the frame before; the paper does not"
+    )
+
+    def check(self) -> None:
+        super().check()
+        if self.width % 2 == 0:
+            raise OptionError(f"--window must be odd, so that it has a centre; not {self.window}")
+
+    @property
+    def has_bands(self) -> bool:
+        return self.architecture != "mlp"
+
+    @property
+    def width(self) -> int:
+        return self.window or (_BAND_WINDOW if self.has_bands else _MLP_WINDOW)
+
+    def dynamics(self, values: Mapping[str, Value]) -> DynamicsOptions:
+        """For a data directory, from the options that were given."""
+        if not self.has_bands:
+            return DynamicsOptions.among(values)
+        if values.get("delta_order"):
+            raise OptionError(f"{self.architecture} takes no deltas; drop --delta-order")
+        return DynamicsOptions.among({**values, "delta_order": 0})
+
+
+@dataclass(frozen=True)
+class TrainingOptions(InputLayout):
+    hidden_units: int = option(0, "Hidden units; 0 for 256 (mlp) or 128 (merger)", (0, 20000))
+    band_units: int = option(12, "Hidden units of each band net", (1, 1000))
+    fine_tune: bool = option(True, "Let the band nets learn on with the merger; the paper does not")
+    dropout: float = option(0.2, "Share of hidden units, and of band nets, left out", (0, 0.9))
+    learning_rate: float = option(0.003, "Adam's first step size", (1e-8, 1))
+    max_epochs: int = option(40, "Most epochs in each stage of training", (1, 10000))
+    held_out: float = option(0.1, "Share of the speakers that is kept for validation", (0.001, 0.5))
+    seed: int = option(0, "Seed of the weights, the held-out speakers and the order", (0, 2**31))
+    num_threads: int = option(1, "Number of threads", (1, 1024))
+    use_gpu: bool = option(True, "Train on a CUDA GPU, if there is one")
+
+    @property
+    def hidden(self) -> int:
+        return self.hidden_units or (_MERGER_UNITS if self.has_bands else _MLP_UNITS)
+
+
+@dataclass(frozen=True)
+class OutputOptions(Options):
+    dim: int = option(26, "Dimensions to keep after the KLT; 0 gives the log posteriors", (0, 1e6))
+
+
+def require_torch() -> None:
+    if not importlib.util.find_spec("torch"):
+        raise UserError("training a tandem net needs PyTorch: install kaldi_nsgt's 'tandem' extra")

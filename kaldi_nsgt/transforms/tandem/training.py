@@ -1,0 +1,156 @@
+"""Training a tandem net: the band nets, the merger, and then the KLT of its log posteriors."""
+
+import copy
+import logging
+import math
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from tqdm import tqdm
+
+from kaldi_nsgt.errors import InputError, OptionError
+from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.labelled import Labelled
+from kaldi_nsgt.transforms.tandem.layers import BandNets, WholeNet
+from kaldi_nsgt.transforms.tandem.net import Affine, TandemNet
+from kaldi_nsgt.transforms.tandem.options import InputLayout, TrainingOptions
+from kaldi_nsgt.transforms.tandem.spool import Piece, Spool
+
+log = logging.getLogger(__name__)
+
+_BATCH_FRAMES = 256
+# Neighbouring windows are nearly the same, so a pass over a large set draws only a share of them.
+_LEAST_SHARE, _LEAST_FRAMES = 0.25, 20000
+_LEAST_GAIN = 0.01  # of the validation loss in an epoch, or the learning rate is halved
+_HALVINGS = 5  # end training
+
+
+class Trained(NamedTuple):
+    net: TandemNet
+    module: WholeNet  # the same in PyTorch
+    held_out: list[str]  # speakers
+    frame_error: float  # theirs, in percent
+
+
+def train(
+    utterances: Iterable[Labelled],
+    speakers_of: Callable[[list[str]], dict[str, str]],
+    options: TrainingOptions,
+    dynamics: DynamicsOptions | None = None,
+) -> Trained:
+    """`dynamics` is only recorded: it is what has been done to the features."""
+    torch.set_num_threads(options.num_threads)
+    torch.manual_seed(options.seed)
+    layout = InputLayout.among(options.values())
+    with tempfile.TemporaryFile() as file:
+        spool = Spool(file, utterances, layout)
+        trainer = _Trainer(spool, speakers_of([piece.key for piece in spool.pieces]), options)
+        nets, _, tracks = spool.mean.shape
+        module = WholeNet(nets, tracks * layout.width, len(spool.classes), options)
+        if options.has_bands:
+            # Band nets that will learn on need only a start.
+            halvings = 1 if options.fine_tune else _HALVINGS
+            trainer.fit("Band nets", BandNets(module.first, len(spool.classes)), halvings)
+            module.first.requires_grad_(options.fine_tune)
+        error = trainer.fit("Merger" if options.has_bands else "MLP", module, _HALVINGS)
+        klt = trainer.klt(module)
+    statistics = spool.classes, spool.mean, spool.deviation
+    net = TandemNet(layout, spool.dimension, dynamics, *statistics, module.exported(), klt)
+    return Trained(net, module, trainer.held_out, error)
+
+
+class _Trainer:
+    def __init__(self, spool: Spool, speaker_of: dict[str, str], options: TrainingOptions) -> None:
+        self._spool, self._options = spool, options
+        self._random = np.random.default_rng(options.seed)
+        self._device = "cuda" if options.use_gpu and torch.cuda.is_available() else "cpu"
+        speakers = sorted(set(speaker_of.values()))
+        if len(speakers) < 2:
+            raise InputError("validation needs a second speaker; or drop utt2spk to use utterances")
+        count = max(1, round(options.held_out * len(speakers)))
+        chosen = {speakers[i] for i in self._random.permutation(len(speakers))[:count]}
+        self.held_out = sorted(chosen)
+        self._training = [one for one in spool.pieces if speaker_of[one.key] not in chosen]
+        self._validation = [one for one in spool.pieces if speaker_of[one.key] in chosen]
+        log.info(
+            "Training on the %s, with %d classes; %d of %d speakers are held out",
+            *(self._device, len(spool.classes), count, len(speakers)),
+        )
+
+    def fit(self, title: str, module: nn.Module, halvings: int) -> float:
+        """Leaves `module` at its best epoch, and returns that one's frame error."""
+        rate = self._options.learning_rate
+        optimiser = torch.optim.Adam(module.to(self._device).parameters(), rate, fused=True)
+        best_loss, best_error, best_state = math.inf, math.nan, None
+        for epoch in range(1, self._options.max_epochs + 1):
+            module.train()
+            batches = self._batches(self._training, self._random)
+            for windows, labels in tqdm(batches, title, leave=False, unit="batch", disable=None):
+                optimiser.zero_grad()
+                _loss(module(windows), labels).backward()
+                optimiser.step()
+            loss, error = self._validate(module)
+            log.info(
+                "%s, epoch %d at rate %.2g: held-out loss %.3f, frame error %.1f%%",
+                *(title, epoch, rate, loss, error),
+            )
+            gained = loss < (1 - _LEAST_GAIN) * best_loss
+            if loss < best_loss:
+                best_loss, best_error, best_state = loss, error, copy.deepcopy(module.state_dict())
+            if not gained:
+                halvings -= 1
+                optimiser.param_groups[0]["lr"] = rate = rate / 2
+            if not halvings:
+                break
+        if best_state is None:
+            raise OptionError("training diverged; lower --learning-rate")
+        module.load_state_dict(best_state)
+        return best_error
+
+    def klt(self, module: nn.Module) -> Affine:
+        """Onto the principal axes of the log posteriors, the largest variance first."""
+        size = len(self._spool.classes)
+        count, total, scatter = 0, np.zeros(size), np.zeros((size, size))
+        for scores, _ in self._scores(module, self._spool.pieces):
+            posteriors = scores[0].log_softmax(0).double().cpu().numpy()
+            count += posteriors.shape[1]
+            total += posteriors.sum(axis=1)
+            scatter += posteriors @ posteriors.T
+        mean = total / count
+        axes = np.linalg.eigh(scatter / count - np.outer(mean, mean))[1][:, ::-1]
+        return Affine(axes.astype(np.float32), (-mean @ axes).astype(np.float32))
+
+    def _validate(self, module: nn.Module) -> tuple[float, float]:
+        """The loss and the percentage of wrong frames; for band nets, their means."""
+        count, loss, wrong = 0, 0.0, 0.0
+        for scores, labels in self._scores(module, self._validation):
+            count += len(labels)
+            loss += len(labels) * _loss(scores, labels).item()
+            wrong += (scores.max(dim=1).indices != labels).sum().item() / len(scores)
+        return loss / count, 100 * wrong / count
+
+    def _scores(
+        self, module: nn.Module, pieces: Sequence[Piece]
+    ) -> Iterator[tuple[Tensor, Tensor]]:
+        """Of the same frames each time."""
+        module.eval()
+        for windows, labels in self._batches(pieces, np.random.default_rng(0)):
+            with torch.no_grad():
+                scores = module(windows)
+            yield scores, labels
+
+    def _batches(
+        self, pieces: Sequence[Piece], random: np.random.Generator
+    ) -> Iterator[tuple[Tensor, ...]]:
+        frames = sum(piece.labelled for piece in pieces)
+        share = min(1, max(_LEAST_SHARE, _LEAST_FRAMES / frames))
+        for batch in self._spool.batches(pieces, _BATCH_FRAMES, share, random):
+            yield tuple(torch.from_numpy(array).to(self._device) for array in batch)
+
+
+def _loss(scores: Tensor, labels: Tensor) -> Tensor:
+    return nn.functional.cross_entropy(scores, labels.expand(len(scores), -1))
