@@ -17,6 +17,7 @@ Options:
   --compress <true|false>              (true)
   --write-utt2num-frames <true|false>  (true)
   --write-utt2dur <true|false>         (true)
+  --recompute <true|false>             keep no utterance from earlier runs (false)
   --config <file>                      the options above, as lines of name=value
 END
 }
@@ -26,7 +27,7 @@ set_option() {
   case $name in
     mfcc_config) name=feat_config ;;
     feat_type | feat_config | nj | cmd) ;;
-    compress | write_utt2num_frames | write_utt2dur)
+    compress | write_utt2num_frames | write_utt2dur | recompute)
       [[ $2 == true || $2 == false ]] || fail "--$1 must be true or false, not '$2'" ;;
     *) fail "unknown option --$1; see --help" ;;
   esac
@@ -56,7 +57,7 @@ echo "$0 $*"
 [[ -f path.sh ]] && . ./path.sh
 
 feat_type=nsgt feat_config='' nj=4 cmd=run.pl
-compress=true write_utt2num_frames=true write_utt2dur=true
+compress=true write_utt2num_frames=true write_utt2dur=true recompute=false
 
 positionals=()
 parse_options "$@"
@@ -89,14 +90,13 @@ if [[ -x utils/validate_data_dir.sh ]]; then
   validate || exit 1
 fi
 
-plan=$("$program" step plan --type="$feat_type" --config="$feat_config" --nj="$nj" \
+# The run lasts while descriptor 9 is open: however this script ends, its jobs stop, on any machine.
+exec 9< <(exec "$program" step hold --type="$feat_type" --config="$feat_config" --nj="$nj" \
   --compress="$compress" --write-utt2num-frames="$write_utt2num_frames" \
-  --write-utt2dur="$write_utt2dur" -- "$data" "$log_dir" "$feat_dir") || exit 1
-jobs=${plan%% *}
-staging=${plan#* }
+  --write-utt2dur="$write_utt2dur" --recompute="$recompute" -- "$data" "$log_dir" "$feat_dir")
+read -r jobs staging <&9 || exit 1
 
-if ! "${launcher[@]}" "JOB=1:$jobs" "$log.JOB.log" "$program" step job "$staging" JOB; then
-  "$program" step discard "$staging"
+if ! "${launcher[@]}" "JOB=1:$jobs" "$log.JOB.log" "$program" step job "$staging" JOB 9<&-; then
   show_errors "$log".*.log
   fail "a job failed, so the earlier features stay; see $log.*.log"
 fi

@@ -1,18 +1,23 @@
 """kaldi-nsgt make-feats."""
 
+import contextlib
+import functools
 import logging
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
 from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions, wants_help
 from kaldi_nsgt.errors import InputError, OptionError
-from kaldi_nsgt.extraction.job import StorageOptions
+from kaldi_nsgt.extraction import cluster
 from kaldi_nsgt.extraction.logs import set_verbosity
-from kaldi_nsgt.extraction.plan import Plan, make_plan
+from kaldi_nsgt.extraction.plan import make_plan
 from kaldi_nsgt.extraction.processes import run_jobs
 from kaldi_nsgt.extraction.publish import TooFewUtterances, publish
+from kaldi_nsgt.extraction.run import Plan, StorageOptions
+from kaldi_nsgt.extraction.supervision import supervised
 from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.audio_folder import is_own_listing, list_audio
@@ -30,6 +35,7 @@ class RunOptions(Options):
     type: str = option("nsgt", "Front end", choices=NAMES)
     nj: int = option(4, "Number of jobs", (1, 10000))
     audio: str = option("", "Folder of audio files to list in a new <data-dir>")
+    scheduler: str = option("", "Address of a Dask scheduler whose workers run the jobs")
 
 
 def run(program: str, argv: list[str]) -> int:
@@ -41,13 +47,16 @@ def run(program: str, argv: list[str]) -> int:
     if not 1 <= len(arguments.positionals) <= 3:
         print(f"{_USAGE}\n--help lists the options.", file=sys.stderr)
         return 1
-    plan = plan_for(arguments, argv)
-    try:
-        run_jobs(plan, StandardOptions.among(arguments.values).verbose)
-    except BaseException:
-        plan.discard()
-        raise
-    return finish(plan)
+    verbose = StandardOptions.among(arguments.values).verbose
+    data, planner = prepare(arguments, argv)
+    with contextlib.ExitStack() as stack:
+        runner = run_jobs
+        if scheduler := RunOptions.among(arguments.values).scheduler:
+            client = stack.enter_context(cluster.connect(scheduler))
+            runner = functools.partial(cluster.run_jobs_on, client)
+        plan = stack.enter_context(supervised(data, planner))
+        runner(plan, verbose)
+        return finish(plan)
 
 
 def parser_for(argv: list[str]) -> Parser:
@@ -55,7 +64,8 @@ def parser_for(argv: list[str]) -> Parser:
     return feature_parser(_USAGE, chosen, [RunOptions, StorageOptions], relaxed=True)
 
 
-def plan_for(arguments: Arguments, argv: list[str]) -> Plan:
+def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], Plan]]:
+    """The data directory, and what starts a run on it."""
     values, positionals = arguments
     set_verbosity(StandardOptions.among(values).verbose)
     settings = RunOptions.among(values)
@@ -71,7 +81,7 @@ def plan_for(arguments: Arguments, argv: list[str]) -> Plan:
         list_audio(data, data)
     logs = Path(positionals[1]) if len(positionals) > 1 else data / "log"
     feats = Path(positionals[2]) if len(positionals) > 2 else data / "data"
-    return make_plan(settings.type, values, settings.nj, data, logs, feats)
+    return data, functools.partial(make_plan, settings.type, values, settings.nj, data, logs, feats)
 
 
 def finish(plan: Plan) -> int:

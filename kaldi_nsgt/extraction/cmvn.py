@@ -1,21 +1,54 @@
-"""Statistics for Kaldi's apply-cmvn."""
+"""Statistics for Kaldi's apply-cmvn, from the matrices as stored: those are what it normalises.
 
+Jobs leave each utterance's sums beside their archive, which spares the end of a run that work.
+"""
+
+import os
+import struct
 from collections.abc import Iterable, Mapping
+from typing import BinaryIO
 
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles
-from kaldi_nsgt.io.matrices import Matrix
+from kaldi_nsgt.extraction.indexed import Entry, Reader
+from kaldi_nsgt.io.matrices import read_matrix
+from kaldi_nsgt.io.streams import from_bytes
+
+_SIZE = struct.Struct("<I")
 
 
-def speaker_statistics(
-    features: Iterable[tuple[str, Matrix]], speakers: Mapping[str, str]
-) -> dict[str, Doubles]:
-    """For each speaker two rows: the sums and the frame count; the sums of squares and 0."""
+def sums_file(archive: str) -> str:
+    return f"{os.path.splitext(archive)[0]}.sums"
+
+
+def write_sums(stream: BinaryIO, matrix: bytes) -> int:
+    """Returns the `sums_at` of the matrix's entry."""
+    offset, sums = stream.tell(), _sums(matrix).astype("<f8").tobytes()
+    stream.write(_SIZE.pack(len(sums)) + sums)
+    return offset
+
+
+def speaker_statistics(entries: Iterable[Entry], speakers: Mapping[str, str]) -> dict[str, Doubles]:
     statistics: dict[str, Doubles] = {}
-    for key, matrix in features:
-        values = matrix.astype(np.float64)
-        sums = statistics.setdefault(speakers[key], np.zeros((2, values.shape[1] + 1)))
-        sums[0] += np.append(values.sum(axis=0), len(values))
-        sums[1, :-1] += np.square(values).sum(axis=0)
+    with Reader() as reader:
+        for entry in entries:
+            if entry.sums_at is None:
+                sums = _sums(reader.matrix(entry))
+            else:
+                path = sums_file(entry.archive)
+                (size,) = _SIZE.unpack(reader.read(path, entry.sums_at, _SIZE.size))
+                content = reader.read(path, entry.sums_at + _SIZE.size, size)
+                sums = np.frombuffer(content, "<f8").reshape(2, -1)
+            speaker = speakers[entry.key]
+            statistics[speaker] = statistics.get(speaker, 0.0) + sums
     return statistics
+
+
+def _sums(matrix: bytes) -> Doubles:
+    """Two rows: the sums and the frame count; the sums of squares and 0."""
+    values = read_matrix(from_bytes(matrix)).astype(np.float64)
+    sums = np.zeros((2, values.shape[1] + 1))
+    sums[:, :-1] = values.sum(axis=0), np.square(values).sum(axis=0)
+    sums[0, -1] = len(values)
+    return sums

@@ -1,70 +1,89 @@
 """One job of a plan: its share of the utterances into a staged archive."""
 
 import contextlib
-from collections.abc import Callable
-from dataclasses import dataclass
+import secrets
+import sys
+from collections.abc import Callable, Generator
 from typing import NamedTuple
 
+import numpy as np
+
 from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.extraction.cmvn import sums_file, write_sums
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
-from kaldi_nsgt.extraction.plan import Plan
-from kaldi_nsgt.features.options import Options, option
+from kaldi_nsgt.extraction.indexed import Catalogue, Entry, IndexedWriter
+from kaldi_nsgt.extraction.run import Plan
+from kaldi_nsgt.extraction.shares import Task
+from kaldi_nsgt.extraction.tracks import open_tracks
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io.matrices import matrix_bytes
-from kaldi_nsgt.io.table_reader import MATRICES, Lookup
-from kaldi_nsgt.io.table_writer import ArchiveWriter
+from kaldi_nsgt.io.text import encode
 
 
-@dataclass(frozen=True)
-class StorageOptions(Options):
-    compress: bool = option(True, "Store compressed matrices, as copy-feats does")
-    write_utt2num_frames: bool = option(True, "Write utt2num_frames")
-    write_utt2dur: bool = option(True, "Write utt2dur")
-    cmvn: bool = option(False, "Also write each speaker's statistics, as cmvn.scp")
-
-
-class Stored(NamedTuple):
+class Skipped(NamedTuple):
     key: str
-    job: int
-    offset: int
-    frames: int
-    seconds: float
+    reason: str
 
 
-class Outcome(NamedTuple):
-    stored: list[Stored]
-    skipped: dict[str, str]
+def compile_kernels(plan: Plan) -> None:
+    """Before the jobs start, so that they don't queue for the compiler."""
+    options = plan.options
+    silence = np.zeros(options.length_samples + options.shift_samples, np.float32)
+    front_end(plan.feature_type)(silence, options.sample_frequency, options)
 
 
 def run_job(plan: Plan, job: int, advance: Callable[[], None] = lambda: None) -> None:
-    """`advance` is called after each utterance."""
-    sources, warps = plan.share(job)
-    inputs, compress = InputOptions.among(plan.values), StorageOptions.among(plan.values).compress
-    stored = []
-    with contextlib.ExitStack() as stack:
-        tracks = stack.enter_context(Lookup(inputs.f0, MATRICES)) if inputs.f0 else None
-        extractor = Extractor(front_end(plan.feature_type), plan.options, inputs, warps, tracks)
-        archive = ArchiveWriter(stack.enter_context(open(plan.staged(plan.archive(job)), "wb")))
-        for source in sources:
-            if result := extractor.from_source(source):
+    """`advance` is called after each utterance. A job that is started again goes on."""
+    if plan.current_settings() != plan.settings:
+        raise InputError(
+            "kaldi_nsgt's code, or a file that an option names, differs from that at the start of "
+            "the run; all machines need the same version"
+        )
+    with contextlib.closing(_results(plan, job, advance)) as results:
+        plan.save_note(f"outcome.{job}", results)
+
+
+def _results(
+    plan: Plan, job: int, advance: Callable[[], None]
+) -> Generator[Entry | Skipped, None, None]:
+    warps: dict[str, float] = {}  # of the utterance in hand
+    inputs, storage = InputOptions.among(plan.values), plan.storage
+    # Each attempt has its own archive: one that a scheduler gave up on may still be alive.
+    path = plan.staging / f"job.{job}.{secrets.token_hex(4)}.ark"
+    with (
+        Catalogue(plan.staging.glob(f"job.{job}.*.ark")) as attempts,
+        open_tracks(plan, job) as tracks,
+        IndexedWriter(path) as archive,
+        open(sums_file(str(path)), "xb") as sums,
+    ):
+        chosen = front_end(plan.feature_type)
+        extractor = Extractor(chosen, plan.options, inputs, warps if plan.warped else None, tracks)
+        for task in map(Task.from_row, plan.note(f"share.{job}")):
+            key = task.source.key
+            warps.clear()
+            warps.update({} if task.warp is None else {key: task.warp})
+            entry = attempts.find(key, task.fingerprint)
+            result = None if entry else extractor.from_source(task.source)
+            plan.check_running()
+            if result:
                 features, seconds = result
-                offset = archive.write(source.key, matrix_bytes(features, compress=compress))
-                stored.append(Stored(source.key, job, offset, len(features), seconds))
+                matrix = matrix_bytes(features, compress=storage.compress)
+                entry = archive.write(key, task.fingerprint, matrix, len(features), seconds)
+                entry = entry._replace(sums_at=write_sums(sums, matrix) if storage.cmvn else None)
+            yield entry or Skipped(key, extractor.skipped[key])
             advance()
+        archive.sync()
     extractor.log_total()
-    plan.save_note(f"outcome.{job}", Outcome(stored, extractor.skipped))
 
 
-def collect(plan: Plan) -> Outcome:
-    """The outcomes of all jobs, in order."""
-    outcome = Outcome([], {})
-    for job in range(1, plan.jobs + 1):
-        try:
-            stored, skipped = plan.note(f"outcome.{job}")
-        except InputError:
-            raise InputError(
-                f"job {job} did not finish; see {plan.log_file(f'{job}.log')}"
-            ) from None
-        outcome.stored.extend(Stored(*row) for row in stored)
-        outcome.skipped.update(skipped)
-    return outcome
+def collect(plan: Plan) -> list[Entry | Skipped]:
+    """What became of each utterance of the data directory, in Kaldi's order."""
+    names = [f"outcome.{job}" for job in range(1, plan.jobs + 1)]
+    for job, name in enumerate(names, start=1):
+        if not plan.has_note(name):
+            raise InputError(f"job {job} did not finish; see {plan.log_file(f'{job}.log')}")
+    results: list[Entry | Skipped] = []
+    for name in ("kept", *names):
+        for key, text, *rest in plan.note(name):
+            results.append(Entry(key, sys.intern(text), *rest) if rest else Skipped(key, text))
+    return sorted(results, key=lambda result: encode(result.key))

@@ -1,6 +1,7 @@
 """Log lines in Kaldi's form, which its scripts search for warnings."""
 
 import logging
+import sys
 from typing import TextIO
 
 from kaldi_nsgt import __version__
@@ -20,8 +21,15 @@ class _KaldiFormatter(logging.Formatter):
         return f"{label} ({self._program}[{__version__}]:{place}) {record.getMessage()}"
 
 
+class _Handler(logging.StreamHandler):  # type: ignore[type-arg]
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A full disk is reported by what needs the space, not by a traceback for each line."""
+        if not isinstance(sys.exception(), OSError):
+            super().handleError(record)
+
+
 def log_to(stream: TextIO, program: str) -> None:
-    handler = logging.StreamHandler(stream)
+    handler = _Handler(stream)
     handler.setFormatter(_KaldiFormatter(program))
     _package_log.handlers = [handler]
     _package_log.propagate = False

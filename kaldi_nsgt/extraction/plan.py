@@ -1,100 +1,33 @@
-"""A run over a data directory, written down so that jobs on any machine can share it.
-
-Jobs write only into the run's staging folder. `publish` then moves the results into place.
-"""
+"""Finds what a data directory lacks, and divides that among jobs."""
 
 import dataclasses
-import json
+import functools
+import itertools
 import logging
 import os
-import secrets
 import shutil
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from kaldi_nsgt.errors import InputError, OptionError
-from kaldi_nsgt.features.frames import FrameOptions
+from kaldi_nsgt.extraction.fingerprints import audio_state, digest
+from kaldi_nsgt.extraction.indexed import Catalogue, Entry, index_of
+from kaldi_nsgt.extraction.ownership import Users
+from kaldi_nsgt.extraction.run import Plan, lock_file, stop
+from kaldi_nsgt.extraction.shares import Task, divide
+from kaldi_nsgt.extraction.tracks import TrackCopy, list_tracks
 from kaldi_nsgt.features.options import Value
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io import data_dir
 from kaldi_nsgt.io.data_dir import Source
-from kaldi_nsgt.io.segments import Segment
-from kaldi_nsgt.io.specifiers import ReadSpecifier
-from kaldi_nsgt.io.streams import is_standard, open_file
+from kaldi_nsgt.locking import exclusive_lock
 
 log = logging.getLogger(__name__)
-
-_FORMAT_VERSION = 1
-
-
-class Share(NamedTuple):
-    """One job's part of the work."""
-
-    sources: list[Source]
-    warps: dict[str, float] | None
-
-
-@dataclass(frozen=True)
-class Plan:
-    feature_type: str
-    values: dict[str, Value]  # the options of the front end, the input and the storage
-    data_dir: str
-    log_dir: str
-    feat_dir: str
-    jobs: int
-    utterances: int
-    run: str = dataclasses.field(default_factory=lambda: secrets.token_hex(4))
-
-    @property
-    def options(self) -> FrameOptions:
-        return front_end(self.feature_type).options.among(self.values)
-
-    @property
-    def data_name(self) -> str:
-        return os.path.basename(self.data_dir)
-
-    @property
-    def staging(self) -> Path:
-        return Path(self.feat_dir, f".staging_{self.feature_type}_{self.data_name}", self.run)
-
-    def archive(self, job: int) -> Path:
-        return Path(self.feat_dir, f"raw_{self.feature_type}_{self.data_name}.{job}.ark")
-
-    def staged(self, path: Path) -> Path:
-        return self.staging / path.name
-
-    def log_file(self, suffix: str) -> Path:
-        return Path(self.log_dir, f"make_{self.feature_type}_{self.data_name}.{suffix}")
-
-    def save_note(self, name: str, content: Any) -> None:
-        note = {"version": _FORMAT_VERSION, "content": content}
-        (self.staging / f"{name}.json").write_text(json.dumps(note))
-
-    def note(self, name: str) -> Any:
-        return _load_note(self.staging, name)
-
-    def share(self, job: int) -> Share:
-        rows, warps = self.note(f"share.{job}")
-        return Share(
-            [Source(key, audio, part and Segment(*part)) for key, audio, part in rows], warps
-        )
-
-    @classmethod
-    def load(cls, staging: Path) -> "Plan":
-        return cls(**_load_note(staging, "plan"))
-
-    def discard(self) -> None:
-        shutil.rmtree(self.staging, ignore_errors=True)
-        if self.staging.parent.exists() and not any(self.staging.parent.iterdir()):
-            self.staging.parent.rmdir()
 
 
 def make_plan(
     feature_type: str, values: Mapping[str, Value], jobs: int, data: Path, logs: Path, feats: Path
 ) -> Plan:
-    """Check the data directory, and split it into at most `jobs` consecutive shares."""
+    """Check the data directory, and start a run of at most `jobs` jobs. Earlier runs stop."""
     sources = data_dir.read_sources(data)
     keys = [source.key for source in sources]
     warps = data_dir.read_warps(data, keys)
@@ -103,29 +36,72 @@ def make_plan(
         warps = None
     if values.get("cmvn"):
         data_dir.read_speakers(data, keys)  # fail now, not after all the work
-    if values.get("f0") and is_standard(ReadSpecifier.parse(str(values["f0"])).name):
-        raise OptionError("--f0 cannot be standard input here, since each job reads it")
 
-    jobs = min(jobs, len(sources))
     data_path, log_path, feat_path = map(os.path.abspath, (data, logs, feats))
-    plan = Plan(feature_type, dict(values), data_path, log_path, feat_path, jobs, len(sources))
+    plan = Plan(feature_type, dict(values), data_path, log_path, feat_path, min(jobs, len(keys)))
+    plan = dataclasses.replace(plan, settings=plan.current_settings(), warped=warps is not None)
     logs.mkdir(parents=True, exist_ok=True)
-    plan.staging.mkdir(parents=True)
-    plan.save_note("plan", dataclasses.asdict(plan))
-    for job in range(jobs):
-        part = sources[job * len(sources) // jobs : (job + 1) * len(sources) // jobs]
-        own = None if warps is None else {s.key: warps[s.key] for s in part if s.key in warps}
-        plan.save_note(f"share.{job + 1}", Share(part, own))
+    with exclusive_lock(lock_file(data, "lock")):
+        for staging in list(plan.staging.parent.glob("*")):
+            stop(staging)
+        earlier = sorted(plan.staging.parent.glob("*"), key=_last_written)
+        plan.staging.mkdir(parents=True)
+        try:
+            tasks = _missing(plan, sources, warps or {}, earlier)
+            # Launchers need at least one job.
+            jobs = max(1, min(jobs, len(tasks)))
+            plan = dataclasses.replace(plan, jobs=jobs, utterances=len(tasks))
+            for job, share in enumerate(divide(tasks, jobs), start=1):
+                plan.save_note(f"share.{job}", share)
+                list_tracks(plan, job, share)
+            plan.start()
+        except BaseException:
+            stop(plan.staging)
+            raise
+    for job in itertools.count(jobs + 1):
+        if not plan.log_file(f"{job}.log").exists():
+            break
+        plan.log_file(f"{job}.log").unlink()
+    if kept := len(keys) - len(tasks):
+        log.info("Keeping %d utterances from earlier runs; %d to compute", kept, len(tasks))
     return plan
 
 
-def _load_note(staging: Path, name: str) -> Any:
-    path = staging / f"{name}.json"
-    with open_file(path) as stream:
-        try:
-            note = json.load(stream)
-        except ValueError:
-            raise InputError(f"{path} is damaged") from None
-    if note["version"] != _FORMAT_VERSION:
-        raise InputError(f"{path} is from another version of kaldi_nsgt; start the run again")
-    return note["content"]
+def _missing(
+    plan: Plan, sources: list[Source], warps: Mapping[str, float], earlier: list[Path]
+) -> list[Task]:
+    """The utterances to compute. The others are noted as kept."""
+    users = Users(Path(plan.data_dir))
+    archives = plan.archive_family(users).own_archives()
+    archives += [archive for staging in earlier for archive in sorted(staging.glob("*.ark"))]
+    if plan.storage.recompute:  # for good, so that a rerun without the flag finishes this run
+        for archive in archives:
+            index_of(archive).unlink(missing_ok=True)
+    tasks, needed = [], set()
+
+    def kept() -> Iterator[Entry]:
+        state_of = functools.lru_cache(maxsize=256)(audio_state)
+        with Catalogue(archives) as catalogue, TrackCopy(plan) as tracks:
+            for source in sources:
+                key, files, segment = source.key, state_of(source.audio or ""), source.segment
+                warp, track = warps.get(key), tracks.read(key)
+                fingerprint = digest(plan.settings, source, files, warp, content=track)
+                if entry := catalogue.find(key, fingerprint):
+                    needed.add(entry.archive)
+                    yield entry
+                    continue
+                length = segment.end - segment.start if segment else sum(f.size for f in files)
+                tasks.append(Task(source, fingerprint, warp, tracks.keep(track), max(length, 0)))
+
+    plan.save_note("kept", kept())
+    used = {Path(archive).parent for archive in needed}
+    useless = [staging for staging in earlier if staging not in used and staging.exists()]
+    # The latest stays, in case it is this run that has a wrong option or an unmounted disk.
+    for staging in useless if plan.storage.recompute else useless[:-1]:
+        if not users.point_into(staging):
+            shutil.rmtree(staging, ignore_errors=True)
+    return tasks
+
+
+def _last_written(staging: Path) -> int:
+    return max((archive.stat().st_mtime_ns for archive in staging.glob("*.ark")), default=0)

@@ -4,46 +4,119 @@ import contextlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+PENDING = ".new"  # ends the hidden name of a file that `Changes` has not yet put in place
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write beside `path`, and take its place only if the block ends without an exception."""
-    with _successor(path) as temporary, open(temporary, "xb") as stream:
-        yield stream
-
-
-def write_file(path: Path, content: bytes) -> None:
-    with replacing(path) as stream:
-        stream.write(content)
-
-
-def link_file(source: Path, path: Path) -> None:
-    """Give `path` the content of `source`, which stays."""
-    with _successor(path) as temporary:
-        try:
-            os.link(source, temporary)
-        except OSError:  # another file system, or one without hard links
-            shutil.copyfile(source, temporary)
-
-
-@contextlib.contextmanager
-def _successor(path: Path) -> Iterator[Path]:
-    # Through symbolic links, which Kaldi recipes use to spread archives over disks.
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{target.name[:60]}.{secrets.token_hex(4)}.tmp")
     try:
-        yield temporary
-        with contextlib.suppress(OSError):
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+        with blaming(path, temporary):
+            with open(temporary, "xb") as stream:
+                yield stream
+            _replace(temporary, target)
+    finally:
+        _discard(temporary)
+
+
+def write_file(path: Path, content: bytes) -> None:
+    with blaming(path), replacing(path) as stream:
+        stream.write(content)
+
+
+def link_or_copy(source: Path, path: Path) -> None:
+    """Give the new file `path` the content of `source`, which stays."""
+    try:
+        os.link(os.path.realpath(source), path)
+    except OSError:  # another file system, or one without hard links
+        with open(source, "rb") as original:
+            _write_to_disk(path, iter(lambda: original.read(1 << 20), b""))
+
+
+class Changes:
+    """Changes that are made in order when the block ends well, by renaming and unlinking alone.
+
+    All that needs space comes first, so a full disk changes nothing. The caller holds a lock:
+    pending files have fixed names, so that those of a killed process do not pile up.
+    """
+
+    def __init__(self) -> None:
+        self._steps: list[tuple[Path | None, Path]] = []
+        self._pending: set[Path] = set()
+        self._targets: set[str] = set()
+
+    def write(self, path: Path, pieces: Iterable[bytes]) -> None:
+        temporary = self._successor(path)
+        with blaming(path, temporary):
+            _write_to_disk(temporary, pieces)
+
+    def link(self, source: Path, path: Path) -> None:
+        """Through a symbolic link at `path`, which Kaldi recipes use to spread archives."""
+        temporary = self._successor(Path(os.path.realpath(path)))
+        with blaming(path, temporary):
+            link_or_copy(source, temporary)
+
+    def remove(self, path: Path) -> None:
+        self._steps.append((None, path))
+
+    def touches(self, path: Path) -> bool:
+        return os.path.realpath(path) in self._targets
+
+    def __enter__(self) -> "Changes":
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            for temporary, path in () if failure else self._steps:
+                if temporary is None:
+                    path.unlink(missing_ok=True)
+                else:
+                    _replace(temporary, path)
+        finally:
+            for temporary in self._pending:
+                _discard(temporary)
+
+    def _successor(self, path: Path) -> Path:
+        temporary = path.with_name(f".{path.name}{PENDING}")
+        while temporary in self._pending:  # a file that changes twice
+            temporary = temporary.with_name(temporary.name + PENDING)
+        _discard(temporary)
+        self._pending.add(temporary)
+        self._targets.add(os.path.realpath(path))
+        self._steps.append((temporary, path))
+        return temporary
+
+
+@contextlib.contextmanager
+def blaming(path: Path, temporary: Path | None = None) -> Iterator[None]:
+    """Name `path` in the errors about `temporary`, or else in those that name no file."""
+    try:
+        yield
     except OSError as error:
-        if error.filename == str(temporary):
+        if error.filename == (temporary and str(temporary)):
             error.filename = str(path)
         raise
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+
+
+def _write_to_disk(path: Path, pieces: Iterable[bytes]) -> None:
+    with blaming(path), open(path, "xb") as stream:
+        stream.writelines(pieces)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    with contextlib.suppress(OSError):
+        shutil.copymode(path, temporary)
+    os.replace(temporary, path)
+
+
+def _discard(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()

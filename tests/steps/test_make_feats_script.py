@@ -1,12 +1,15 @@
 """local/make_feats.sh without Kaldi, through a launcher of the tests' own."""
 
 import os
+import re
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from tests.support.corpora import ROOT
 from tests.support.programs import assert_tables_close, kaldi_read, shell
+from tests.support.runs import Gate, log_reads, take_reads, wait_until
 
 LAUNCHER = """#!/usr/bin/env bash
 echo "$@" > launched
@@ -43,11 +46,14 @@ def test_equals_make_feats(step, train, cli):
     assert (
         Path("launched").read_text().startswith("--mem 1G JOB=1:2 exp/log/make_nsgt_train.JOB.log")
     )
-    assert "Done 10 out of 10" in Path("exp/log/make_nsgt_train.2.log").read_text()
+    logs = "".join(path.read_text() for path in Path("exp/log").iterdir())
+    first, second = map(int, re.findall(r"Done (\d+) out of \1 ", logs))
+    assert first + second == 20
     names = ("feats.scp", "utt2dur", "utt2num_frames", "frame_shift", "conf/nsgt.conf")
-    paths = [*(train / name for name in names), *Path("feats").iterdir()]
+    paths = [*(train / name for name in names), *Path("feats").glob("raw_*")]
     written = [path.read_bytes() for path in paths]
-    cli("make-feats", "--nj=2", "--config=conf/mfcc.conf", train, "exp/log", "feats")
+    flags = "--nj=2", "--recompute", "--config=conf/mfcc.conf"
+    assert cli("make-feats", *flags, train, "exp/log", "feats").status == 0
     assert [path.read_bytes() for path in paths] == written
 
 
@@ -86,4 +92,40 @@ def test_failures_leave_the_earlier_features(step, train):
         assert (done.returncode, message in done.stderr) == (1, True), done.stderr
         assert_tables_close(kaldi_read(f"scp:{train}/feats.scp"), earlier)
     assert not Path("run").exists()
-    assert not list(train.glob("data/.*"))
+    assert not list(train.glob("data/.staging*"))
+
+
+def test_the_jobs_stop_with_a_killed_script_and_a_rerun_goes_on(step, train):
+    keys = log_reads(train)
+    with Gate(keys[2]) as gate:
+        command = ["local/make_nsgt.sh", "--cmd", "./launch", "--nj", "1", train]
+        script = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        gate.wait_for_job()
+        script.kill()
+        wait_until(lambda: not list(train.glob("data/.staging*/*/plan.json")))
+    script.communicate(timeout=60)  # which also waits for all that inherited the pipe
+    assert take_reads() == keys[:3]
+    assert not (train / "feats.scp").exists()
+    step(train)
+    assert take_reads() == keys[2:]
+    step(f"--recompute true {train}")
+    assert take_reads() == keys
+
+
+def test_the_steps_of_the_first_release(train, cli):
+    def plan():
+        jobs, staging = cli("step", "plan", "--type=mfcc", "--nj=2", "--", train).out.split()
+        return int(jobs), staging
+
+    keys = log_reads(train)
+    _, first = plan()
+    assert cli("step", "job", first, 1).status == 0
+    done = take_reads()
+    jobs, second = plan()
+    for words in (("job", first, 2), ("finish", first)):
+        assert "a later one has taken it over" in cli("step", *words).err
+    assert cli("step", "discard", first).status == 0
+    for job in range(1, jobs + 1):
+        assert cli("step", "job", second, job).status == 0
+    assert cli("step", "finish", second).status == 0
+    assert done + take_reads() == keys == list(kaldi_read(f"scp:{train}/feats.scp"))

@@ -11,7 +11,7 @@ from kaldi_nsgt.cli.compute import ProgramOptions
 from kaldi_nsgt.cli.make_feats import RunOptions
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.extractor import InputOptions
-from kaldi_nsgt.extraction.job import StorageOptions
+from kaldi_nsgt.extraction.run import StorageOptions
 from kaldi_nsgt.features.cepstra import CepstrumOptions
 from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.options import value_text

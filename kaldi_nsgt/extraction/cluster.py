@@ -1,0 +1,100 @@
+"""A plan's jobs on a Dask cluster that shares our file system.
+
+Each job is a process that a worker starts. So it has our working directory, its own log and its
+own interpreter lock, and no crash or leak of it harms the worker.
+"""
+
+import contextlib
+import importlib.util
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from pathlib import Path
+from typing import Any
+
+from kaldi_nsgt.errors import REPORTABLE, UserError, describe
+from kaldi_nsgt.extraction.job import compile_kernels
+from kaldi_nsgt.extraction.processes import Bar, failure, follow_parent, run_logged_job
+from kaldi_nsgt.extraction.run import Plan
+
+log = logging.getLogger(__name__)
+
+_RETRIES = 2  # of a job whose process is killed; Dask itself replaces a worker that dies
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Any]:
+    if importlib.util.find_spec("distributed") is None:
+        raise UserError("--scheduler needs Dask: install kaldi_nsgt with its 'dask' extra")
+    import distributed
+
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UserError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client
+
+
+def run_jobs_on(client: Any, plan: Plan, verbose: int = 0) -> None:
+    """One failure ends the run."""
+    import distributed
+
+    compile_kernels(plan)  # for workers that share our cache; elsewhere, each machine's first job
+    if not client.nthreads():
+        log.info("Waiting for workers to join the scheduler")
+    futures = {}
+    for job in range(1, plan.jobs + 1):
+        arguments = os.getcwd(), str(plan.staging), job, verbose
+        key = f"kaldi_nsgt-{plan.run}-{job}"
+        futures[client.submit(_start_job, *arguments, key=key, retries=_RETRIES)] = job
+    finished = distributed.as_completed(futures, loop=client.loop)
+    for future in Bar(finished, plan.feature_type, plan.jobs, unit="job", disable=None):
+        status = 1
+        try:
+            cause = future.result()
+        except subprocess.CalledProcessError as error:
+            status, cause = error.returncode, ""
+        except distributed.KilledWorker:
+            cause = "each worker that took it died"
+        except CancelledError:
+            cause = "the scheduler has stopped, or has cancelled it"
+        except Exception as error:
+            cause = f"{type(error).__name__} on a worker: {describe(error)}"
+        if cause is not None:
+            raise UserError(failure(plan, futures[future], status, cause))
+
+
+def _start_job(directory: str, staging: str, job: int, verbose: int) -> str | None:
+    """On a worker. Returns the cause of a failure that a retry would meet again."""
+    for path in (directory, staging):
+        if not os.path.isdir(path):
+            return f"the worker on {os.uname().nodename} cannot see {path}"
+    done = subprocess.run(
+        [sys.executable, "-P", "-m", __name__, staging, *map(str, (job, verbose, os.getpid()))],
+        cwd=directory,
+        env={**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    )
+    if done.returncode < 0:
+        done.check_returncode()
+    said = done.stderr.decode(errors="replace").strip()
+    return said.rpartition("\n")[2] if done.returncode else None
+
+
+def _job_process(staging: str, job: str, verbose: str, worker: str) -> str | None:
+    follow_parent(int(worker))
+    try:
+        plan = Plan.load(Path(staging))
+    except REPORTABLE as error:
+        return describe(error)
+    return run_logged_job(plan, int(job), int(verbose))
+
+
+if __name__ == "__main__":
+    sys.exit(_job_process(*sys.argv[1:]))

@@ -1,0 +1,77 @@
+"""Digests of all that an utterance's features depend on. Equal ones make computing needless."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import kaldi_nsgt
+from kaldi_nsgt.features.options import Options
+from kaldi_nsgt.io.streams import is_command, split_offset
+
+DIGEST_BYTES = 16
+
+# A shell word, and any redirection of output before it.
+_WORD = re.compile(r"""(>\s*)?((?:'[^']*'|"[^"]*"|\\.|[^\s'"\\|;&<>()`])+)""")
+_QUOTING = re.compile(r"""'([^']*)'|"([^"]*)"|\\(.)""")
+
+
+class FileState(NamedTuple):
+    size: int
+    modified: int
+    changed: int  # `cp -p` and `rsync -t` can restore the time of modification, but not this
+
+
+def digest(*parts: object, content: bytes = b"") -> str:
+    return hashlib.blake2b(ascii(parts).encode() + content, digest_size=DIGEST_BYTES).hexdigest()
+
+
+def option_state(options: Options) -> dict[str, object]:
+    """The values, with the content of the files that they name."""
+    state: dict[str, object] = dict(options.values())
+    for name, option in options.declared().items():
+        value = state[name]
+        if isinstance(value, str) and not option.choices and os.path.isfile(value):
+            state[name] = _content_digest(Path(value))
+    return state
+
+
+@functools.cache
+def code_state() -> str:
+    return digest(*map(_content_digest, sorted(Path(kaldi_nsgt.__file__).parent.rglob("*.py"))))
+
+
+def audio_state(name: str) -> list[FileState]:
+    """Of the file in a wav.scp value, or of those that its command appears to read."""
+    paths = _words(name) if is_command(name) else [name]
+    return [state for path in paths if (state := _file_state(split_offset(path)[0]))]
+
+
+def _words(command: str) -> Iterator[str]:
+    for redirection, quoted in _WORD.findall(command):
+        word = _QUOTING.sub(lambda match: match[match.lastindex or 0], quoted)
+        if redirection or word.endswith(".log"):
+            continue
+        yield os.path.expanduser(os.path.expandvars(word))
+        if "=" in word:
+            yield word.partition("=")[2]
+        if word != quoted:  # it may be a command too, as in sh -c '...' or wav-reverberate
+            yield from _words(word.replace("=", " "))
+
+
+def _file_state(path: str) -> FileState | None:
+    with contextlib.suppress(OSError, ValueError):
+        status = os.stat(path)
+        if stat.S_ISREG(status.st_mode) and status.st_size:
+            return FileState(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return None
+
+
+def _content_digest(path: Path) -> str:
+    with open(path, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,0 +1,59 @@
+"""The division of utterances among jobs."""
+
+import bisect
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from kaldi_nsgt.io.data_dir import Source
+from kaldi_nsgt.io.segments import Segment
+
+_TOLERATED_EXCESS = 1.03
+
+
+class Task(NamedTuple):
+    """An utterance to compute."""
+
+    source: Source
+    fingerprint: str
+    warp: float | None
+    track_at: int | None  # in the run's copy of the F0 table
+    weight: float  # in proportion to its length; 0 if that is unknown
+
+    @classmethod
+    def from_row(cls, row: Sequence) -> "Task":  # type: ignore[type-arg]
+        (key, audio, segment), *rest = row
+        return cls(Source(key, audio, segment and Segment(*segment)), *rest)
+
+
+def even_spans(count: int, parts: int) -> list[slice]:
+    return [slice(part * count // parts, (part + 1) * count // parts) for part in range(parts)]
+
+
+def divide(tasks: list[Task], jobs: int) -> list[list[Task]]:
+    """Shares of about equal length, in which the segments of a recording follow one another."""
+    if tasks and tasks[0].source.segment:
+        first: dict[str | None, int] = {}
+        tasks = sorted(tasks, key=lambda task: first.setdefault(task.source.audio, len(first)))
+    known = [task.weight for task in tasks if task.weight]
+    usual = sum(known) / len(known) if known else 1.0
+    ends = [0.0, *itertools.accumulate(task.weight or usual for task in tasks)]
+
+    def longest(spans: list[slice]) -> float:
+        return max(ends[span.stop] - ends[span.start] for span in spans)
+
+    # The archives hold equal counts, so such shares are published without a copy.
+    even, balanced = even_spans(len(tasks), jobs), _balanced_spans(ends, jobs)
+    chosen = even if longest(even) <= _TOLERATED_EXCESS * longest(balanced) else balanced
+    return [tasks[span] for span in chosen]
+
+
+def _balanced_spans(ends: list[float], parts: int) -> list[slice]:
+    cuts, count = [0], len(ends) - 1
+    for left in range(parts - 1, 0, -1):
+        start = cuts[-1]
+        goal = ends[start] + (ends[-1] - ends[start]) / (left + 1)
+        cut = bisect.bisect_left(ends, goal, start + 1, count - left)
+        nearer = cut > start + 1 and goal - ends[cut - 1] < ends[cut] - goal
+        cuts.append(cut - nearer)
+    return [slice(*pair) for pair in itertools.pairwise([*cuts, count])]
