@@ -19,6 +19,7 @@ from kaldi_nsgt.io.audio import RECORDINGS
 from kaldi_nsgt.io.specifiers import ReadSpecifier
 from kaldi_nsgt.io.table_reader import FLOATS, MATRICES, WORDS, Lookup, read_table
 from kaldi_nsgt.io.table_writer import write_table
+from kaldi_nsgt.io.text import spelling_advice
 
 _ARGUMENTS = "[options] <wav-rspecifier> <feats-wspecifier>"
 
@@ -91,7 +92,8 @@ def _convert(extractor: Extractor, settings: ProgramOptions, audio: str, feature
             contextlib.closing(read_table(audio, RECORDINGS))
         ):
             if speakers is not None and key not in speakers:
-                raise InputError(f"{settings.utt2spk} has no speaker for utterance {key}")
+                problem = f"has no speaker for utterance {key}{spelling_advice(key)}"
+                raise InputError(f"{settings.utt2spk} {problem}")
             if result := extractor(key, recording):
                 if settings.output_format == "htk":
                     output.write(key, _htk_bytes(result.features, extractor.options))

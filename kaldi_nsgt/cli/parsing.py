@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from kaldi_nsgt.errors import OptionError, UserError
 from kaldi_nsgt.features.options import Option, Options, Value, option, suggestion, value_text
+from kaldi_nsgt.io.streams import native
 from kaldi_nsgt.io.text import parse_number, read_lines
 
 log = logging.getLogger(__name__)
@@ -87,7 +88,7 @@ class Parser:
             if not text.startswith("--"):
                 raise line.error(f"expected --name=value, not {text[:60]!r}")
             try:
-                name, value = self._assignment(text)
+                name, value = self._assignment(native(text))
             except UserError as error:
                 raise line.error(str(error)) from None
             if name == "config":

@@ -12,12 +12,14 @@ from kaldi_nsgt.extraction.downsampling import downsampled
 from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.options import Options, option
+from kaldi_nsgt.features.samples import wrong_float_scale
 from kaldi_nsgt.io.audio import Recording, joined
 from kaldi_nsgt.io.data_dir import Source
 from kaldi_nsgt.io.matrices import Matrix
 from kaldi_nsgt.io.recording_cache import RecordingCache
 from kaldi_nsgt.io.segments import Segment
 from kaldi_nsgt.io.table_reader import Lookup
+from kaldi_nsgt.io.text import spelling_advice
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +88,8 @@ class Extractor:
         if self.tracks and track is None:
             raise InputError(f"it has no F0 track in {self.tracks.rspecifier}")
         if self.warps is not None and key not in self.warps:
-            raise InputError("the VTLN map has no warp factor for it or its speaker")
+            problem = "the VTLN map has no warp factor for it or its speaker"
+            raise InputError(problem + spelling_advice(key))
         blocks = _blocks_of(key, recording, segment, self.inputs.channel)
         rate = min(recording.rate, self.options.sample_frequency)
         if rate < recording.rate and self.options.allow_downsample:
@@ -97,6 +100,8 @@ class Extractor:
         seconds = length / recording.rate
         if seconds < self.inputs.min_duration:
             raise InputError(f"it lasts {seconds:g} s, less than --min-duration")
+        if doubt := wrong_float_scale(samples):
+            log.warning("Utterance %s: %s; were 16-bit values saved as floats?", key, doubt)
         warp = None if self.warps is None else self.warps[key]
         return Extracted(self.front_end(samples, rate, self.options, track, warp), seconds)
 

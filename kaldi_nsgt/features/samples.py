@@ -30,12 +30,22 @@ def int16_scale(samples: ArrayLike) -> Floats:
     return scaled
 
 
+def wrong_float_scale(scaled: Floats) -> str | None:
+    """What is amiss with samples that were floats, if anything."""
+    if _SUSPICIOUS_PEAK * _FULL_SCALE < (peak := _peak(scaled)) < np.inf:
+        return f"float samples should lie within ±1, but these reach {peak / _FULL_SCALE:.6g}"
+    return None
+
+
+def _peak(scaled: Floats) -> float:
+    return max(scaled.max(initial=0), -scaled.min(initial=0))
+
+
 def _warn_of_wrong_scale(scaled: Floats, dtype: np.dtype[np.generic]) -> None:
-    peak = max(scaled.max(initial=0), -scaled.min(initial=0))
-    if dtype.kind == "f" and _SUSPICIOUS_PEAK * _FULL_SCALE < peak < np.inf:
-        problem = f"float samples should lie within ±1, but these reach {peak / _FULL_SCALE:.6g}"
-    elif dtype.kind != "f" and 0 < peak <= 0.5:
+    problem = None
+    if dtype.kind == "f":
+        problem = wrong_float_scale(scaled)
+    elif 0 < _peak(scaled) <= 0.5:
         problem = f"these samples are almost silent at the full scale of {dtype}"
-    else:
-        return
-    warnings.warn(f"{problem}; if they are 16-bit values, pass them as int16", stacklevel=4)
+    if problem:
+        warnings.warn(f"{problem}; if they are 16-bit values, pass them as int16", stacklevel=4)

@@ -17,6 +17,7 @@ from kaldi_nsgt.io import limits, pcm, sndfile, streams, wav
 from kaldi_nsgt.io.audio_command import AudioCommand
 from kaldi_nsgt.io.spool import Spool
 from kaldi_nsgt.io.table_reader import Holder
+from kaldi_nsgt.io.text import spelling_advice
 
 log = logging.getLogger(__name__)
 
@@ -179,7 +180,9 @@ def _check(header: pcm.Layout | sndfile.Header, name: str) -> None:
 def _advice(missing_file: str) -> str:
     if missing_file.startswith(("~", "$", "'", '"')):
         return "; no shell reads a file's name, so write it in full and without quotes"
-    return "; if this is a command, end it with |" if re.search(r"\s-", missing_file) else ""
+    if re.search(r"\s-", missing_file):
+        return "; if this is a command, end it with |"
+    return spelling_advice(missing_file)
 
 
 def _opened(source: str | Spool) -> contextlib.AbstractContextManager[BinaryIO]:

@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.segments import Segment
-from kaldi_nsgt.io.text import Line, encode, fields, keyed, parse_number, read_lines
+from kaldi_nsgt.io.streams import native
+from kaldi_nsgt.io.text import (
+    Line,
+    encode,
+    fields,
+    keyed,
+    parse_number,
+    read_lines,
+    spelling_advice,
+)
 
 
 class Source(NamedTuple):
@@ -18,8 +27,9 @@ class Source(NamedTuple):
     @property
     def audio_name(self) -> str:
         if self.audio is None:
-            raise InputError(f"wav.scp has no recording {self.segment and self.segment.recording}")
-        return self.audio
+            name = self.segment.recording if self.segment else self.key
+            raise InputError(f"wav.scp has no recording {name}{spelling_advice(name)}")
+        return native(self.audio)
 
 
 def read_sources(directory: Path) -> list[Source]:
@@ -43,7 +53,7 @@ def read_speakers(directory: Path, utterances: list[str]) -> dict[str, str]:
     table = _table(path)
     for key in utterances:
         if key not in table:
-            raise InputError(f"{path} has no speaker for utterance {key}")
+            raise InputError(f"{path} has no speaker for utterance {key}{spelling_advice(key)}")
         if len(fields(table[key].text)) > 1:
             raise table[key].error("expected <utterance> <speaker>")
     return {key: table[key].text for key in utterances}

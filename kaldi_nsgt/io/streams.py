@@ -35,6 +35,15 @@ def split_offset(name: str) -> tuple[str, int | None]:
     return (match[1], int(match[2])) if match else (name, None)
 
 
+def native(name: str) -> str:
+    """A path or command from a UTF-8 list, also where the locale lacks its characters."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode("utf-8", "surrogateescape"))
+    return name
+
+
 def from_bytes(content: bytes) -> Reader:
     return io.BufferedReader(io.BytesIO(content))
 

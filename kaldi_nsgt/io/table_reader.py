@@ -10,7 +10,7 @@ from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io import limits, matrices, text
 from kaldi_nsgt.io.matrices import Matrix
 from kaldi_nsgt.io.specifiers import ReadSpecifier
-from kaldi_nsgt.io.streams import Reader, from_bytes, is_standard, open_input
+from kaldi_nsgt.io.streams import Reader, from_bytes, is_standard, native, open_input
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -119,7 +119,7 @@ def _tolerating(permissive: bool, action: str) -> Generator[None, None, None]:
 
 def _load(key: str, line: text.Line, holder: Holder[T]) -> T:
     try:
-        return holder.load(line.text)
+        return holder.load(native(line.text))
     except InputError as error:
         raise line.error(f"utterance {key}: {error}") from None
 

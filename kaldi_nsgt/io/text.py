@@ -129,6 +129,11 @@ def entries(lines: Iterable[Line]) -> Iterator[tuple[str, Line]]:
         yield key, Line(rest[0], line.source, line.number)
 
 
+def spelling_advice(name: str) -> str:
+    """The end of a message about a name that was not found, though it may look right."""
+    return "" if name.isascii() else "; are all lists in UTF-8, with accents composed alike?"
+
+
 def only_word(text: str) -> str:
     if len(words := fields(text)) > 1 or not text:
         raise InputError(f"expected one value on the line, not {len(words) if text else 0}")

@@ -122,9 +122,10 @@ def _padded_encoding(stream: BinaryIO, order: str, size: int) -> Encoding:
     """Of 24 bits in four bytes. They belong at the high end, but arecord puts them low."""
     for piece in pieces(stream, size):
         words = np.frombuffer(piece, order + "u4", len(piece) // 4)
-        if words.any():
-            fits_low = np.isin(words >> 23, (0, 1, 0x1FF)).all()
-            return "PCM_LOW_24" if fits_low and (words & 0xFF).any() else "PCM"
+        if not np.isin(words >> 23, (0, 1, 0x1FF)).all():  # the high byte is more than a sign
+            break
+        if (words & 0xFF).any():
+            return "PCM_LOW_24"
     return "PCM"
 
 

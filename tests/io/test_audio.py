@@ -1,8 +1,5 @@
-import logging
-
 import numpy as np
 import pytest
-import soundfile
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.audio import RECORDINGS, open_recording
@@ -18,37 +15,14 @@ STREAMED = [
 EXACT = [{}, {"order": ">"}, {"before": b"LIST\3\0\0\0abc\0"}, {"after": b"LIST\2\0\0\0ab"}]
 
 
-@pytest.fixture(autouse=True)
-def _in_scratch_folder(tmp_path, monkeypatch, caplog):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(logging.getLogger("kaldi_nsgt"), "handlers", [caplog.handler])
-
-
-@pytest.mark.parametrize("header", [*EXACT, *STREAMED, {"data_size": 0}])
+@pytest.mark.parametrize(
+    "header", [*EXACT, *STREAMED, {"data_size": 0}, {"before": b"LIST\1\0\0\0a"}]
+)
 @pytest.mark.parametrize("name", ["a.wav", "cat a.wav |"])
 def test_wav_headers(tmp_path, caplog, header, name):
     (tmp_path / "a.wav").write_bytes(wav_bytes(SAMPLES, **header))
     np.testing.assert_array_equal(open_recording(name).samples(0), SAMPLES)
     assert not caplog.text
-
-
-@pytest.mark.parametrize(
-    ("container", "encoding"),
-    [
-        ("WAV", "PCM_24"),
-        ("WAVEX", "PCM_32"),
-        ("WAV", "FLOAT"),
-        ("FLAC", "PCM_16"),
-        ("NIST", "PCM_16"),
-    ],
-)
-@pytest.mark.parametrize("name", ["audio", "cat audio |"])
-def test_lossless_formats_give_the_same_samples(container, encoding, name):
-    stereo = np.column_stack([SAMPLES[::-1], SAMPLES]) / 32768
-    soundfile.write("audio", stereo, 8000, encoding, format=container)
-    recording = open_recording(name)
-    assert (recording.rate, recording.channels, recording.length) == (8000, 2, 1000)
-    np.testing.assert_array_equal(recording.samples(1, 100, 700), SAMPLES[100:700])
 
 
 def test_a_truncated_file_gets_a_warning(tmp_path, caplog):

@@ -7,7 +7,7 @@ import pytest
 
 from kaldi_nsgt.errors import InputError, OptionError, UserError
 from kaldi_nsgt.io.matrices import matrix_bytes
-from kaldi_nsgt.io.specifiers import ReadSpecifier, WriteSpecifier
+from kaldi_nsgt.io.specifiers import ReadSpecifier, WriteSpecifier, is_rspecifier
 from kaldi_nsgt.io.table_reader import FLOATS, MATRICES, Lookup, read_table
 from kaldi_nsgt.io.table_writer import write_table
 from tests.support.programs import assert_tables_close, kaldi_read
@@ -20,11 +20,6 @@ TABLE = {
     "nearly-constant": (1000 + RANDOM.integers(0, 2, (20, 3)) * 1e-4).astype(np.float32),
     "zero-first": np.array([[0, 1.5, 1e-8]], np.float32),
 }
-
-
-@pytest.fixture(autouse=True)
-def _in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def write(wspecifier, compress=False):
@@ -151,6 +146,12 @@ def test_damaged_archives_are_refused(tmp_path, content, cause):
 def test_bad_rspecifiers(text):
     with pytest.raises(OptionError, match="rspecifier"):
         ReadSpecifier.parse(text)
+
+
+def test_an_rspecifier_is_told_from_a_path(tmp_path):
+    (tmp_path / "ark:file").touch()
+    assert all(map(is_rspecifier, ["scp:a", "p, scp:a", "ark,s,cs:-", "x,ark:a"]))
+    assert not any(map(is_rspecifier, ["a.wav", "take:1.wav", "dark:a", "./scp:a", "ark:file"]))
 
 
 @pytest.mark.parametrize("text", ["a.ark", "scp,ark:a,b", "ark,s:a", "ark,scp:a", "ark,scp:-,b"])
