@@ -67,6 +67,7 @@ def run_jobs_on(client: Any, plan: Plan, verbose: int = 0) -> None:
             cause = f"{type(error).__name__} on a worker: {describe(error)}"
         if cause is not None:
             raise UserError(failure(plan, futures[future], status, cause))
+        future.release()  # or the job would run again if its worker died
 
 
 def _start_job(directory: str, staging: str, job: int, verbose: int) -> str | None:

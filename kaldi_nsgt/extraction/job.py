@@ -3,7 +3,7 @@
 import contextlib
 import secrets
 import sys
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io.matrices import matrix_bytes
 from kaldi_nsgt.io.text import encode
 
+_PROBE_FRAMES, _PROBE_HZ = 20, 120  # voiced, so that it takes the paths that speech takes
+
 
 class Skipped(NamedTuple):
     key: str
@@ -28,8 +30,9 @@ class Skipped(NamedTuple):
 def compile_kernels(plan: Plan) -> None:
     """Before the jobs start, so that they don't queue for the compiler."""
     options = plan.options
-    silence = np.zeros(options.length_samples + options.shift_samples, np.float32)
-    front_end(plan.feature_type)(silence, options.sample_frequency, options)
+    times = np.arange(options.length_samples + _PROBE_FRAMES * options.shift_samples)
+    buzz = (times * _PROBE_HZ / options.sample_frequency % 1 * 1000).astype(np.float32)
+    front_end(plan.feature_type)(buzz, options.sample_frequency, options)
 
 
 def run_job(plan: Plan, job: int, advance: Callable[[], None] = lambda: None) -> None:
@@ -58,7 +61,8 @@ def _results(
     ):
         chosen = front_end(plan.feature_type)
         extractor = Extractor(chosen, plan.options, inputs, warps if plan.warped else None, tracks)
-        for task in map(Task.from_row, plan.note(f"share.{job}")):
+        extractor.recordings.expect(task.source for task in _share(plan, job))
+        for task in _share(plan, job):
             key = task.source.key
             warps.clear()
             warps.update({} if task.warp is None else {key: task.warp})
@@ -74,6 +78,10 @@ def _results(
             advance()
         archive.sync()
     extractor.log_total()
+
+
+def _share(plan: Plan, job: int) -> Iterator[Task]:
+    return map(Task.from_row, plan.note(f"share.{job}"))
 
 
 def collect(plan: Plan) -> list[Entry | Skipped]:
