@@ -6,45 +6,8 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
-from kaldi_nsgt.dsp.jit import helper, kernel
-
-_TINY = np.float32(1e-30)
-_ROOT_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
-# atan(r)/r as a polynomial in r², for r up to 1; the highest power is first.
-_ARCTANGENT = tuple(
-    np.polynomial.Chebyshev.interpolate(lambda u: np.arctan(u**0.5) / u**0.5, 8, (0, 1))
-    .convert(kind=np.polynomial.Polynomial)
-    .coef[::-1]
-    .astype(np.float32)
-)
-
-
-@helper
-def _angle(real: np.float32, imaginary: np.float32) -> np.float32:
-    """atan2 without a call, so that loops over it vectorise."""
-    across, up = abs(real), abs(imaginary)
-    ratio = min(across, up) / max(across, up, _TINY)
-    series = np.float32(0)
-    for coefficient in _ARCTANGENT:
-        series = series * (ratio * ratio) + coefficient
-    angle = ratio * series
-    angle = np.float32(math.pi / 2) - angle if up > across else angle
-    angle = np.float32(math.pi) - angle if real < 0 else angle
-    return -angle if imaginary < 0 else angle
-
-
-@helper
-def _log(value: np.float32) -> np.float32:
-    """For normal positive numbers, and without a call: the exponent, and a series for the rest."""
-    bits = np.float32(value).view(np.int32)
-    exponent = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> 23)
-    rest = np.int32(bits - (exponent << 23)).view(np.float32)  # from √½ to √2
-    ratio = (rest - np.float32(1)) / (rest + np.float32(1))
-    square = ratio * ratio
-    series = np.float32(2 / 3) + square * (np.float32(2 / 5) + square * np.float32(2 / 7))
-    return np.float32(exponent) * np.float32(math.log(2)) + ratio * (
-        np.float32(2) + square * series
-    )
+from kaldi_nsgt.dsp.elementary import TINY, angle, log
+from kaldi_nsgt.dsp.jit import kernel
 
 
 @kernel
@@ -54,7 +17,7 @@ def log_envelopes(analytic: Floats) -> Floats:
     out = np.empty_like(real)
     for m in range(len(out)):
         power = real[m] * real[m] + imaginary[m] * imaginary[m]
-        out[m] = np.float32(0.5) * _log(max(power, np.float32(POWER_FLOOR)))
+        out[m] = np.float32(0.5) * log(max(power, np.float32(POWER_FLOOR)))
     return out
 
 
@@ -68,7 +31,7 @@ def phase_advances(analytic: Floats, expected: float) -> Floats:
     for m in range(len(out) - 1):
         along = real[m + 1] * real[m] + imaginary[m + 1] * imaginary[m]
         across = imaginary[m + 1] * real[m] - real[m + 1] * imaginary[m]
-        out[m + 1] = _angle(along * cosine + across * sine, across * cosine - along * sine)
+        out[m + 1] = angle(along * cosine + across * sine, across * cosine - along * sine)
     return out
 
 
@@ -80,7 +43,7 @@ def analytic_frequencies(outputs: Floats) -> tuple[Floats, Floats]:
     for m in range(len(real)):
         square = real[m] * real[m] + imaginary[m] * imaginary[m]
         turning = real[m] * imaginary_slope[m] - imaginary[m] * real_slope[m]
-        power[m], frequency[m] = square, turning / max(square, _TINY)
+        power[m], frequency[m] = square, turning / max(square, TINY)
     return power, frequency
 
 
@@ -107,7 +70,7 @@ def separated_energies(derivatives: Floats, low: float, high: float) -> tuple[Fl
     least, most = np.float32(low * low), np.float32(high * high)
     power, frequency = np.empty_like(x), np.empty_like(x)
     for m in range(len(x)):
-        energy = max(first[m] * first[m] - x[m] * second[m], _TINY)
+        energy = max(first[m] * first[m] - x[m] * second[m], TINY)
         slope_energy = second[m] * second[m] - first[m] * third[m]
         square = min(max(slope_energy / energy, least), most)
         power[m], frequency[m] = energy / square, np.sqrt(square)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
-from kaldi_nsgt.dsp.jit import kernel
+from kaldi_nsgt.dsp.jit import helper, kernel
 
 WINDOW_TYPES = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
-BLOCK_FRAMES = 256  # their spectra fit in a processor's cache
+BLOCK_FRAMES = 320  # their spectra fit in a processor's cache
 
 
 class FrameGrid(NamedTuple):
@@ -96,6 +96,14 @@ def frame_energies(signal: Floats, grid: FrameGrid, remove_dc: bool) -> Floats:
 
 
 @kernel
+def signal_mean(signal: Floats) -> float:
+    total = 0.0
+    for n in range(len(signal)):
+        total += signal[n]
+    return total / len(signal)
+
+
+@helper
 def _mean(frame: Floats) -> np.float32:
     # Summed relative to one sample, so that a constant frame gives exactly that constant.
     excess = np.float32(0)

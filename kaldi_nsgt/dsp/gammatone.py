@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp import simd
+from kaldi_nsgt.dsp import lanes, simd
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
 from kaldi_nsgt.dsp.jit import helper, kernel
 from kaldi_nsgt.dsp.simd import LANES
@@ -89,17 +89,44 @@ def filter_outputs(
     return outputs
 
 
+@kernel
+def turn_back(
+    parts: Floats, frequencies: Floats, counts: Integers, spacing: int, delay: int
+) -> None:
+    """Undo the phase that outputs gain in the `delay` samples after each knot (eq. 6).
+
+    `parts` are as from `filter_outputs`. Filters that are not in use at the knot get zero.
+    """
+    knots, filters = frequencies.shape
+    for t in range(len(parts)):
+        for j in range(0, filters, LANES):
+            cycles = simd.splat(0)
+            for passed in range(0, delay, spacing):
+                knot, length = t + passed // spacing, min(spacing, delay - passed)
+                left = simd.load(frequencies, min(knot, knots - 1) * filters + j)
+                right = simd.load(frequencies, min(knot + 1, knots - 1) * filters + j)
+                cycles += length * (left + (right - left) * (length / (2 * spacing)))
+                cycles -= simd.rint(cycles)
+            cosine_less_one, sine = _phasor_less_one(0 - cycles)
+            at = 2 * t * filters + j
+            re, im = simd.load(parts, at), simd.load(parts, at + filters)
+            re, im = _times(re, im, 1 + cosine_less_one, sine)
+            unused = simd.lane_numbers() + j >= counts[t]
+            simd.store(parts, at, simd.where(unused, 0, re))
+            simd.store(parts, at + filters, simd.where(unused, 0, im))
+
+
 @helper
-def _phasor(cycles: Any) -> tuple[Any, Any]:
-    """Cosine and sine of 2π cycles, by Taylor series at half the angle."""
+def _phasor_less_one(cycles: Any) -> tuple[Any, Any]:
+    """exp(2πi cycles) - 1, which keeps small angles precise. By Taylor series at half the angle."""
     half = (cycles - simd.rint(cycles)) * math.pi
     square = half * half
     sine, cosine = simd.splat(1), simd.splat(1)
     for n in range(12, 0, -2):
-        sine = 1 - sine * square * (1 / (n * (n + 1)))
-        cosine = 1 - cosine * square * (1 / (n * (n - 1)))
+        sine = 1 - sine * (square * (1 / (n * (n + 1))))
+        cosine = 1 - cosine * (square * (1 / (n * (n - 1))))
     sine *= half
-    return 1 - 2 * sine * sine, 2 * sine * cosine
+    return -2 * sine * sine, 2 * sine * cosine
 
 
 @helper
@@ -122,7 +149,7 @@ def _run_bank(
 ) -> None:
     knots, filters = frequencies.shape
     rows = 2 * len(stages)  # real and imaginary part of each stage
-    state = np.zeros((rows, filters), np.float32)
+    state = lanes.vectors(rows * filters // LANES)
     sums = simd.stack()
     growth, gain = math.exp(decay), (1 - math.exp(-decay)) ** len(stages)
     longest = max(1, min(_LONGEST_RUN, int(_LARGEST_GROWTH / decay)))
@@ -142,17 +169,21 @@ def _run_bank(
         for j in range(0, awake, LANES):
             at_knot = simd.load(frequencies, left * filters + j)
             slope = (simd.load(frequencies, right * filters + j) - at_knot) * (1 / spacing)
-            # 1/a for the first sample, half a sample back (eq. 7), and its change a sample.
-            step_re, step_im = _phasor(0 - at_knot - slope * (done + 0.5 - knot_sample))
-            step_re, step_im = step_re * growth, step_im * growth
-            chirp_re, chirp_im = _phasor(0 - slope)
+            # 1/a for the first sample, half a sample back (eq. 7). It turns by the slope at each
+            # sample, so its second difference is `bend` times itself: two products, not four.
+            step_re, step_im = _phasor_less_one(0 - at_knot - slope * (done + 0.5 - knot_sample))
+            step_re, step_im = growth + step_re * growth, step_im * growth
+            chirp_re, chirp_im = _phasor_less_one(0 - slope)
+            change_re, change_im = _times(step_re, step_im, chirp_re, chirp_im)
+            bend = 2 * chirp_re
             z_re, z_im = simd.splat(1), simd.splat(0)
             for row in range(rows):
                 simd.store(sums, row * LANES, simd.load(state, row * filters + j))
 
             for k in range(np.uint64(done + 1), np.uint64(end + 1)):
                 z_re, z_im = _times(z_re, z_im, step_re, step_im)
-                step_re, step_im = _times(step_re, step_im, chirp_re, chirp_im)
+                step_re, step_im = step_re + change_re, step_im + change_im
+                change_re, change_im = change_re + bend * step_re, change_im + bend * step_im
                 re, im = z_re * signal[k], z_im * signal[k]
                 for row in range(0, rows, 2):
                     re += simd.load(sums, row * LANES)

@@ -9,8 +9,8 @@ import numpy as np
 from kaldi_nsgt.dsp import simd
 from kaldi_nsgt.dsp.arrays import Complexes, Floats, Integers
 from kaldi_nsgt.dsp.filter_update import FIT_SECONDS, output_frequencies
-from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
-from kaldi_nsgt.dsp.gammatone import Contours, Gammatone, filter_outputs
+from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, signal_mean
+from kaldi_nsgt.dsp.gammatone import Contours, Gammatone, filter_outputs, turn_back
 from kaldi_nsgt.dsp.jit import kernel
 from kaldi_nsgt.dsp.pitch import Pitch
 
@@ -39,19 +39,18 @@ class HarmonicBank(NamedTuple):
     def counts(self) -> Integers:
         return self.contours.counts[self.knots]
 
+    def parts(self) -> Floats:
+        """(frames, 2, filters): the real and imaginary parts of `outputs`."""
+        spacing, delay = self.contours.spacing, self.shape.delay
+        # Read τ late, where the envelope peaks; then take back the phase gained meanwhile.
+        parts = self._read(np.arange(0, len(self.counts) * spacing, spacing), 0)
+        turn_back(parts, self.contours.frequencies[self.knots.start :], self.counts, spacing, delay)
+        return parts
+
     def outputs(self) -> Complexes:
         """(frames, filters): X of eq. 1 at the frame centres; zero for filters not in use."""
-        centres = self._centre(np.arange(self.knots.start, self.knots.stop))
-        reads = centres + self.shape.delay
-        parts = filter_outputs(self.signal, self.contours, self.shape, reads, self.shape.delay)
-        # Read τ late, where the envelope peaks; then take back the phase gained meanwhile.
-        cycles = self.contours.cycles_at(np.concatenate((centres, reads)))
-        gained = cycles[len(reads) :] - cycles[: len(reads)]
-        angle = (2 * np.pi * (gained - np.rint(gained))).astype(np.float32)
-        rotation = np.cos(angle) - 1j * np.sin(angle)
-        outputs = ((parts[:, 0] + 1j * parts[:, 1]) * rotation).astype(np.complex64, copy=False)
-        outputs[np.arange(outputs.shape[1]) >= self.counts[:, None]] = 0
-        return outputs
+        parts = self.parts()
+        return parts[:, 0] + np.complex64(1j) * parts[:, 1]
 
     def mean_power(self, taper: Floats) -> Floats:
         """(frames, filters): |X|² averaged over each frame, weighted by the squared taper."""
@@ -61,21 +60,23 @@ class HarmonicBank(NamedTuple):
         side = (half - 1) * per_frame // shift
         frames = len(self.counts)
         offsets = np.arange(-side, (frames - 1) * per_frame + side + 1) * shift // per_frame
-        weights = taper[half + offsets[: 2 * side + 1]] ** 2
-        reads = self._centre(np.array(self.knots.start)) + self.shape.delay + offsets
-        reach = half + self.shape.delay
-        parts = filter_outputs(self.signal, self.contours, self.shape, reads, reach)
-        return _weighted_power(parts, weights / weights.sum(), per_frame, frames)
+        heights = taper[half + offsets[: 2 * side + 1]]
+        return _weighted_power(self._read(offsets, half), heights, per_frame, frames)
 
-    def _centre(self, knots: Integers) -> Integers:
-        return self.contours.first + knots * self.contours.spacing
+    def _read(self, offsets: Integers, reach: int) -> Floats:
+        """The outputs τ after these samples, which count from the first frame's centre."""
+        delay, (_, _, first, spacing) = self.shape.delay, self.contours
+        reads = offsets + (first + self.knots.start * spacing + delay)
+        return filter_outputs(self.signal, self.contours, self.shape, reads, reach + delay)
 
 
 def harmonic_counts(f0: Floats, rate: float, highest: float = math.inf) -> Integers:
     """The harmonics below Nyquist, or as many as put one pair's midpoint above `highest` Hz."""
     f0_hz = f0.astype(np.float64)
-    enough = np.maximum(np.ceil(highest / f0_hz + 0.5), 2)
-    return np.minimum(np.ceil(rate / 2 / f0_hz) - 1, enough).astype(np.int64)
+    counts = np.ceil(rate / 2 / f0_hz) - 1
+    if highest < math.inf:
+        counts = np.minimum(counts, np.maximum(np.ceil(highest / f0_hz + 0.5), 2))
+    return counts.astype(np.int64)
 
 
 def harmonic_banks(
@@ -93,22 +94,21 @@ def harmonic_banks(
     fit_length = round(FIT_SECONDS * rate)
     reach = max(grid.length // 2, fit_length // 2 + grid.shift if updates else 0) + 1
     context = (updates + 1) * ((reach + shape.memory) // grid.shift + 2)
-    dc = np.float32(signal.mean(dtype=np.float64) * (1 - preemphasis) if remove_dc else 0)
+    dc = np.float32(signal_mean(signal) * (1 - preemphasis) if remove_dc else 0)
 
     for block in grid.blocks(math.ceil(BLOCK_SECONDS * rate / grid.shift)):
         wide = slice(max(block.start - context, 0), min(block.stop + context, grid.size))
-        centres = grid.part(wide).centres
-        start, stop = int(centres[0]) - reach - shape.memory, int(centres[-1]) + reach + shape.delay
-        span = excerpt(signal, start - 1, stop + 1)
-        span = span[1:] - np.float32(preemphasis) * span[:-1] - dc
+        first = grid.part(wide).first_centre
+        last = first + (wide.stop - wide.start - 1) * grid.shift
+        start, stop = first - reach - shape.memory, last + reach + shape.delay
+        span = _emphasised(excerpt(signal, start - 1, stop + 1), np.float32(preemphasis), dc)
 
-        fundamental = pitch.f0[wide, None] / np.float32(rate)
-        numbers = np.arange(1, simd.padded(int(counts[wide].max())) + 1, dtype=np.float32)
-        harmonics = fundamental * numbers
-        contours = Contours(harmonics, counts[wide], int(centres[0]) - start, grid.shift)
+        fundamental = pitch.f0[wide] / np.float32(rate)
+        harmonics = _multiples(fundamental, simd.padded(int(counts[wide].max())))
+        contours = Contours(harmonics, counts[wide], first - start, grid.shift)
         for _ in range(updates):
             measured = output_frequencies(span, contours, shape, pitch.voiced[wide], fit_length)
-            limit = _LARGEST_RETUNING * fundamental
+            limit = _LARGEST_RETUNING * fundamental[:, None]
             retuned = np.clip(measured, harmonics - limit, harmonics + limit)
             contours = contours._replace(frequencies=retuned)
         own = slice(block.start - wide.start, block.stop - wide.start)
@@ -116,15 +116,34 @@ def harmonic_banks(
 
 
 @kernel
-def _weighted_power(parts: Floats, weights: Floats, per_frame: int, frames: int) -> Floats:
-    filters = parts.shape[2]
+def _emphasised(span: Floats, preemphasis: np.float32, dc: np.float32) -> Floats:
+    out = np.empty(len(span) - 1, np.float32)
+    for n in range(len(out)):
+        out[n] = span[n + 1] - preemphasis * span[n] - dc
+    return out
+
+
+@kernel
+def _multiples(values: Floats, count: int) -> Floats:
+    out = np.empty((len(values), count), np.float32)
+    for t in range(len(values)):
+        for j in range(0, count, simd.LANES):
+            simd.store(out, t * count + j, (simd.lane_numbers() + (j + 1)) * values[t])
+    return out
+
+
+@kernel
+def _weighted_power(parts: Floats, heights: Floats, per_frame: int, frames: int) -> Floats:
+    filters, total = parts.shape[2], np.float32(0)
+    for height in heights:
+        total += height * height
     power = np.empty((frames, filters), np.float32)
     for t in range(frames):
         for j in range(0, filters, simd.LANES):
             mean = simd.splat(0)
-            for i in range(len(weights)):
+            for i in range(len(heights)):
                 index = 2 * (t * per_frame + i) * filters + j
                 re, im = simd.load(parts, index), simd.load(parts, index + filters)
-                mean += weights[i] * (re * re + im * im)
+                mean += heights[i] * heights[i] / total * (re * re + im * im)
             simd.store(power, t * filters + j, mean)
     return power

@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 import llvmlite.binding
 import numba
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 
 from kaldi_nsgt.locking import exclusive_lock
 
@@ -23,11 +25,16 @@ _SETTINGS = {
     "fastmath": {"contract", "reassoc", "arcp", "nsz"},
     "error_model": "numpy",
     "nogil": True,
+    "no_cfunc_wrapper": True,
 }
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call."""
+    """Compile a function into the kernels that call it. Inlined, it counts no references."""
+    return register_jitable(forceinline=True, **_SETTINGS)(function)
+
+
+def uncached(function: Function) -> Function:
     return numba.njit(**_SETTINGS)(function)
 
 
@@ -35,7 +42,7 @@ def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep the machine code on disk where possible."""
     directory = _cache_directory()
     if directory is None:
-        return helper(function)
+        return uncached(function)
     # numba reads the setting while it decorates; other packages' kernels must not see ours.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
     try:
@@ -45,7 +52,24 @@ def kernel(function: Function) -> Function:
     if not numba.config.DISABLE_JIT:
         name = f"{function.__module__}.{function.__name__}"
         dispatcher.compile = functools.partial(_compile_once, dispatcher.compile, directory, name)
+        _load_without_compiler(getattr(dispatcher, "_cache", None))
     return dispatcher
+
+
+def _load_without_compiler(cache: Any) -> None:
+    """Spare a job half its start-up time.
+
+    Before it reads its cache, numba imports all that it could compile, scipy.linalg included.
+    Machine code needs only the memory allocator. A compilation still does those imports itself.
+    """
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with contextlib.suppress(OSError):
+            return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload"):  # it is private, so another numba may lack it
+        cache.load_overload = load_overload
 
 
 def _compile_once(compile_: Callable[[Any], Any], directory: Path, name: str, types: Any) -> Any:

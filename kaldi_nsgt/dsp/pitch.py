@@ -4,11 +4,13 @@ A first path gives the typical F0 around each frame. The second also pays for st
 which removes most octave errors in noise and in telephone speech.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats, Integers
+from kaldi_nsgt.dsp.elementary import log
 from kaldi_nsgt.dsp.framing import FrameGrid
 from kaldi_nsgt.dsp.jit import kernel
 from kaldi_nsgt.dsp.pitch_candidates import find_candidates
@@ -51,46 +53,79 @@ def without_gaps(f0: Floats, fallback: float = FALLBACK_F0) -> Floats:
 
 
 def track(signal: Floats, grid: FrameGrid, rate: float, min_f0: float, max_f0: float) -> Pitch:
-    found = find_candidates(signal, grid, rate, min_f0, max_f0)
+    f0, nccf, energy = find_candidates(signal, grid, rate, min_f0, max_f0)
     frame_rate = rate / grid.shift
-    octaves = np.log2(np.maximum(found.f0 / np.float32(min_f0), 1))
-    # The root tells 0.99 from 0.97, which is how a period differs from one strong harmonic's.
-    costs = np.sqrt(_UNVOICED_COST * (1 + _NCCF_PRECISION - found.nccf))
-    costs += _LOW_F0_COST * (float(np.log2(max_f0 / min_f0)) - octaves)
-    costs[found.f0 == 0] = np.inf
-    unvoiced_costs = _unvoiced_costs(found.energy, round(_LOUDEST_SECONDS * frame_rate))
-
-    def search(costs: Floats) -> tuple[Integers, Booleans]:
-        scale = frame_rate / 100
-        changes = _JUMP_COST * scale, _VOICING_CHANGE_COST * scale
-        return _cheapest_path(costs, unvoiced_costs, octaves, *changes)
-
-    chosen, voiced = search(costs)
-    confidence = voiced * found.nccf.take(chosen) ** 2 * np.sqrt(np.sqrt(found.energy))
-    steps = np.rint(_STEPS_AN_OCTAVE * octaves.take(chosen)).astype(np.int64)
-    weights = np.ceil(np.fmin(confidence * 1e3, 1e12)).astype(np.int64)
-    typical = sliding_median(steps, weights, round(_TYPICAL_SECONDS * frame_rate))
-    stray = np.abs(octaves - (typical / _STEPS_AN_OCTAVE).astype(np.float32)[:, None])
-    chosen, voiced = search(costs + _STRAY_COST * np.fmax(stray - _FREE_OCTAVES, 0))
-
-    # An unvoiced frame keeps a trace of its best peak, but stays below the threshold.
-    trace = 0.8 * VOICING_THRESHOLD * found.nccf.max(axis=1)
-    f0 = without_gaps(voiced * found.f0.take(chosen), min(max(FALLBACK_F0, min_f0), max_f0))
-    return Pitch(np.where(voiced, found.nccf.take(chosen), trace), f0)
+    changes = _JUMP_COST * frame_rate / 100, _VOICING_CHANGE_COST * frame_rate / 100
+    costs, octaves = _voiced_costs(f0, nccf, min_f0, max_f0)
+    unvoiced_costs = _unvoiced_costs(energy, round(_LOUDEST_SECONDS * frame_rate))
+    path = _cheapest_path(costs, unvoiced_costs, octaves, *changes)
+    _add_stray_costs(costs, octaves, nccf, energy, path, round(_TYPICAL_SECONDS * frame_rate))
+    strength, hertz = _along(_cheapest_path(costs, unvoiced_costs, octaves, *changes), f0, nccf)
+    return Pitch(strength, without_gaps(hertz, min(max(FALLBACK_F0, min_f0), max_f0)))
 
 
+@kernel
+def _voiced_costs(f0: Floats, nccf: Floats, min_f0: float, max_f0: float) -> tuple[Floats, Floats]:
+    """Each candidate's cost, and its octaves above `min_f0`."""
+    hertz, heights, highest = f0.reshape(-1), nccf.reshape(-1), math.log2(max_f0 / min_f0)
+    costs, octaves = np.empty_like(hertz), np.empty_like(hertz)
+    for i in range(len(hertz)):
+        octave = log(np.float32(max(hertz[i] / min_f0, 1))) / math.log(2)
+        # The root tells 0.99 from 0.97, which is how a period differs from one strong harmonic's.
+        cost = math.sqrt(_UNVOICED_COST * (1 + _NCCF_PRECISION - heights[i]))
+        costs[i] = cost + _LOW_F0_COST * (highest - octave) if hertz[i] else np.inf
+        octaves[i] = octave
+    return costs.reshape(f0.shape), octaves.reshape(f0.shape)
+
+
+@kernel
 def _unvoiced_costs(energy: Floats, reach: int) -> Doubles:
-    decibels = np.rint(10 * np.log10(energy + 1e-3)).astype(np.int64)
-    below_quiet = sliding_maximum(decibels, reach, reach) - _QUIET_DB - decibels
-    return _UNVOICED_COST - _QUIET_DISCOUNT * np.maximum(below_quiet, 0)
+    decibels, costs = np.empty(len(energy), np.int64), np.empty(len(energy))
+    for t in range(len(energy)):
+        decibels[t] = np.rint(10 * math.log10(min(energy[t] + 1e-3, 1e40)))
+    loudest = sliding_maximum(decibels, reach, reach)
+    for t in range(len(energy)):
+        costs[t] = _UNVOICED_COST - _QUIET_DISCOUNT * max(loudest[t] - _QUIET_DB - decibels[t], 0)
+    return costs
+
+
+@kernel
+def _add_stray_costs(
+    costs: Floats, octaves: Floats, nccf: Floats, energy: Floats, path: Integers, reach: int
+) -> None:
+    """For the distance from the median F0 on `path`, in which clear and loud frames count most."""
+    frames, unvoiced = costs.shape
+    steps, weights = np.zeros(frames, np.int64), np.zeros(frames, np.int64)
+    for t, state in enumerate(path):
+        if state != unvoiced:
+            confidence = nccf[t, state] ** 2 * math.sqrt(math.sqrt(energy[t]))
+            steps[t] = np.rint(_STEPS_AN_OCTAVE * octaves[t, state])
+            weights[t] = math.ceil(min(confidence * 1e3, 1e12))
+    for t, typical in enumerate(sliding_median(steps, weights, reach)):
+        if not math.isnan(typical):
+            for state in range(unvoiced):
+                stray = abs(octaves[t, state] - typical / _STEPS_AN_OCTAVE)
+                costs[t, state] += _STRAY_COST * max(stray - _FREE_OCTAVES, 0)
+
+
+@kernel
+def _along(path: Integers, f0: Floats, nccf: Floats) -> tuple[Floats, Floats]:
+    """The strength, and F0 or 0."""
+    strength, hertz = np.empty(len(path), np.float32), np.zeros(len(path), np.float32)
+    for t, state in enumerate(path):
+        if state < f0.shape[1]:
+            strength[t], hertz[t] = nccf[t, state], f0[t, state]
+        else:  # an unvoiced frame keeps a trace of its highest peak, but stays below the threshold
+            strength[t] = 0.8 * VOICING_THRESHOLD * max(nccf[t])
+    return strength, hertz
 
 
 @kernel
 def _cheapest_path(
     costs: Floats, unvoiced_costs: Doubles, octaves: Floats, jump_cost: float, change_cost: float
-) -> tuple[Integers, Booleans]:
-    """Viterbi search. Returns each frame's flat index into `costs`, and whether it is voiced."""
-    frames, unvoiced = costs.shape  # the state after the last candidate
+) -> Integers:
+    """Viterbi search. Returns each frame's candidate; the one after the last means unvoiced."""
+    frames, unvoiced = costs.shape
     origins = np.zeros((frames, unvoiced + 1), np.int8)
     totals, previous = np.zeros(unvoiced + 1), np.zeros(unvoiced + 1)
     for t in range(frames):
@@ -109,9 +144,9 @@ def _cheapest_path(
                 best, origin = previous[other] + change_cost, other
         totals[unvoiced], origins[t, unvoiced] = best + unvoiced_costs[t], origin
 
-    chosen, voiced = np.empty(frames, np.int64), np.empty(frames, np.bool_)
-    state = int(totals.argmin())
+    path, state = np.empty(frames, np.int64), unvoiced
+    for other in range(unvoiced, -1, -1):
+        state = other if totals[other] <= totals[state] else state
     for t in range(frames - 1, -1, -1):
-        chosen[t], voiced[t] = t * unvoiced + state % unvoiced, state != unvoiced
-        state = origins[t, state]
-    return chosen, voiced
+        path[t], state = state, origins[t, state]
+    return path

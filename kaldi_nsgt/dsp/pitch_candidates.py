@@ -2,11 +2,11 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp import simd
+from kaldi_nsgt.dsp import lanes, simd
 from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
 from kaldi_nsgt.dsp.jit import helper, kernel
@@ -18,7 +18,9 @@ _OVERSAMPLING = 5.2  # samples in a period of the cutoff; with fewer, peak heigh
 _SHELF = 325.0  # Hz; the gain rises up to here, and no further, or F1 would outweigh F0
 _WINDOW_SECONDS = 0.02
 _WEAKEST_PEAK = 0.15
-_BLOCK_FRAMES = 4000
+_BLOCK_FRAMES = 1024
+# The correlation takes this many lags and samples at a time, which share most of their loads.
+_TILE_LAGS, _TILE_SAMPLES = 8, 4
 
 
 class Candidates(NamedTuple):
@@ -37,21 +39,20 @@ def find_candidates(
     leak = np.float32(math.exp(-2 * math.pi * _SHELF / low_rate))
     shortest, longest = max(2, int(low_rate / max_f0)), math.ceil(low_rate / min_f0)
     window = round(_WINDOW_SECONDS * low_rate)
-    margin = window + longest + 2 * LANES
+    margin = window + longest + 32
 
     shape = (grid.size, CANDIDATES)
-    found = Candidates(
-        np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.empty(grid.size, np.float32)
-    )
+    found = Candidates(*(np.empty(each, np.float32) for each in (shape, shape, grid.size)))
     for block in grid.blocks(_BLOCK_FRAMES):
         centres = (grid.part(block).centres + step // 2) // step
         first, last = int(centres[0]) - margin, int(centres[-1]) + margin
         span = excerpt(signal, first * step - len(taps) // 2, last * step + len(taps))
         low = _decimated(span, taps, leak, step, last - first)
-        starts = centres - first - window // 2
+        starts = centres - (first + window // 2)
         nccf = _correlate(low, starts, window, shortest - 1, longest + 1, found.energy[block])
-        _pick_peaks(nccf, shortest - 1, low_rate, found.f0[block], found.nccf[block])
-    np.clip(found.f0, min_f0, max_f0, out=found.f0, where=found.f0 > 0)
+        _pick_peaks(
+            nccf, shortest - 1, low_rate, min_f0, max_f0, found.f0[block], found.nccf[block]
+        )
     return found
 
 
@@ -81,68 +82,127 @@ def _decimated(signal: Floats, taps: Floats, leak: np.float32, step: int, size: 
 def _correlate(
     signal: Floats, starts: Integers, window: int, first_lag: int, last_lag: int, energy: Floats
 ) -> Floats:
-    """(frames, lags): the NCCF of each window with the signal a lag before and after it.
+    """The NCCF of each window with the signal a lag before and after it. Fills `energy` too.
 
-    Looking both ways keeps the estimate centred on the frame at every lag. Fills `energy` too.
+    Looking both ways keeps the estimate centred on the frame at every lag. The result has the
+    shape (groups, lags, LANES), with a frame in each lane.
     """
-    lags = last_lag - first_lag + 1
-    nccf = np.empty((len(starts), lags), np.float32)
-    products = np.empty((2, lags + LANES), np.float32)
-    squares = np.empty((2, lags + LANES), np.float32)
-    for t, start in enumerate(starts):
-        own = np.float32(0)
-        for n in range(np.uint64(start), np.uint64(start + window)):
-            own += signal[n] * signal[n]
-        energy[t] = own
-        for lag in range(0, lags, LANES):
-            later_product = later_square = earlier_product = earlier_square = simd.splat(0)
-            for n in range(start, start + window):
-                later = simd.load(signal, n + first_lag + lag)
-                earlier = simd.load(signal, n - last_lag + lag)
-                later_product += later * signal[np.uint64(n)]
-                earlier_product += earlier * signal[np.uint64(n)]
-                later_square += later * later
-                earlier_square += earlier * earlier
-            simd.store(products[0], lag, later_product)
-            simd.store(products[1], lag, earlier_product)
-            simd.store(squares[0], lag, later_square)
-            simd.store(squares[1], lag, earlier_square)
-        for lag in range(lags):
-            back = np.uint64(lags - 1 - lag)  # the earlier windows are stored longest lag first
-            norm = np.sqrt(np.float32(2) * own) * np.sqrt(squares[0, lag] + squares[1, back])
-            nccf[t, lag] = (products[0, lag] + products[1, back]) / (norm + np.float32(1e-3))
+    frames, lags = len(starts), last_lag - first_lag + 1
+    nccf = np.empty((-(-frames // LANES), lags, LANES), np.float32)
+    reach = last_lag + _TILE_LAGS
+    length = 2 * reach + window + _TILE_SAMPLES
+    around, squares = lanes.vectors(length), lanes.vectors(length)
+    own, products = lanes.vectors(window + _TILE_SAMPLES), lanes.vectors(lags + _TILE_LAGS)
+    origins = starts - reach
+    for t in range(0, frames, LANES):
+        lanes.gather(signal, origins[t:], length, around, 1)
+        for n in range(window + _TILE_SAMPLES):
+            simd.put(own, n, simd.get(around, reach + n) if n < window else simd.splat(0))
+        _sum_products(own, window, around, reach + first_lag, reach - first_lag, lags, products)
+        _sum_squares(around, window, 2 * reach, squares)
+        root = simd.sqrt(2 * simd.get(squares, reach))
+        for i in range(lags):
+            lag = first_lag + i
+            others = simd.get(squares, reach + lag) + simd.get(squares, reach - lag)
+            norm = root * simd.sqrt(others) + 1e-3
+            simd.store(nccf, t * lags + i * LANES, simd.get(products, i) / norm)
+        for lane in range(min(LANES, frames - t)):
+            energy[t + lane] = squares[reach * LANES + lane]
     return nccf
 
 
 @helper
-def _summit(before: float, peak: float, after: float) -> tuple[float, float]:
+def _sum_products(
+    own: Floats, window: int, around: Floats, later: int, earlier: int, lags: int, out: Floats
+) -> None:
+    """out[i] = Σ own[n] (around[later + i + n] + around[earlier - i + n])."""
+    sums = simd.stack()
+    for first in range(0, lags, _TILE_LAGS):
+        for i in range(_TILE_LAGS):
+            simd.put(sums, i, simd.splat(0))
+        for start in range(0, window, _TILE_SAMPLES):
+            ahead, behind = later + first + start, earlier - first + start
+            for n in range(_TILE_SAMPLES):
+                sample = simd.get(own, start + n)
+                for i in range(_TILE_LAGS):
+                    both = simd.get(around, ahead + (n + i)) + simd.get(around, behind + (n - i))
+                    simd.put(sums, i, simd.get(sums, i) + sample * both)
+        for i in range(_TILE_LAGS):
+            simd.put(out, first + i, simd.get(sums, i))
+
+
+@helper
+def _sum_squares(samples: Floats, window: int, count: int, out: Floats) -> None:
+    """The energy of the windows that start at the first `count` samples.
+
+    Each is the end of one block plus the beginning of the next. A difference of running sums
+    would lose a quiet window that follows a loud one.
+    """
+    for border in range(window, count + window, window):
+        before = after = simd.splat(0)
+        for n in range(border - 1, border - window - 1, -1):
+            before += simd.get(samples, n) * simd.get(samples, n)
+            simd.put(out, n, before)
+        for n in range(border, min(border, count) + window - 1):
+            after += simd.get(samples, n) * simd.get(samples, n)
+            simd.put(out, n - window + 1, simd.get(out, n - window + 1) + after)
+
+
+@helper
+def _summit(before: Any, peak: Any, after: Any) -> tuple[Any, Any]:
     """The offset and height of the top between samples.
 
     The height is that of the cosine through the three points: a parabola's falls short when a
     formant makes the peak narrow, and a multiple of the period that hits a sample would then win.
     """
-    bend, tilt = 2 * peak - before - after, after - before
-    cosine = max(1 - bend / (2 * peak), -0.5)
-    height = math.sqrt(peak * peak + tilt * tilt * peak / (2 * bend * (1 + cosine)))
-    return 0.5 * tilt / bend, min(height, 1.0)
+    bend, tilt = (peak - before) + (peak - after), after - before
+    cosine = 1 - bend / (2 * peak)
+    cosine = simd.where(cosine > -0.5, cosine, -0.5)
+    height = simd.sqrt(peak * peak + tilt * tilt * peak / (2 * bend * (1 + cosine)))
+    return 0.5 * tilt / bend, simd.where(height > 1, 1, height)
+
+
+@helper
+def _rank(best: Floats, score: Any, height: Any, period: Any) -> None:
+    """Insert a peak among the `CANDIDATES` triples in `best`, whose scores descend."""
+    for at in range(0, 3 * CANDIDATES, 3):
+        held = simd.get(best, at), simd.get(best, at + 1), simd.get(best, at + 2)
+        wins = score > held[0]
+        simd.put(best, at, simd.where(wins, score, held[0]))
+        simd.put(best, at + 1, simd.where(wins, height, held[1]))
+        simd.put(best, at + 2, simd.where(wins, period, held[2]))
+        score = simd.where(wins, held[0], score)
+        height, period = simd.where(wins, held[1], height), simd.where(wins, held[2], period)
 
 
 @kernel
-def _pick_peaks(nccf: Floats, first_lag: int, rate: float, f0: Floats, heights: Floats) -> None:
+def _pick_peaks(
+    nccf: Floats,
+    first_lag: int,
+    rate: float,
+    min_f0: float,
+    max_f0: float,
+    f0: Floats,
+    heights: Floats,
+) -> None:
     """Keep each frame's best peaks. Among equals the shorter lag wins: multiples peak as well."""
     lags = nccf.shape[1]
-    peaks = np.empty(lags, np.int64)
-    scores = np.empty(CANDIDATES)
-    for t in range(len(nccf)):
-        row, count = nccf[t], 0
-        for lag in range(1, lags - 1):  # without branches, which noise would make unpredictable
-            peaks[count] = lag
-            count += (row[lag] > max(row[lag - 1], _WEAKEST_PEAK)) & (row[lag] >= row[lag + 1])
-        for index in range(count):
-            lag = peaks[index]
-            offset, height = _summit(row[lag - 1], row[lag], row[lag + 1])
-            score = height - 0.2 * lag / lags
-            slot = index if index < CANDIDATES else scores.argmin()
-            if index < CANDIDATES or score > scores[slot]:
-                scores[slot], heights[t, slot] = score, height
-                f0[t, slot] = rate / (first_lag + lag + offset)
+    best = lanes.vectors(3 * CANDIDATES)
+    for t in range(0, len(f0), LANES):
+        row = nccf[t // LANES]
+        best[:] = 0
+        for i in range(1, lags - 1, 2):  # of two neighbours, only the higher can be a peak
+            a, b, c = simd.get(row, i - 1), simd.get(row, i), simd.get(row, i + 1)
+            d = simd.get(row, i + 2) if i + 2 < lags else simd.splat(np.inf)
+            rises = c > b
+            before, peak = simd.where(rises, b, a), simd.where(rises, c, b)
+            after, lag = simd.where(rises, d, c), simd.where(rises, i + 1, i)
+            offset, height = _summit(before, peak, after)
+            score = simd.where(peak > _WEAKEST_PEAK, 1 + height - lag * (0.2 / lags), 0)
+            score = simd.where(peak > before, simd.where(peak >= after, score, 0), 0)
+            _rank(best, score, height, first_lag + lag + offset)
+        for lane in range(min(LANES, len(f0) - t)):
+            for slot in range(CANDIDATES):
+                heights[t + lane, slot] = best[(3 * slot + 1) * LANES + lane]
+                period = best[(3 * slot + 2) * LANES + lane]
+                f0[t + lane, slot] = min(max(rate / period, min_f0), max_f0) if period else 0

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kaldi_nsgt.dsp import lanes, simd
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
 from kaldi_nsgt.dsp.jit import kernel
+from kaldi_nsgt.dsp.simd import LANES
 
 
 class Projection(NamedTuple):
@@ -26,17 +28,24 @@ class Projection(NamedTuple):
         """(frames, inputs) to (frames, outputs)."""
         if rows.shape[1] != self.weights.shape[1]:
             raise ValueError(f"expected {self.weights.shape[1]} columns, not {rows.shape[1]}")
-        return _project(np.ascontiguousarray(rows), self.weights, self.starts, self.stops)
+        return _project(
+            np.ascontiguousarray(rows, np.float32), self.weights, self.starts, self.stops
+        )
 
 
 @kernel
 def _project(rows: Floats, weights: Floats, starts: Integers, stops: Integers) -> Floats:
-    out = np.empty((len(rows), len(weights)), np.float32)
-    for t in range(len(rows)):
-        for i in range(len(weights)):
-            result = np.float32(0)
-            # Unsigned indices spare numba's check for negative ones, which blocks vectorising.
+    frames, (outputs, inputs) = len(rows), weights.shape
+    out = np.empty((frames, outputs), np.float32)
+    given, results = lanes.vectors(inputs), lanes.vectors(outputs)
+    sources, targets = lanes.evenly(0, inputs, frames), lanes.evenly(0, outputs, frames)
+    for t in range(0, frames, LANES):
+        lanes.gather(rows.reshape(-1), sources[t:], inputs, given, 1)
+        for i in range(outputs):
+            result = simd.splat(0)
+            # Unsigned indices spare numba's check for negative ones.
             for k in range(np.uint64(starts[i]), np.uint64(stops[i])):
-                result += weights[i, k] * rows[t, k]
-            out[t, i] = result
+                result += weights[i, k] * simd.get(given, k)
+            simd.put(results, i, result)
+        lanes.scatter(results, outputs, out.reshape(-1), targets[t:])
     return out

@@ -1,8 +1,8 @@
 """A vector of `LANES` float32 values for use inside kernels.
 
 LLVM vectorises only innermost loops, through memory. A recursion along time needs its state to
-stay in registers, one filter a lane, which this type makes explicit. It supports + - * / with
-vectors and scalars. Indices count elements of a C-contiguous array and are not checked.
+stay in registers, one filter a lane, which this type makes explicit. It supports + - * / > >=
+with vectors and scalars. Arrays are C-contiguous, and indices are not checked.
 """
 
 import operator
@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from kaldi_nsgt.dsp.jit import cpu_features
 
@@ -25,17 +25,19 @@ _VECTOR = ir.VectorType(_FLOAT, LANES)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name=f"kaldi_nsgt.float32x{LANES}")
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        super().__init__(name=f"kaldi_nsgt.{bits}x{LANES}")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        element = _FLOAT if numba_type.bits == 32 else ir.IntType(numba_type.bits)
+        super().__init__(manager, numba_type, ir.VectorType(element, LANES))
 
 
-_vector = _VectorType()
+_vector, _mask = _VectorType(32), _VectorType(1)
 
 
 def padded(count: int) -> int:
@@ -54,17 +56,22 @@ def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
     return _shuffle(builder, builder.insert_element(_VECTOR(None), scalar, _INT(0)), [0] * LANES)
 
 
+def _as_vectors(context: Any, builder: Any, values: Any, numba_types: Any) -> list[Any]:
+    return [_as_vector(context, builder, *pair) for pair in zip(values, numba_types, strict=True)]
+
+
 def _is_buffer(array: Any) -> bool:
     if isinstance(array, types.Array):
         return array.dtype == types.float32 and array.layout == "C"
     return array == types.CPointer(types.float32)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, args: Any, unit: Any) -> Any:
     base = args[0]
     if isinstance(signature.args[0], types.Array):
         base = context.make_array(signature.args[0])(context, builder, base).data
-    return builder.bitcast(builder.gep(base, [args[1]]), _VECTOR.as_pointer())
+    address = builder.gep(builder.bitcast(base, unit.as_pointer()), [args[1]])
+    return builder.bitcast(address, _VECTOR.as_pointer())
 
 
 @intrinsic
@@ -83,24 +90,35 @@ def lane_numbers(_: Any) -> Any:
     return _vector(), lambda *_: _VECTOR([float(lane) for lane in range(LANES)])
 
 
+def _accessors(unit: Any) -> tuple[Any, Any]:
+    def read(_: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_address(context, builder, signature, args, unit), align=4)
+
+        return (_vector(array, types.intp), generate) if _is_buffer(array) else None
+
+    def write(_: Any, array: Any, index: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            builder.store(args[2], _address(context, builder, signature, args, unit), align=4)
+
+        return (types.void(array, types.intp, _vector), generate) if _is_buffer(array) else None
+
+    return intrinsic(read), intrinsic(write)
+
+
+# load(array, index) and store(array, index, value) count elements; get and put count vectors.
+load, store = _accessors(_FLOAT)
+get, put = _accessors(_VECTOR)
+
+
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The elements from `index` on."""
+def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes where a comparison holds, and `other` elsewhere."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
+        return builder.select(args[0], *_as_vectors(context, builder, args[1:], signature.args[1:]))
 
-    return (_vector(array, types.intp), generate) if _is_buffer(array) else None
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Overwrite the elements from `index` on."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
-
-    return (types.void(array, types.intp, _vector), generate) if _is_buffer(array) else None
+    return _vector(_mask, chosen, other), generate
 
 
 @intrinsic
@@ -142,22 +160,26 @@ sqrt = _llvm_function("sqrt")
 
 
 def _define_operator(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        left, right = (
-            _as_vector(context, builder, *pair) for pair in zip(args, signature.args, strict=True)
-        )
-        return getattr(builder, instruction)(left, right, flags=["contract"])
+    compares = instruction.startswith(">")
 
-    apply = intrinsic(lambda _, left, right: (_vector(left, right), generate))
+    def result_type(left: Any, right: Any) -> Any:
+        return (_mask if compares else _vector) if _vector in (left, right) else None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        operands = _as_vectors(context, builder, args, signature.args)
+        if compares:
+            return builder.fcmp_ordered(instruction, *operands)
+        return getattr(builder, instruction)(*operands, flags=["contract"])
+
     for symbol in operators:
-        overload(symbol)(
-            lambda left, right: (
-                (lambda left, right: apply(left, right)) if _vector in (left, right) else None
-            )
-        )
+        type_callable(symbol)(lambda _: result_type)
+        for pair in ((_vector, _vector), (_vector, types.Number), (types.Number, _vector)):
+            lower_builtin(symbol, *pair)(generate)
 
 
 _define_operator("fadd", operator.add, operator.iadd)
 _define_operator("fsub", operator.sub, operator.isub)
 _define_operator("fmul", operator.mul, operator.imul)
 _define_operator("fdiv", operator.truediv)
+_define_operator(">", operator.gt)
+_define_operator(">=", operator.ge)

@@ -8,13 +8,21 @@ from kaldi_nsgt.dsp.jit import kernel
 
 @kernel
 def sliding_maximum(values: Integers, behind: int, ahead: int) -> Integers:
+    """From `behind` before each value to `ahead` after it, at a cost that depends on neither."""
+    size = len(values)
     out = np.empty_like(values)
-    for t in range(len(values)):
-        largest = values[t]
-        start, stop = max(t - behind, 0), min(t + ahead + 1, len(values))
-        for other in range(np.uint64(start), np.uint64(stop)):
-            largest = max(largest, values[other])
-        out[t] = largest
+    # The values that no later one has beaten, which descend: the oldest is the maximum.
+    unbeaten, oldest, stop = np.empty(size, np.int64), 0, 0
+    for newest in range(size + min(ahead, size)):
+        if newest < size:
+            while stop > oldest and values[unbeaten[stop - 1]] <= values[newest]:
+                stop -= 1
+            unbeaten[stop] = newest
+            stop += 1
+        t = newest - min(ahead, size)
+        if t >= 0:
+            oldest += unbeaten[oldest] < t - behind
+            out[t] = values[unbeaten[oldest]]
     return out
 
 

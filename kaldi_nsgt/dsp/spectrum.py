@@ -1,30 +1,82 @@
 """Power spectra, and values at scattered frequencies put onto the FFT's grid."""
 
-import math
-
 import numpy as np
 
-from kaldi_nsgt.dsp import simd
-from kaldi_nsgt.dsp.arrays import Complexes, Floats, Integers
-from kaldi_nsgt.dsp.jit import kernel
+from kaldi_nsgt.dsp import fft, lanes, simd
+from kaldi_nsgt.dsp.arrays import Floats, Integers
+from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, windowed_frames
+from kaldi_nsgt.dsp.jit import helper, kernel
 from kaldi_nsgt.dsp.simd import LANES
 
 
 def power_spectrum(frames: Floats) -> Floats:
     """|FFT|² of each row, unscaled and without the Nyquist bin, as in Kaldi."""
-    # With the default norm, numpy runs a float32 transform in double precision.
-    transform = np.fft.rfft(frames, norm="forward").astype(np.complex64, copy=False)
-    return _scaled_power(transform, frames.shape[1] // 2, np.float32(frames.shape[1] ** 2))
+    return np.ascontiguousarray(fft.any_size_power(frames)[:, : frames.shape[1] // 2])
+
+
+def frame_spectra(
+    signal: Floats, grid: FrameGrid, taper: Floats, size: int, remove_dc: bool, preemphasis: float
+) -> Floats:
+    """The `power_spectrum` of the `windowed_frames`, in one pass if `size` is a power of two."""
+    if size.bit_count() != 1:
+        return power_spectrum(windowed_frames(signal, grid, taper, size, remove_dc, preemphasis))
+    span, conditioning = excerpt(signal, grid.start, grid.stop), (remove_dc, float(preemphasis))
+    return _frame_spectra(span, grid.shift, grid.size, taper, *conditioning, *fft.plan(size // 2))
 
 
 @kernel
-def _scaled_power(transform: Complexes, bins: int, scale: np.float32) -> Floats:
-    power = np.empty((len(transform), bins), np.float32)
-    for t in range(len(transform)):
-        for k in range(bins):
-            value = transform[t, k]
-            power[t, k] = scale * (value.real * value.real + value.imag * value.imag)
-    return power
+def _frame_spectra(
+    span: Floats,
+    shift: int,
+    frames: int,
+    taper: Floats,
+    remove_dc: bool,
+    preemphasis: float,
+    twiddles: Floats,
+    places: Integers,
+) -> Floats:
+    length, bins = len(taper), len(places)
+    out = np.empty((frames, bins), np.float32)
+    samples, power = lanes.vectors(2 * bins), lanes.vectors(bins + 1)
+    sources, targets = lanes.evenly(0, shift, frames), lanes.evenly(0, bins, frames)
+    for t in range(0, frames, LANES):
+        lanes.gather(span, sources[t:], length, samples, 1)
+        _condition(samples, taper, remove_dc, preemphasis)
+        for n in range(length, 2 * bins):
+            simd.put(samples, n, simd.splat(0))
+        fft.transform(samples, twiddles)
+        _real_power(samples, twiddles, places, power)
+        lanes.scatter(power, bins, out.reshape(-1), targets[t:])
+    return out
+
+
+@helper
+def _condition(samples: Floats, taper: Floats, remove_dc: bool, preemphasis: float) -> None:
+    # Summed relative to one sample, so that a constant frame gives exactly that constant.
+    first, excess = simd.get(samples, 0), simd.splat(0)
+    for n in range(len(taper)):
+        excess += simd.get(samples, n) - first
+    mean = first + excess / len(taper) if remove_dc else simd.splat(0)
+    previous = first - mean
+    for n in range(len(taper)):
+        sample = simd.get(samples, n) - mean
+        simd.put(samples, n, (sample - preemphasis * previous) * taper[n])
+        previous = sample
+
+
+@helper
+def _real_power(points: Floats, twiddles: Floats, places: Integers, power: Floats) -> None:
+    """|X|² of a real signal, from the transform Z of its even samples plus i times its odd ones."""
+    size = len(places)
+    for k in range(size // 2 + 1):
+        a_re, a_im = fft.point(points, places[k])
+        b_re, b_im = fft.point(points, places[-k])
+        even_re, even_im = a_re + b_re, a_im - b_im  # Z(k) + Z*(-k)
+        odd_re, odd_im = fft.twiddled(a_im + b_im, b_re - a_re, twiddles, k)
+        re, im = even_re + odd_re, even_im + odd_im
+        simd.put(power, k, 0.25 * (re * re + im * im))
+        re, im = even_re - odd_re, even_im - odd_im
+        simd.put(power, size - k, 0.25 * (re * re + im * im))
 
 
 @kernel
@@ -33,20 +85,32 @@ def onto_bins(values: Floats, positions: Floats, counts: Integers, bins: int) ->
 
     Row t has counts[t] >= 1 values, at ascending positions >= 0.
     """
-    # Whole vectors are stored from left to right, each overwriting the excess of the last.
-    flat = np.empty(len(values) * bins + LANES, np.float32)
-    for t in range(len(values)):
-        left, level, first = np.float32(-1), values[t, 0], 0
-        for j in range(counts[t] + 1):
-            if j < counts[t]:
-                right, target = positions[t, j], values[t, j]
-            else:
-                right, target = np.float32(bins), level
-            slope = (target - level) / (right - left)
-            stop = min(math.ceil(right), bins)
-            while first < stop:
-                distance = simd.lane_numbers() + (np.float32(first) - left)
-                simd.store(flat, t * bins + first, level + slope * distance)
-                first += LANES
-            left, level, first = right, target, stop
-    return flat[: len(values) * bins].reshape(len(values), bins)
+    frames, most = values.shape
+    flat = np.empty(frames * bins + LANES, np.float32)
+    # For each stretch between two values: its first bin, the value there, and the slope.
+    firsts = np.empty(most, np.int32)
+    levels, slopes = np.empty(most, np.float32), np.empty(most, np.float32)
+    for t in range(frames):
+        last = counts[t] - 1
+        for j in range(last):
+            left, level = positions[t, j], values[t, j]
+            slope, first = (values[t, j + 1] - level) / (positions[t, j + 1] - left), np.ceil(left)
+            firsts[j] = np.int32(min(first, np.float32(bins)))
+            levels[j], slopes[j] = level + slope * (first - left), slope
+        firsts[last] = min(np.ceil(positions[t, last]), bins)
+        _draw_line(flat, t * bins, firsts[0], values[t, 0], np.float32(0))
+        for j in range(last):
+            _draw_line(flat, t * bins + firsts[j], firsts[j + 1] - firsts[j], levels[j], slopes[j])
+        _draw_line(
+            flat, t * bins + firsts[last], bins - firsts[last], values[t, last], np.float32(0)
+        )
+    return flat[: frames * bins].reshape(frames, bins)
+
+
+@helper
+def _draw_line(flat: Floats, start: int, count: int, level: np.float32, slope: np.float32) -> None:
+    """In whole vectors: the next line overwrites the excess."""
+    simd.store(flat, start, level + slope * simd.lane_numbers())
+    if count > LANES:
+        for done in range(LANES, count, LANES):
+            simd.store(flat, start + done, level + slope * (simd.lane_numbers() + done))

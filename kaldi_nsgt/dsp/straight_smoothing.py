@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.jit import kernel
+from kaldi_nsgt.dsp.elementary import exp, log, softplus
+from kaldi_nsgt.dsp.jit import helper, kernel
 
 _EXPONENT = 0.3  # of the power, while it is smoothed
 _SOFTPLUS_SCALE = 0.175
@@ -18,47 +19,27 @@ _LEVEL_HARMONICS = 3  # the half-width of the local level's triangle
 _TRIANGLE_WEIGHTS = (0.0694, -0.3259, 1.5129, -0.3259, 0.0694)
 
 # A triangle is the second difference of a ramp, so these taps act on a spectrum summed twice.
-_LEVEL_TAPS = np.array([1.0, -2.0, 1.0])
-_SMOOTHING_TAPS = np.convolve(_TRIANGLE_WEIGHTS, _LEVEL_TAPS)
+_LEVEL_TAPS = (1.0, -2.0, 1.0)
+_SMOOTHING_TAPS = tuple(np.convolve(_TRIANGLE_WEIGHTS, _LEVEL_TAPS).tolist())
 
 
+@kernel
 def smoothed(power: Floats, spacings: Doubles, size: int, stride: int) -> Floats:
     """The envelope of each row of `power`, at every `stride`-th bin.
 
     A row holds bins 0 to size // 2 of an FFT of `size`. `spacings` are F0 in bins, from 1 to
     size / 4.
     """
-    # numpy vectorises log and exp on more processors than it does power; numba does none of them.
-    compressed = power + np.float32(_LEAST_POWER)
-    _raise(compressed, _EXPONENT)
-    level, envelope = _level_and_detail(compressed, spacings, size, stride)
-    envelope /= _SOFTPLUS_SCALE
-    np.log1p(np.exp(envelope, out=envelope), out=envelope)
-    envelope *= _SOFTPLUS_SCALE
-    envelope *= level
-    _raise(envelope, 1 / _EXPONENT)
-    return envelope
-
-
-def _raise(values: Floats, exponent: float) -> None:
-    np.log(values, out=values)
-    values *= exponent
-    np.exp(values, out=values)
-
-
-@kernel
-def _level_and_detail(
-    spectra: Floats, spacings: Doubles, size: int, stride: int
-) -> tuple[Floats, Floats]:
-    """The local level, and the smoothed ratio of the spectrum to it."""
-    frames, bins = spectra.shape
+    frames, bins = power.shape
     kept = (bins - 1) // stride + 1
-    levels, details = np.empty((frames, kept), np.float32), np.empty((frames, kept), np.float32)
-    values, filtered, sums = np.empty(bins), np.empty(bins), np.empty(bins + 2 * size + 4)
+    envelopes = np.empty((frames, kept), np.float32)
+    spectrum, values = np.empty(bins, np.float32), np.empty(bins, np.float32)
+    level, detail = np.empty(bins, np.float32), np.empty(bins, np.float32)
+    sums = np.empty(bins + 2 * size + 5)
     for t in range(frames):
-        spectrum, spacing = spectra[t], spacings[t]
-        total = np.float32(0)
+        spacing, total = spacings[t], np.float32(0)
         for k in range(bins):
+            spectrum[k] = _raised(power[t, k] + np.float32(_LEAST_POWER), _EXPONENT)
             total += spectrum[k]
         least = np.float32(_LEAST_SHARE * total / bins)
         for k in range(bins):
@@ -70,21 +51,35 @@ def _level_and_detail(
             mirrored = (1 - fraction) * spectrum[below] + fraction * spectrum[below + 1]
             values[k] = max(mirrored, least)
 
-        _triangles(values, size, _LEVEL_TAPS, _LEVEL_HARMONICS * spacing, sums, filtered)
+        _triangles(values, size, _LEVEL_TAPS, _LEVEL_HARMONICS * spacing, sums, level)
         for k in range(bins):
-            values[k] /= filtered[k]
+            values[k] /= level[k]
+        _triangles(values, size, _SMOOTHING_TAPS, spacing, sums, detail)
+
+        if stride > 1:
+            for k in range(kept):
+                level[k], detail[k] = level[np.uint64(k * stride)], detail[np.uint64(k * stride)]
+        scale = np.float32(_SOFTPLUS_SCALE)
         for k in range(kept):
-            levels[t, k] = filtered[np.uint64(k * stride)]
-
-        _triangles(values, size, _SMOOTHING_TAPS, spacing, sums, filtered)
+            detail[k] = level[k] * scale * softplus(detail[k] / scale)
         for k in range(kept):
-            details[t, k] = filtered[np.uint64(k * stride)]
-    return levels, details
+            envelopes[t, k] = _raised(detail[k], 1 / _EXPONENT)
+    return envelopes
 
 
-@kernel
+@helper
+def _raised(value: np.float32, exponent: float) -> np.float32:
+    return exp(np.float32(exponent) * log(value))
+
+
+@helper
 def _triangles(
-    values: Doubles, size: int, taps: Doubles, half_width: float, sums: Doubles, out: Doubles
+    values: Floats,
+    size: int,
+    taps: tuple[float, ...],
+    half_width: float,
+    sums: Doubles,
+    out: Floats,
 ) -> None:
     """Convolve half an even spectrum with a row of triangles, at unit gain. `sums` is scratch.
 
@@ -93,29 +88,35 @@ def _triangles(
     """
     bins, middle = len(values), len(taps) // 2
     margin = int(middle * half_width) + 2
-    inner = sums[margin : margin + bins]
     for k in range(bins):
-        inner[k] = values[k]
+        sums[np.uint64(margin + k)] = values[k]
     for k in range(margin):  # reflected about 0 Hz and Nyquist
         sums[margin - 1 - k] = values[min(k + 1, size - k - 1)]
         sums[margin + bins + k] = values[abs(size - bins - k)]
-    once = twice = 0.0
-    for k in range(bins + 2 * margin):
-        once += sums[k]
-        sums[k] = twice
-        twice += once
+    sums[bins + 2 * margin] = 0
+    _sum_twice(sums, (bins + 1) // 2 + margin)
 
     gain = 0.0  # what the taps make of a flat spectrum, whose second sum is a parabola at the bins
     for i in range(len(taps)):
         offset = (i - middle) * half_width
         fraction = offset - math.floor(offset)
         gain += taps[i] * (offset * offset + fraction * (1 - fraction)) / 2
-    out[:] = 0
-    for i in range(len(taps)):
-        position = margin + (i - middle) * half_width
-        first = int(position)
-        right_weight = taps[i] / gain * (position - first)
-        left_weight = taps[i] / gain - right_weight
-        left, right = sums[first:], sums[first + 1 :]
-        for k in range(bins):
-            out[k] += left_weight * left[k] + right_weight * right[k]
+    for k in range(bins):
+        total = 0.0
+        for i in range(len(taps)):  # unrolled, so the positions and weights are worked out once
+            position = margin + (i - middle) * half_width
+            first, fraction = np.uint64(position), position - np.floor(position)
+            left = first + np.uint64(k)
+            total += taps[i] * (sums[left] + fraction * (sums[left + np.uint64(1)] - sums[left]))
+        out[k] = total * (1 / gain)
+
+
+@helper
+def _sum_twice(values: Doubles, half: int) -> None:
+    """In place. From the middle outwards, as two sums need not wait for each other."""
+    once_up = twice_up = once_down = twice_down = 0.0
+    for k in range(half):
+        up, down = np.uint64(half + k), np.uint64(half - 1 - k)
+        once_up, once_down = once_up + values[up], once_down + values[down]
+        values[up], values[down] = twice_up, twice_down
+        twice_up, twice_down = twice_up + once_up, twice_down + once_down

@@ -8,17 +8,12 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
 from kaldi_nsgt.dsp.framing import excerpt
-from kaldi_nsgt.dsp.jit import kernel
+from kaldi_nsgt.dsp.jit import helper, kernel
 
 _REACH_PERIODS = 2.5  # to either side; there the window is 98 dB below its peak
 _COMPLEMENT_GAIN = 0.36
 _STEPS_A_PERIOD = 512  # of the table, which is then good to a millionth of the peak
 _BATCH_SAMPLES = 1 << 15  # their spectra fit in a processor's cache
-
-
-def _reaches(periods: Doubles) -> Integers:
-    """How many samples each window covers to either side of its centre."""
-    return (_REACH_PERIODS * periods).astype(np.int64)
 
 
 def batches(periods: Doubles, fft_size: int) -> Iterator[tuple[Integers, int]]:
@@ -27,7 +22,7 @@ def batches(periods: Doubles, fft_size: int) -> Iterator[tuple[Integers, int]]:
     So the bins of `fft_size` are among the group's, and harmonics are about five bins apart or
     more, which the smoothing needs.
     """
-    lengths = 2 * _reaches(periods) + 1
+    lengths = 2 * np.floor(_REACH_PERIODS * periods) + 1
     doublings = np.ceil(np.log2(np.maximum(lengths / fft_size, 1))).astype(np.int64)
     for doubling in range(doublings.max() + 1):
         frames, size = np.flatnonzero(doublings == doubling), fft_size << doubling
@@ -49,15 +44,14 @@ def adaptive_frames(
 
     `centres` ascend, and `periods` are in samples. The main window's squares sum to `energy`.
     """
-    reaches = _reaches(periods)
-    longest = int(reaches.max())
+    longest = int(_REACH_PERIODS * periods.max())
     if width <= 2 * longest:
         raise ValueError(f"a window of {2 * longest + 1} samples does not fit in {width}")
     start = int(centres[0]) - longest - 1  # pre-emphasis looks one sample back
     span = excerpt(signal, start, int(centres[-1]) + longest + 1)
-    frames = np.zeros((len(centres), 2, width), np.float32)
+    frames = np.empty((len(centres), 2, width), np.float32)
     conditioning = energy, remove_dc, np.float32(preemphasis)
-    _fill_pairs(span, centres - start, periods, reaches, _half_windows(), *conditioning, frames)
+    _fill_pairs(span, centres - start, periods, _half_windows(), *conditioning, frames)
     return frames
 
 
@@ -82,7 +76,6 @@ def _fill_pairs(
     span: Floats,
     centres: Integers,
     periods: Doubles,
-    reaches: Integers,
     table: Floats,
     energy: float,
     remove_dc: bool,
@@ -92,7 +85,7 @@ def _fill_pairs(
     window, complement = np.empty(out.shape[2], np.float32), np.empty(out.shape[2], np.float32)
     gain = np.float32(0)
     for t in range(len(out)):
-        reach = reaches[t]
+        reach = int(_REACH_PERIODS * periods[t])
         length = 2 * reach + 1
         if t == 0 or periods[t] != periods[t - 1]:  # unvoiced frames share one pair
             step = np.float32(_STEPS_A_PERIOD / periods[t])
@@ -109,9 +102,11 @@ def _fill_pairs(
         for n in range(length):
             sample = gain * ((frame[n] - mean) - preemphasis * (delayed[n] - mean))
             main_row[n], complement_row[n] = sample * window[n], sample * complement[n]
+        for n in range(np.uint64(length), np.uint64(len(main_row))):
+            main_row[n] = complement_row[n] = 0
 
 
-@kernel
+@helper
 def _stretch(table: Floats, step: np.float32, window: Floats, complement: Floats) -> np.float32:
     """Fill both windows, `step` rows of `table` a sample. Returns the main one's energy."""
     # Unsigned indices spare numba's check for negative ones.

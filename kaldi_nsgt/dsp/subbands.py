@@ -3,15 +3,16 @@
 A band with a step of D is evaluated at samples 0, D, 2D and so on, wherever the blocks fall.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kaldi_nsgt.dsp import simd
+from kaldi_nsgt.dsp import lanes, simd
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
+from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, signal_mean
 from kaldi_nsgt.dsp.interleave import store_interleaved
 from kaldi_nsgt.dsp.jit import helper, kernel
 from kaldi_nsgt.dsp.simd import LANES
@@ -49,90 +50,78 @@ class Subband(NamedTuple):
         return cls(tuple(taps), step, *np.array([weights, tails], np.float32, order="C"))
 
 
-class SubbandBlock(NamedTuple):
+class BandSignal(NamedTuple):
     """One band over a run of frames. Its instants begin one step or more before the first frame."""
 
-    band: int
-    frames: slice
-    outputs: Floats  # (filters, instants)
-    step: int
+    phases: Floats  # row r has the signal's samples r, r + _RUN·step and so on
+    origin: int  # the sample of the first instant
+    instants: int
     lead: int  # samples from the first instant to the start of the first frame
     shift: int
+    frames: int
+    taps: tuple[Floats, ...]
+    step: int
     weights: Floats
     tails: Floats
-
-    def averages(self, values: Floats) -> Floats:
-        """Each frame's mean of `values`, which has one for each instant."""
-        count = self.frames.stop - self.frames.start
-        return _weighted_sums(values, self.weights, self.lead, self.shift, count)
-
-    def averages_of_total(self, increments: Floats) -> tuple[Doubles, float]:
-        """Each frame's mean of the running total, which starts with the first frame's window.
-
-        Also the total before the next block's first frame. Windows must be longer than the shift.
-        """
-        count = self.frames.stop - self.frames.start
-        # Summed by parts, only the totals before each window need double precision.
-        within = _weighted_sums(increments, self.tails, self.lead, self.shift, count)
-        before = _totals_before(increments, self.step, self.lead, self.shift, count + 1)
-        return before[:-1] + within, before[-1]
 
 
 def subband_blocks(
     signal: Floats, grid: FrameGrid, bands: Sequence[Subband], remove_dc: bool
-) -> Iterator[SubbandBlock]:
-    """Each band of each block in turn. The bands' windows are as long as the grid's frames."""
-    offset = np.float32(signal.mean(dtype=np.float64) if remove_dc else 0)
+) -> Iterator[tuple[int, slice, BandSignal]]:
+    """Each band of each block in turn, with its number and frames.
+
+    The bands' windows are as long as the grid's frames.
+    """
+    offset = np.float32(signal_mean(signal) if remove_dc else 0)
     by_step: dict[int, list[int]] = {}
     for index, band in enumerate(bands):
         by_step.setdefault(band.step, []).append(index)
-    reach = max(len(band.taps[0]) for band in bands)
-    margin = reach + (_RUN + 1) * max(by_step)
+    reach = max([len(band.taps[0]) for band in bands])
+    margin = reach + (_RUN + 1) * max(by_step) + LANES
     for frames in grid.blocks(max(_BLOCK_SAMPLES // grid.shift, _FEWEST_BLOCK_FRAMES)):
         part = grid.part(frames)
-        span = excerpt(signal, part.start - margin, part.stop + margin) - offset
+        start, stop = part.start, part.stop
+        span = excerpt(signal, start - margin, stop + margin) - offset
         for step, indices in by_step.items():
-            lead = step + part.start % step
+            lead = step + start % step
             # The last frame's weights are padded to whole vectors, and the instants to whole tiles.
-            instants = (lead + part.stop - part.start) // step + 3 + LANES
+            instants = (lead + stop - start) // step + 3 + LANES
             instants += -instants % _TILE
-            columns = (instants + 2 * reach // step) // _RUN + 1
+            columns = simd.padded((instants + 2 * reach // step) // _RUN + 1)
             phases = _polyphase(span[margin - lead - reach :], _RUN * step, columns)
+            layout = phases, reach, instants, lead, grid.shift, part.size
             for index in indices:
-                taps, _, weights, tails = bands[index]
-                outputs = _filtered(phases, taps, reach, instants)
-                yield SubbandBlock(index, frames, outputs, step, lead, grid.shift, weights, tails)
+                yield index, frames, BandSignal(*layout, *bands[index])
 
 
 @kernel
-def _polyphase(span: Floats, step: int, columns: int) -> Floats:
-    """Row r has samples r, r + step and so on, then zeros."""
-    phases = np.empty((step, columns), np.float32)
-    whole = min(columns, len(span) // step)
-    # In runs, so that the stretch of the signal that all rows draw on stays in the nearest cache.
-    for first in range(0, whole, _TILE):
-        for r in range(step):
-            source, row = span[first * step + r :], phases[r, first:]
-            for m in range(min(_TILE, whole - first)):
-                row[m] = source[m * step]
-    phases[:, whole:] = 0
-    return phases
+def _polyphase(span: Floats, period: int, columns: int) -> Floats:
+    """Row r has samples r, r + period and so on. Beyond the span, its last column is repeated."""
+    rows, stride = max(period, LANES), columns // LANES
+    phases, tile = lanes.vectors(period * stride), lanes.vectors(rows)
+    starts = lanes.evenly(0, period, (len(span) - rows) // period + 1)
+    for m in range(stride):
+        lanes.gather(span, starts[min(m * LANES, len(starts) - 1) :], rows, tile, 1)
+        for r in range(period):
+            simd.put(phases, r * stride + m, simd.get(tile, r))
+    return phases.reshape(period, columns)
 
 
 @kernel
-def _filtered(phases: Floats, taps: tuple[Floats, ...], origin: int, instants: int) -> Floats:
-    """(filters, instants): the outputs at samples origin, origin + step and so on.
+def filtered(band: BandSignal) -> Floats:
+    """(filters, instants): the outputs.
 
     `phases` has a row for each sample of a run. Taps a step apart meet the same samples at
     neighbouring instants, so those pass from register to register, and symmetry halves the
     products. The number of filters is part of the tuple's type, so the loops over them unroll.
     """
-    period, columns = phases.shape
-    step, reach = period // _RUN, len(taps[0]) - 1
+    phases, taps, step, instants = band.phases, band.taps, band.step, band.instants
+    (period, columns), reach = phases.shape, len(taps[0]) - 1
     places = np.empty(2 * reach + period, np.uint64)
+    passed, row = divmod(band.origin - reach, period)
     for k in range(len(places)):
-        sample = origin - reach + k
-        places[k] = sample % period * columns + sample // period
+        places[k] = row * columns + passed
+        passed, row = (passed, row + 1) if row + 1 < period else (passed + 1, 0)
     out = np.empty((len(taps), instants), np.float32)
     sums = simd.stack()
     for m in range(instants // _TILE):
@@ -182,28 +171,49 @@ def _accumulate(
 
 
 @kernel
-def _weighted_sums(values: Floats, weights: Floats, lead: int, shift: int, count: int) -> Floats:
-    step, width = weights.shape
-    out = np.empty(count, np.float32)
-    for t in range(count):
-        start = lead + t * shift
-        first = (start + step - 1) // step
-        row = first * step - start
-        sums = simd.splat(0)
-        for j in range(0, width, LANES):
-            sums += simd.load(weights, row * width + j) * simd.load(values, first + j)
-        out[t] = simd.total(sums)
-    return out
+def averages(band: BandSignal, values: Floats) -> Floats:
+    """Each frame's mean of `values`, which has one for each instant."""
+    return _weighted_sums(values, band.weights, band.lead, band.shift, band.frames)
 
 
 @kernel
-def _totals_before(increments: Floats, step: int, lead: int, shift: int, count: int) -> Doubles:
-    totals = np.zeros(count)
-    for t in range(1, count):
-        stop = lead + t * shift + step - 1
-        passed = increments[(stop - shift) // step : stop // step]
-        total = 0.0
-        for m in range(len(passed)):
-            total += passed[m]
-        totals[t] = totals[t - 1] + total
-    return totals
+def averages_of_total(band: BandSignal, increments: Floats, before: float, out: Doubles) -> float:
+    """Each frame's mean of a running total, which is `before` where the first window starts.
+
+    Returns the total before the next block's first frame. Windows must be longer than the shift.
+    """
+    # Summed by parts, only the totals before each window need double precision.
+    within = _weighted_sums(increments, band.tails, band.lead, band.shift, band.frames)
+    first = (band.lead + band.step - 1) // band.step
+    for t in range(band.frames):
+        out[t] = before + within[t]
+        stop, passed = (band.lead + (t + 1) * band.shift + band.step - 1) // band.step, 0.0
+        for m in range(np.uint64(first), np.uint64(stop)):
+            passed += increments[m]
+        before, first = before + passed, stop
+    return before
+
+
+@helper
+def _weighted_sums(values: Floats, weights: Floats, lead: int, shift: int, count: int) -> Floats:
+    step, width = weights.shape
+    # Frames this far apart lie alike among the instants, so four of them share each weight.
+    common = math.gcd(step, shift)
+    apart, hop = step // common, shift // common
+    out = np.empty(count, np.float32)
+    sums = simd.stack()
+    for earliest in range(min(apart, count)):
+        start = lead + earliest * shift
+        first = (start + step - 1) // step
+        row, alike = (first * step - start) * width, (count - earliest + apart - 1) // apart
+        for member in range(0, alike, 4):
+            for i in range(4):
+                simd.put(sums, i, simd.splat(0))
+            for j in range(0, width, LANES):
+                weight = simd.load(weights, row + j)
+                for i in range(4):
+                    at = first + min(member + i, alike - 1) * hop + j
+                    simd.put(sums, i, simd.get(sums, i) + weight * simd.load(values, at))
+            for i in range(4):
+                out[earliest + min(member + i, alike - 1) * apart] = simd.total(simd.get(sums, i))
+    return out

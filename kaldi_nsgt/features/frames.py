@@ -7,7 +7,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp import framing
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.spectrum import power_spectrum
+from kaldi_nsgt.dsp.spectrum import frame_spectra
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.options import Options, option
 
@@ -96,4 +96,5 @@ class WindowOptions(BinOptions):
 
     def frame_spectra(self, samples: Floats, grid: framing.FrameGrid) -> Floats:
         """(frames, bins): the power spectra of the windowed frames."""
-        return power_spectrum(self.windowed_frames(samples, grid))
+        conditioning = self.remove_dc_offset, self.preemphasis_coefficient
+        return frame_spectra(samples, grid, self.taper, self.fft_size, *conditioning)

@@ -8,7 +8,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp import bark
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.demodulation import log_envelopes, phase_advances
+from kaldi_nsgt.dsp.band_tracks import analytic_tracks, detrend
 from kaldi_nsgt.dsp.framing import FrameGrid
 from kaldi_nsgt.dsp.subbands import Subband, step_for, subband_blocks
 from kaldi_nsgt.errors import OptionError
@@ -38,6 +38,7 @@ class HilbertOptions(BandOptions):
             )
 
 
+@functools.lru_cache(maxsize=64)
 def band_centres(options: BandOptions, warp: float) -> Doubles:
     """In Hz."""
     low, high = options.band_range
@@ -64,18 +65,14 @@ def _tracks(utterance: Utterance, options: HilbertOptions) -> Floats:
     windows = FrameGrid(grid.first_centre - reach, 2 * reach + 1, grid.shift, grid.size)
     tracks = np.empty((2 * len(bands), grid.size), np.float32)
     phases = np.empty((len(bands), grid.size))  # unwrapped, less that of the band's centre
-    phases_so_far = np.zeros(len(bands))
-    for block in subband_blocks(utterance.samples, windows, bands, options.remove_dc_offset):
-        band = block.band
-        tracks[band, block.frames] = block.averages(log_envelopes(block.outputs))
-        advances = phase_advances(block.outputs, carriers[band] * block.step)
-        gained, total = block.averages_of_total(advances)
-        phases[band, block.frames] = phases_so_far[band] + gained
-        phases_so_far[band] += total
+    so_far = [0.0] * len(bands)
+    blocks = subband_blocks(utterance.samples, windows, bands, options.remove_dc_offset)
+    for band, frames, signal in blocks:
+        tracks[band, frames], so_far[band] = analytic_tracks(
+            signal, carriers[band], so_far[band], phases[band, frames]
+        )
     # Eq. 10 and 11: the carrier is the line from the first phase to the last.
-    progress = np.linspace(0, 1, grid.size)
-    for track, phase in zip(tracks[len(bands) :], phases, strict=True):
-        track[:] = phase - (phase[0] + (phase[-1] - phase[0]) * progress)
+    detrend(phases, tracks[len(bands) :])
     return tracks
 
 

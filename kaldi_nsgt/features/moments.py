@@ -11,8 +11,8 @@ from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
 from kaldi_nsgt.dsp.gabor import Gabor
 from kaldi_nsgt.dsp.projection import Projection
-from kaldi_nsgt.dsp.spectrum import power_spectrum
-from kaldi_nsgt.dsp.subbands import Subband, step_for, subband_blocks
+from kaldi_nsgt.dsp.spectrum import frame_spectra
+from kaldi_nsgt.dsp.subbands import Subband, averages, filtered, step_for, subband_blocks
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.gabor_bank import GaborOptions, energy_step, gabor_filters, power_rate
@@ -60,9 +60,8 @@ def _centroid_offsets(utterance: Utterance, options: MomentsOptions, warp: float
     taper = options.taper * (2 / options.taper.sum())  # so that a tone peaks at its amplitude
     offsets = np.empty((grid.size, options.num_mel_bins), np.float32)
     for block in grid.blocks(framing.BLOCK_FRAMES):
-        part = grid.part(block)
-        frames = framing.windowed_frames(utterance.samples, part, taper, size, remove_dc, 0.0)
-        weights = _weights(power_spectrum(frames), options)
+        power = frame_spectra(utterance.samples, grid.part(block), taper, size, remove_dc, 0.0)
+        weights = _weights(power, options)
         offsets[block] = _mean_offset(levers(weights), gains(weights), options)
     return offsets
 
@@ -73,12 +72,12 @@ def _inst_freq_offsets(utterance: Utterance, options: MomentsOptions, warp: floa
     demodulate = _by_hilbert if options.demodulator == "hilbert" else _by_energy_separation
     samples, grid = utterance.samples, utterance.grid
     sums, totals = np.empty((2, grid.size, len(bands)), np.float32)
-    for block in subband_blocks(samples, grid, bands, options.remove_dc_offset):
-        power, offsets = demodulate(block.outputs, filters[block.band])
+    for band, frames, signal in subband_blocks(samples, grid, bands, options.remove_dc_offset):
+        power, offsets = demodulate(filtered(signal), filters[band])
         weights = _weights(power, options)
         offsets *= weights
-        sums[block.frames, block.band] = block.averages(offsets)
-        totals[block.frames, block.band] = block.averages(weights)
+        sums[frames, band] = averages(signal, offsets)
+        totals[frames, band] = averages(signal, weights)
     return _mean_offset(sums, totals, options) / (2 * math.pi)
 
 

@@ -44,7 +44,7 @@ def phasegram(utterance: Utterance, options: PhasegramOptions) -> Floats:
     updates, highest = options.filter_updates, options.max_phase_freq
     phasors, layouts = [], []
     for bank in filter_banks(utterance, options, pitch, updates, highest=highest):
-        phasors.append(difference_phasors(bank.outputs()))
+        phasors.append(difference_phasors(bank.parts()))
         # A difference describes the stretch between two harmonics, so it lies midway.
         midpoints = (bank.frequencies[:, 1:] + bank.frequencies[:, :-1]) * (options.fft_size / 2)
         layouts.append((midpoints, bank.counts - 1))

@@ -50,20 +50,23 @@ def _block_spectra(
     energy = float(np.square(taper).sum())  # at which the adaptive window gives noise MFCC's level
     if options.mode == "smooth":
         fixed = windowed_frames(samples, grid, taper, grid.length, *conditioning)
-    spectra = np.empty((grid.size, options.bins), np.float32)
-    for rows, size in batches(periods, options.fft_size):
+    fft_size, bins, centres = options.fft_size, options.bins, grid.centres
+    spectra = np.empty((grid.size, bins), np.float32)
+    for rows, size in batches(periods, fft_size):
+        own_periods, stride = periods[rows], size // fft_size
         if options.mode == "smooth":
             frames = np.zeros((len(rows), 2, size), np.float32)  # with no complement
             frames[:, 0, : grid.length] = fixed[rows]
         else:
-            centres = grid.centres[rows]
-            frames = adaptive_frames(samples, centres, periods[rows], size, energy, *conditioning)
-        power, stride = summed_power(frames), size // options.fft_size
+            frames = adaptive_frames(
+                samples, centres[rows], own_periods, size, energy, *conditioning
+            )
+        power = summed_power(frames)
         if options.mode == "adaptive":
             power = power[:, ::stride]
         else:
-            power = smoothed(power, size / periods[rows], size, stride)
-        spectra[rows] = power[:, : options.bins]
+            power = smoothed(power, size / own_periods, size, stride)
+        spectra[rows] = power[:, :bins]
     return spectra
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.band_tracks import teager_track
 from kaldi_nsgt.dsp.cepstrum import floored_log
-from kaldi_nsgt.dsp.demodulation import teager_energies
 from kaldi_nsgt.dsp.subbands import Subband, subband_blocks
 from kaldi_nsgt.features.cepstra import DctOptions, cepstra
 from kaldi_nsgt.features.frontend import FrontEnd
@@ -25,8 +25,8 @@ def energy_spectrum(utterance: Utterance, options: GaborOptions) -> Floats:
     samples, grid = utterance.samples, utterance.grid
     bands = _subbands(options, options.warp_of(utterance))
     energies = np.empty((grid.size, len(bands)), np.float32)
-    for block in subband_blocks(samples, grid, bands, options.remove_dc_offset):
-        energies[block.frames, block.band] = block.averages(teager_energies(block.outputs))
+    for band, frames, signal in subband_blocks(samples, grid, bands, options.remove_dc_offset):
+        energies[frames, band] = teager_track(signal)
     energies *= options.power_window.sum()
     return energies
 

@@ -1,5 +1,6 @@
 """What a front end is given: checked, resampled and dithered audio on a frame grid."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -15,6 +16,10 @@ from kaldi_nsgt.features.frames import FrameOptions
 
 # 2^20 times full scale. Squares of larger samples could overflow single precision.
 _LARGEST_SAMPLE = 2.0**35
+
+# glibc hands memory back to the system until it has seen a larger block freed. Without this one,
+# every utterance's temporary arrays would be paged in afresh.
+np.empty(8 << 20, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,8 @@ class Utterance:
     ) -> "Utterance":
         if len(samples) == 0:
             raise InputError("the audio has no samples")
-        peak = np.maximum(samples.max(), -samples.min())
-        if not np.isfinite(peak):
+        peak = max(samples.max(), -samples.min())  # NaN makes both NaN
+        if not math.isfinite(peak):
             raise InputError("the audio has NaN or infinite samples")
         if peak > _LARGEST_SAMPLE:
             raise InputError(f"the audio reaches {peak / 32768:.3g} times full scale")

@@ -7,7 +7,7 @@ from scipy.special import gammaincc
 import kaldi_nsgt
 from kaldi_nsgt.dsp import gammatone, harmonics, pitch_candidates, simd
 from kaldi_nsgt.dsp.gammatone import Gammatone
-from kaldi_nsgt.dsp.jit import helper
+from kaldi_nsgt.dsp.jit import uncached
 from tests.support.signals import centres
 
 PAD = 4000
@@ -101,12 +101,12 @@ def test_blocks_give_the_result_of_one_piece(speech, monkeypatch, updates, toler
 def test_the_sample_loop_is_vectorised_and_stays_in_registers(speech):
     kaldi_nsgt.compute("nsgt", speech, 16000)
     signature = next(s for s in gammatone._run_bank.signatures if s[6].count == 4)
-    fresh = helper(gammatone._run_bank.py_func)  # cached code cannot be inspected
+    fresh = uncached(gammatone._run_bank.py_func)  # cached code cannot be inspected
     fresh.compile(signature)
     blocks = re.findall(r"^([\w.]+):(.*?)\n\n", fresh.inspect_llvm(signature), re.M | re.S)
     loops = [body for label, body in blocks if re.search(rf"br .*%{re.escape(label)}\b", body)]
     vector = f"<{simd.LANES} x float>"
-    (inner,) = [body for body in loops if body.count(f"phi {vector}") == 12]  # z, 1/a, 8 sums
+    (inner,) = [body for body in loops if body.count(f"phi {vector}") == 14]  # 3 phasors, 4 sums
     assert f"fmul contract {vector}" in inner
     assert "store" not in inner
     assert not re.search(r"f(add|mul) [a-z ]*(float|double) ", inner)

@@ -4,6 +4,7 @@ import pytest
 import kaldi_nsgt
 from kaldi_nsgt.dsp import pitch_candidates
 from kaldi_nsgt.dsp.pitch import _cheapest_path, without_gaps
+from kaldi_nsgt.dsp.simd import LANES
 from kaldi_nsgt.dsp.sliding import sliding_maximum, sliding_median
 from kaldi_nsgt.evaluation.synthesis import SPEAKERS, VOWELS, synthesise
 from tests.support import corpora
@@ -75,17 +76,50 @@ def test_gaps_are_bridged_linearly():
     assert without_gaps(f0).tolist() == [100, 100, 110, 120, 130, 130]
 
 
-def test_nccf_equals_its_definition():
-    x = np.random.default_rng(0).normal(0, 100, 600).astype(np.float32)
-    energy = np.empty(2, np.float32)
-    ours = pitch_candidates._correlate(x, np.array([150, 333]), 80, 7, 81, energy)
-    for t, start in enumerate((150, 333)):
-        own = np.tile(x[start : start + 80], 2)
+def frames_of(in_lanes, count):
+    return in_lanes.transpose(0, 2, 1).reshape(-1, in_lanes.shape[1])[:count]
+
+
+@pytest.mark.parametrize("window", [80, 41, 107])
+def test_nccf_equals_its_definition(window):
+    x = np.random.default_rng(0).normal(0, 100, 1000).astype(np.float32)
+    x[:400] *= 1e4  # the quiet windows after it must keep their precision
+    starts, energy = np.arange(150, 700, 29), np.empty(19, np.float32)
+    ours = frames_of(pitch_candidates._correlate(x, starts, window, 7, 81, energy), 19)
+    x = x.astype(float)
+    for t, start in enumerate(starts):
+        own = np.tile(x[start : start + window], 2)
         for lag in range(7, 82):
-            other = np.r_[x[start + lag :][:80], x[start - lag :][:80]]
+            other = np.r_[x[start + lag :][:window], x[start - lag :][:window]]
             expected = own @ other / np.sqrt((own @ own) * (other @ other))
             assert ours[t, lag - 7] == pytest.approx(expected, abs=1e-5)
         assert energy[t] == pytest.approx(own @ own / 2, rel=1e-5)
+
+
+def plain_peaks(row, first_lag):
+    """(period, height) of the six best, from a parabola and a cosine through three points."""
+    peaks = []
+    for i in range(1, len(row) - 1):
+        before, peak, after = row[i - 1 : i + 2]
+        if peak > max(before, 0.15) and peak >= after:
+            cosine = max((before + after) / (2 * peak), -0.5)
+            bend = 2 * peak - before - after
+            height = np.sqrt(peak**2 + (after - before) ** 2 * peak / (2 * bend * (1 + cosine)))
+            period = first_lag + i + (after - before) / (2 * bend)
+            peaks.append((min(height, 1) - 0.2 * i / len(row), period, min(height, 1)))
+    return np.array(sorted(peaks, reverse=True)[:6]).reshape(-1, 3)[:, 1:]
+
+
+@pytest.mark.parametrize("lags", [5, 40, 41])
+def test_the_candidates_are_the_best_peaks(lags):
+    nccf = np.random.default_rng(0).uniform(-0.5, 1, (3, lags, LANES)).astype(np.float32)
+    f0, heights = np.empty((2, 2 * LANES + 3, 6), np.float32)
+    pitch_candidates._pick_peaks(nccf, 9, 5000.0, 110.0, 450.0, f0, heights)
+    for t, row in enumerate(frames_of(nccf, len(f0))):
+        periods, expected = plain_peaks(row.astype(float), 9).T
+        missing = (0, 6 - len(periods))
+        np.testing.assert_allclose(f0[t], np.pad(np.clip(5000 / periods, 110, 450), missing), 1e-5)
+        np.testing.assert_allclose(heights[t], np.pad(expected, missing), 1e-5)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -101,8 +135,8 @@ def test_the_path_is_the_cheapest_of_all(seed):
             own += 0.2 * (a != b) if 2 in (a, b) else abs(octaves[t, b] - octaves[t - 1, a])
         return own
 
-    chosen, voiced = _cheapest_path(costs, unvoiced, octaves, 1.0, 0.2)
-    assert tuple(np.where(voiced, chosen % 2, 2)) == min(np.ndindex((3,) * 6), key=total)
+    path = _cheapest_path(costs, unvoiced, octaves, 1.0, 0.2)
+    assert tuple(path) == min(np.ndindex((3,) * 6), key=total)
 
 
 def test_sliding_statistics_equal_their_definitions():
@@ -110,6 +144,8 @@ def test_sliding_statistics_equal_their_definitions():
     weights[20:35] = 0
     medians = sliding_median(levels, weights, 3)
     for t in range(50):
-        assert sliding_maximum(levels, 2, 5)[t] == levels[max(t - 2, 0) : t + 6].max()
+        for behind, ahead in ((2, 5), (0, 0), (1, 70), (70, 1)):
+            window = levels[max(t - behind, 0) : t + ahead + 1]
+            assert sliding_maximum(levels, behind, ahead)[t] == window.max()
         pool = np.sort(np.repeat(levels[max(t - 3, 0) : t + 4], weights[max(t - 3, 0) : t + 4]))
         np.testing.assert_equal(medians[t], pool[(len(pool) - 1) // 2] if len(pool) else np.nan)

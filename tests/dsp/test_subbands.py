@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from kaldi_nsgt.dsp import subbands
 from kaldi_nsgt.dsp.framing import FrameGrid
 from kaldi_nsgt.dsp.subbands import STEPS, Subband, step_for, subband_blocks
 
@@ -34,9 +35,9 @@ def test_averaged_outputs_equal_plain_convolution(count, samples, shift):
     designs = [(random_responses(count, random.integers(1, 90), random), s) for s in (*STEPS, 4)]
     bands = [Subband.of(responses, step, window) for responses, step in designs]
     got = np.full((len(bands), count, grid.size), np.nan)
-    for block in subband_blocks(signal, grid, bands, remove_dc=True):
-        for f, output in enumerate(block.outputs):
-            got[block.band, f, block.frames] = block.averages(output)
+    for band, frames, block in subband_blocks(signal, grid, bands, remove_dc=True):
+        for f, output in enumerate(subbands.filtered(block)):
+            got[band, f, frames] = subbands.averages(block, output)
     for band, (responses, step) in enumerate(designs):
         for f, response in enumerate(responses):
             output = plain_filter(signal - signal.mean(dtype=float), response)
@@ -50,11 +51,10 @@ def test_a_running_total_carries_on_across_blocks(step):
     signal = random.normal(1, 1, 200000).astype(np.float32)
     grid, window = FrameGrid.over(len(signal), 500, 110, True), np.hanning(500)
     identity = Subband.of([np.ones(1), np.zeros(1)], step, window)
-    got, so_far = [], 0
-    for block in subband_blocks(signal, grid, [identity], remove_dc=False):
-        means, total = block.averages_of_total(block.outputs[0])
-        got.append(so_far + means)
-        so_far += total
+    got, so_far = [], 0.0
+    for _, _, block in subband_blocks(signal, grid, [identity], remove_dc=False):
+        got.append(np.empty(block.frames))
+        so_far = subbands.averages_of_total(block, subbands.filtered(block)[0], so_far, got[-1])
     running = np.pad(np.cumsum(signal * (np.arange(len(signal)) % step == 0), dtype=float), MARGIN)
     assert len(got) > 2
     expected = plain_averages(running, grid, step, window)
