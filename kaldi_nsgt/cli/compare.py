@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from kaldi_nsgt.cli.estimators import parser_of
 from kaldi_nsgt.cli.feature_flags import feature_parser
 from kaldi_nsgt.cli.parsing import Parser, StandardOptions, wants_help
 from kaldi_nsgt.errors import OptionError, UserError
@@ -22,14 +23,21 @@ from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.text import parse_number
 from kaldi_nsgt.locking import exclusive_lock
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.tandem.options import (
+    ARCHITECTURES,
+    OutputOptions,
+    TrainingOptions,
+    require_torch,
+)
 
 if TYPE_CHECKING:
-    from kaldi_nsgt.evaluation.comparison import System
+    from kaldi_nsgt.evaluation.comparison import Net, Part, System
 
 _USAGE = """\
 Train monophones on each front end, and compare their error rates with MFCC's.
 Usage: kaldi-nsgt compare --lexicon <file> [options] <train-dir> <test-dir> <work-dir> <system>...
-A system is a type with its options, such as 'nsgt --bandwidth=60', or several joined by ' + '."""
+A system is a type with its options, such as 'nsgt --bandwidth=60', or several joined by ' + '.
+A tandem net can stand for a type: 'mfcc + s-lthp', or "mfcc + mlp --input='mfcc + phasegram'"."""
 _BASELINE = "mfcc"
 _PACKAGES = ("kaldi_hmm_gmm", "kaldifst", "kaldilm", "kaldialign")
 
@@ -61,6 +69,12 @@ class CompareOptions(Options):
             raise OptionError("--snrs must be from -200 to 200 dB")
         noisy = noisy_conditions(self.noise.split(","), snrs) if self.noise else []
         return [CLEAN, *noisy, *(CHANNEL_CONDITIONS if self.changed_channel else ())]
+
+
+@dataclass(frozen=True)
+class NetOptions(OutputOptions):
+    input: str = option("", "The net's features, as a system; by default mfcc or hilbert")
+    targets: str = option("phones", "Classes of MFCC's alignments", choices=("phones", "states"))
 
 
 def run(program: str, argv: list[str]) -> int:
@@ -103,30 +117,62 @@ def run(program: str, argv: list[str]) -> int:
 
 
 def _system(text: str, config: str, shared: dict[str, Value]) -> "System":
-    """A system's own flags override the config, which overrides `shared`."""
-    from kaldi_nsgt.evaluation.comparison import Part, System
+    from kaldi_nsgt.evaluation.comparison import System
 
     try:
-        groups: list[list[str]] = [[]]
-        for word in shlex.split(text):
-            if word == "+":
-                groups.append([])
-            else:
-                groups[-1].append(word)
-        parts, dynamics = [], dict(shared)
-        for name, *flags in (group or [""] for group in groups):
-            chosen = front_end(name)
-            parser = feature_parser("", chosen, [DynamicsOptions], relaxed=True)
-            values, stray = parser.parse([f"--config={config}", *flags])
-            if stray:
-                raise OptionError(f"{stray[0]!r} is no option; join types by ' + ', with spaces")
-            if "f0" in values or "channel" in values:
-                raise OptionError("--f0 and --channel cannot apply to the noisy copies")
-            dynamics.update(values)
-            parts.append(Part(name, chosen.options.among({**shared, **values}).values()))
+        parts, own, nets = _terms(text, config, shared)
+        return System(parts, DynamicsOptions.among({**shared, **own}), nets)
     except ValueError as error:
         raise OptionError(f"system {text!r}: {error}") from None
-    return System(parts, DynamicsOptions.among(dynamics))
+
+
+def _terms(
+    text: str, config: str, shared: dict[str, Value]
+) -> tuple[tuple["Part", ...], dict[str, Value], tuple["Net", ...]]:
+    """The types, their own flags, and the nets. Flags override the config, and that `shared`."""
+    from kaldi_nsgt.evaluation.comparison import Part
+
+    groups: list[list[str]] = [[]]
+    for word in shlex.split(text):
+        if word == "+":
+            groups.append([])
+        else:
+            groups[-1].append(word)
+    parts, own, nets = [], {}, []
+    for name, *flags in (group or [""] for group in groups):
+        if name in ARCHITECTURES:
+            nets.append(_net(name, flags, config, shared))
+            continue
+        chosen = front_end(name)
+        parser = feature_parser("", chosen, [DynamicsOptions], relaxed=True)
+        values = _values(parser, [f"--config={config}", *flags])
+        if "f0" in values or "channel" in values:
+            raise OptionError("--f0 and --channel cannot apply to the noisy copies")
+        own.update(values)
+        parts.append(Part(name, tuple(chosen.options.among({**shared, **values}).values().items())))
+    return tuple(parts), own, tuple(nets)
+
+
+def _net(name: str, flags: list[str], config: str, shared: dict[str, Value]) -> "Net":
+    from kaldi_nsgt.evaluation.comparison import Net, System
+
+    require_torch()
+    values = _values(parser_of("", NetOptions, TrainingOptions), [f"--architecture={name}", *flags])
+    settings, options = NetOptions.among(values), TrainingOptions.among(values)
+    usual = "hilbert --normalize=false" if options.has_bands else _BASELINE
+    parts, own, nets = _terms(settings.input or usual, config, shared)
+    if nets:
+        raise OptionError("the --input of a net cannot be a net")
+    if options.has_bands and [part.feature_type for part in parts] != ["hilbert"]:
+        raise OptionError(f"the --input of {name} must be hilbert")
+    return Net(System(parts, options.dynamics(own)), options, settings.targets, settings.dim)
+
+
+def _values(parser: Parser, flags: list[str]) -> dict[str, Value]:
+    values, stray = parser.parse(flags)
+    if stray:
+        raise OptionError(f"{stray[0]!r} is no option; join types by ' + ', with spaces")
+    return values
 
 
 def _cores() -> int:

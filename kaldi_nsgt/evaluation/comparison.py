@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from kaldi_nsgt.evaluation.lexicon import Lexicon, read_transcripts
 from kaldi_nsgt.evaluation.recogniser import Recogniser
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.evaluation.stages import run_stages, stage_folder
+from kaldi_nsgt.evaluation.tandem_stages import apply_net, train_net, write_prepared
 from kaldi_nsgt.extraction.derived import copy_lists, pasted, write_derived
 from kaldi_nsgt.extraction.plan import make_plan
 from kaldi_nsgt.extraction.processes import run_jobs
@@ -22,22 +23,41 @@ from kaldi_nsgt.features.options import Value
 from kaldi_nsgt.io.data_dir import read_sources, read_speakers
 from kaldi_nsgt.io.streams import split_offset
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.tandem.options import TrainingOptions
 
 Tasks = dict[Path, Callable[[], None]]
 
 
 class Part(NamedTuple):
     feature_type: str
-    values: dict[str, Value]
+    values: tuple[tuple[str, Value], ...]
 
 
 class System(NamedTuple):
-    parts: list[Part]  # pasted side by side
+    parts: tuple[Part, ...]  # pasted side by side
     dynamics: DynamicsOptions
+    nets: tuple["Net", ...] = ()  # their features follow those of the parts, and get no deltas
 
     @property
     def label(self) -> str:
-        return "+".join(part.feature_type for part in self.parts)
+        nets = (net.options.architecture for net in self.nets)
+        return "+".join((*(part.feature_type for part in self.parts), *nets))
+
+
+class Net(NamedTuple):
+    inputs: System
+    options: TrainingOptions
+    targets: str  # phones or states
+    dim: int
+
+
+class Features(NamedTuple):
+    train: Path
+    test: Path
+
+
+Key = tuple[str, str]  # a system's name, and a kind of training
+Stored = dict[tuple[tuple[Part, ...], str], Path]  # the features of some parts, by data set
 
 
 class Run(NamedTuple):
@@ -77,34 +97,46 @@ class Comparison:
     def run(
         self, systems: Mapping[str, System], trainings: Sequence[str]
     ) -> tuple[Path, dict[str, dict[str, Run]]]:
-        """Returns the test set's directory, and the runs by training and system."""
+        """Returns the test set's directory, and the runs by training and system.
+
+        The first system has no nets. Its alignments are the targets of the others' nets.
+        """
         sets = self._data_sets(trainings)
-        features = self._features(systems, sets)
-        training: Tasks = {}
-        decoding: Tasks = {}
-        runs: dict[str, dict[str, Run]] = {kind: {} for kind in trainings}
-        for name, system in systems.items():
-            recogniser = Recogniser(self.lexicon, self.arpa, self.options, system.dynamics)
+        inputs = [net.inputs for system in systems.values() for net in system.nets]
+        stored = self._features([*systems.values(), *inputs], sets)
+        plain = {
+            (name, kind): Features(stored[system.parts, kind], stored[system.parts, "test"])
+            for name, system in systems.items()
+            for kind in trainings
+            if not system.nets
+        }
+        runs = self._recognise(systems, plain)
+        if inputs:
+            aligners = {kind: runs[next(iter(systems)), kind].model for kind in trainings}
+            runs |= self._recognise(systems, self._tandem_features(systems, stored, aligners))
+        return sets["test"], {kind: {n: runs[n, kind] for n in systems} for kind in trainings}
+
+    def _recognise(
+        self, systems: Mapping[str, System], features: Mapping[Key, Features]
+    ) -> dict[Key, Run]:
+        training, decoding, runs = Tasks(), Tasks(), {}
+        for (name, kind), (data, test) in features.items():
+            system = systems[name]
+            dynamics = replace(system.dynamics, delta_order=0) if system.nets else system.dynamics
+            recogniser = Recogniser(self.lexicon, self.arpa, self.options, dynamics)
             # The weight plays no part in training.
-            inputs = (
-                self.lexicon,
-                self.arpa,
-                {**self.options.values(), "lm_weight": 0},
-                system.dynamics,
+            inputs = self.lexicon, self.arpa, {**self.options.values(), "lm_weight": 0}, dynamics
+            label = f"{system.label}-{kind}"
+            model = stage_folder(self.work / "models", label, data.name, inputs)
+            decoded = stage_folder(
+                self.work / "decodes", label, model.name, test.name, self.options
             )
-            for kind in trainings:
-                data, test = features[name, kind], features[name, "test"]
-                label = f"{system.label}-{kind}"
-                model = stage_folder(self.work / "models", label, data.name, inputs)
-                decoded = stage_folder(
-                    self.work / "decodes", label, model.name, test.name, self.options
-                )
-                training[model] = functools.partial(recogniser.train, data, model)
-                decoding[decoded] = functools.partial(recogniser.decode, model, test, decoded)
-                runs[kind][name] = Run(model, decoded)
+            training[model] = functools.partial(recogniser.train, data, model)
+            decoding[decoded] = functools.partial(recogniser.decode, model, test, decoded)
+            runs[name, kind] = Run(model, decoded)
         run_stages("Training", training, self.jobs)
         run_stages("Decoding", decoding, self.jobs)
-        return sets["test"], runs
+        return runs
 
     def _data_sets(self, trainings: Sequence[str]) -> dict[str, Path]:
         noisy = [condition for condition in self.conditions if condition.is_noisy]
@@ -124,38 +156,81 @@ class Comparison:
         run_stages("Data", tasks)
         return sets
 
-    def _features(
-        self, systems: Mapping[str, System], sets: Mapping[str, Path]
-    ) -> dict[tuple[str, str], Path]:
-        folders, tasks, parent = {}, Tasks(), self.work / "features"
-        for name, system in systems.items():
+    def _features(self, systems: Sequence[System], sets: Mapping[str, Path]) -> Stored:
+        folders, tasks, parent = Stored(), Tasks(), self.work / "features"
+        for system in (system for system in systems if system.parts):
             for kind, data in sets.items():
                 parts = []
                 for part in system.parts:
                     files = [
-                        _file_state(value)
-                        for value in part.values.values()
-                        if isinstance(value, str)
+                        _file_state(value) for _, value in part.values if isinstance(value, str)
                     ]
-                    inputs = data.name, sorted(part.values.items()), files
+                    inputs = data.name, sorted(part.values), files
                     parts.append(stage_folder(parent, f"{part.feature_type}-{kind}", inputs))
                     tasks[parts[-1]] = functools.partial(_extract, part, data, parts[-1], self.jobs)
-                folder = parts[0]
-                if len(parts) > 1:
-                    folder = stage_folder(
-                        parent, f"{system.label}-{kind}", [part.name for part in parts]
-                    )
-                    tasks[folder] = functools.partial(
-                        write_derived, parts[0], folder, pasted(parts)
-                    )
-                folders[name, kind] = folder
+                label = system._replace(nets=()).label
+                folders[system.parts, kind] = self._pasted(f"{label}-{kind}", parts, tasks)
         run_stages("Features", tasks)
         return folders
+
+    def _tandem_features(
+        self, systems: Mapping[str, System], stored: Stored, aligners: Mapping[str, Path]
+    ) -> dict[Key, Features]:
+        """For the systems with nets. `aligners` are the models of the targets, by training."""
+        training, deriving, parent = Tasks(), Tasks(), self.work / "features"
+
+        def outputs(net: Net, kind: str, of: str) -> Path:
+            data, dynamics = stored[net.inputs.parts, kind], net.inputs.dynamics
+            label, classes = net.options.architecture, aligners[kind] / f"{net.targets}.ark"
+            settings = data, classes, net.options, dynamics
+            model = stage_folder(
+                self.work / "nets",
+                f"{label}-{kind}",
+                data.name,
+                aligners[kind].name,
+                net.targets,
+                net.options,
+                dynamics,
+            )
+            training[model] = functools.partial(train_net, *settings, model)
+            source = stored[net.inputs.parts, of]
+            folder = stage_folder(parent, f"{label}-{of}", model.name, source.name, net.dim)
+            deriving[folder] = functools.partial(
+                apply_net, model, source, dynamics, net.dim, folder
+            )
+            return folder
+
+        def joined(system: System, kind: str, of: str) -> Path:
+            parts = [outputs(net, kind, of) for net in system.nets]
+            if system.parts:
+                source = stored[system.parts, of]
+                front = stage_folder(parent, f"deltas-{of}", source.name, system.dynamics)
+                deriving[front] = functools.partial(write_prepared, source, system.dynamics, front)
+                parts.insert(0, front)
+            return self._pasted(f"{system.label}-{of}", parts, deriving)
+
+        features = {
+            (name, kind): Features(joined(system, kind, kind), joined(system, kind, "test"))
+            for name, system in systems.items()
+            for kind in aligners
+            if system.nets
+        }
+        run_stages("Nets", training, self.jobs)
+        run_stages("Tandem features", deriving)
+        return features
+
+    def _pasted(self, label: str, parts: list[Path], tasks: Tasks) -> Path:
+        """The folder of `parts` side by side; its task joins `tasks`."""
+        if len(parts) == 1:
+            return parts[0]
+        folder = stage_folder(self.work / "features", label, [part.name for part in parts])
+        tasks[folder] = functools.partial(write_derived, parts[0], folder, pasted(parts))
+        return folder
 
 
 def _extract(part: Part, source: Path, data: Path, jobs: int) -> None:
     copy_lists(source, data)
-    plan = make_plan(part.feature_type, part.values, jobs, data, data / "log", data / "data")
+    plan = make_plan(part.feature_type, dict(part.values), jobs, data, data / "log", data / "data")
     run_jobs(plan)
     publish(plan)
 

@@ -65,14 +65,19 @@ def rate_table(rates: Mapping[str, Mapping[str, Rate]], detailed: Sequence[str])
     columns = list(next(iter(rates.values())))
     rows = [["", *columns]]
     for system, own in rates.items():
-        rows.append([system, *(_cell(own[name], name in detailed) for name in columns)])
+        rows.append([system, *(cell(own[name], name in detailed) for name in columns)])
+    return markdown(rows)
+
+
+def markdown(rows: Sequence[Sequence[str]]) -> str:
+    """An aligned table, headed by the first row."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    lines = (" | ".join(map(str.ljust, row, widths)) for row in rows)
+    ruled = [rows[0], ["-" * width for width in widths], *rows[1:]]
+    lines = (" | ".join(map(str.ljust, row, widths)) for row in ruled)
     return "".join(f"| {line} |\n" for line in lines)
 
 
-def _cell(rate: Rate, detailed: bool) -> str:
+def cell(rate: Rate, detailed: bool) -> str:
     if detailed and rate.interval:
         return f"{rate.percent:4.1f} [{rate.interval[0]:+.1f}, {rate.interval[1]:+.1f}]"
     return f"{rate.percent:4.1f}{rate.mark}"

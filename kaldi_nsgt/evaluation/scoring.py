@@ -1,5 +1,6 @@
 """Error counts, and how far to trust a difference between two systems."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -47,3 +48,9 @@ def paired_interval(errors: Integers, baseline: Integers, lengths: Integers) -> 
     rates = [100 * differences[draw].sum() / max(lengths[draw].sum(), 1) for draw in draws]
     low, high = np.percentile(rates, (2.5, 97.5))
     return float(low), float(high)
+
+
+def mcnemar(gained: int, lost: int) -> float:
+    """The two-sided exact p value, from the items that only one of two classifiers gets right."""
+    total = gained + lost
+    return min(1.0, 2 * sum(math.comb(total, k) for k in range(min(gained, lost) + 1)) / 2**total)

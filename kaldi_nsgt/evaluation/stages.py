@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from kaldi_nsgt import __version__
 from kaldi_nsgt.errors import UserError
+from kaldi_nsgt.extraction.processes import process_context
 
 _DONE = ".done"
 
@@ -31,8 +32,7 @@ def run_stages(title: str, tasks: Mapping[Path, Callable[[], None]], processes: 
         for folder, task in waiting.items():
             _run(folder, task)
     elif waiting:
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        with ProcessPoolExecutor(min(processes, len(waiting)), context) as pool:
+        with ProcessPoolExecutor(min(processes, len(waiting)), process_context()) as pool:
             futures = [pool.submit(_run, folder, task) for folder, task in waiting.items()]
             try:
                 for future in tqdm(as_completed(futures), title, len(futures), False, disable=None):

@@ -2,9 +2,7 @@
 
 import contextlib
 import functools
-import multiprocessing
 import signal
-import sys
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from pathlib import Path
@@ -13,6 +11,7 @@ from typing import NamedTuple
 from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.errors import UserError
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
+from kaldi_nsgt.extraction.processes import process_context
 from kaldi_nsgt.features.options import Value
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io.data_dir import Source, read_sources, read_speakers
@@ -55,9 +54,7 @@ def best_warps(search: Search, speakers: list[Speaker], jobs: int) -> list[float
     if jobs == 1:
         with contextlib.closing(_Job(search)) as job:
             return [job.best_warp(speaker) for speaker in speakers]
-    # Forked processes inherit the imports and the log; elsewhere, forking is not safe.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    with ProcessPoolExecutor(jobs, context, _start_process, (search,)) as pool:
+    with ProcessPoolExecutor(jobs, process_context(), _start_process, (search,)) as pool:
         try:
             return list(pool.map(_in_process, speakers))
         except BrokenExecutor:

@@ -5,8 +5,12 @@ import kaldi_native_io
 import numpy as np
 import pytest
 
+from kaldi_nsgt.evaluation.alignment import aligned_phones
+from kaldi_nsgt.evaluation.lexicon import Lexicon
 from kaldi_nsgt.evaluation.synthesis import WORDS
 from kaldi_nsgt.evaluation.synthetic_corpus import write_corpus
+from kaldi_nsgt.io.gmm_file import read_mixtures
+from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from tests.support.programs import kaldi_read, read_pairs
 
 
@@ -78,6 +82,11 @@ def test_times_and_frame_classes_match_what_was_synthesised(compare, training_se
     pairs = {pair for key in phones for pair in zip(components[key], states[key], strict=True)}
     assert len(pairs) == len(dict(pairs)) > 40  # each Gaussian belongs to one state
 
+    lexicon = Lexicon.read(training_set / "lexicon.txt")
+    (features,) = Path("work/features").glob("mfcc-clean-*")
+    again = dict(aligned_phones(lexicon, model, features, DynamicsOptions()))
+    assert np.concatenate([again[key] == phones[key] for key in phones]).mean() > 0.98
+
     truth = ctm_rows(_corpus / "phones.ctm")
     placed = []
     for key, _, start, length, word in ctm_rows(Path("work", entry["ctm"])):
@@ -95,6 +104,18 @@ def test_phone_error(compare, train):
     assert clean["percent"] < 10
 
 
+def test_tandem_systems(compare):
+    bands = "mfcc + s-lthp --window=11 --max-epochs=3 --dim=4"
+    alone = "mlp --input='mfcc + f0' --targets=states --hidden-units=48 --max-epochs=6 --dim=10"
+    first = compare("--nj=1", systems=[bands, alone])
+    assert first.status == 0, first.err
+    for system, dimensions in ((bands, 39 + 4), (alone, 10)):
+        entry = results()[system, "clean"]
+        assert read_mixtures(f"work/{entry['model']}/final.gmm")[0].means.shape[1] == dimensions
+        assert percent(entry, "clean") < 15
+    assert "Nets: 0 to do, 1 kept" in compare(systems=[bands]).err
+
+
 def test_the_language_model_is_used(compare):
     grams = "-99 <s>\n-0.3 </s>\n-0.3 OH\n"
     Path("lm").write_text(f"\\data\\\nngram 1=3\n\n\\1-grams:\n{grams}\n\\end\\\n")
@@ -108,6 +129,8 @@ def test_the_language_model_is_used(compare):
     ("flags", "system", "message"),
     [
         ([], "nsgt --bandwith=3", "system 'nsgt --bandwith=3': unknown option"),
+        ([], "hats --input=mfcc", "the --input of hats must be hilbert"),
+        ([], "mlp --input=hats", "cannot be a net"),
         ([], "plp", "unknown feature type"),
         (["--noise=absent.wav"], "nsgt", "absent.wav is no audio file"),
         (["--training=multi"], "nsgt", "needs --noise"),

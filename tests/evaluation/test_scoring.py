@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 from kaldi_nsgt.evaluation.lexicon import Lexicon
 from kaldi_nsgt.evaluation.results import Column, error_rates
-from kaldi_nsgt.evaluation.scoring import paired_interval, phone_errors, word_errors
+from kaldi_nsgt.evaluation.scoring import mcnemar, paired_interval, phone_errors, word_errors
 
 
 def test_counts():
@@ -34,3 +35,8 @@ def test_copies_of_an_utterance_do_not_narrow_the_interval():
     assert rates["worse"]["both"][:3] == (pytest.approx(100 / 3), 40, 120)
     assert rates["worse"]["both"].interval == rates["worse"]["one"].interval
     assert rates["worse"]["both"].mark == "+"
+
+
+@pytest.mark.parametrize(("gained", "lost"), [(0, 1), (7, 7), (30, 12), (600, 700)])
+def test_mcnemar_is_the_exact_binomial_test(gained, lost):
+    assert mcnemar(gained, lost) == pytest.approx(binomtest(gained, gained + lost).pvalue)

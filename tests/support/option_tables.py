@@ -6,9 +6,11 @@ a front end, whose table leaves out what it inherits unchanged from those.
 
 import re
 
-from kaldi_nsgt.cli.compare import CompareOptions
+from kaldi_nsgt.cli.apply_tandem import ApplyOptions
+from kaldi_nsgt.cli.compare import CompareOptions, NetOptions
 from kaldi_nsgt.cli.compute import ProgramOptions
 from kaldi_nsgt.cli.make_feats import RunOptions
+from kaldi_nsgt.cli.train_tandem import SpeakerOptions
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.extractor import InputOptions
 from kaldi_nsgt.extraction.run import StorageOptions
@@ -18,6 +20,7 @@ from kaldi_nsgt.features.options import value_text
 from kaldi_nsgt.features.pitch import PitchOptions
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.tandem.options import TrainingOptions
 from tests.support.corpora import ROOT
 
 SHARED = {
@@ -28,6 +31,9 @@ SHARED = {
     "programs": [ProgramOptions],
     "make-feats": [RunOptions, StorageOptions],
     "compare": [CompareOptions, RecogniserOptions],
+    "compare-net": [NetOptions],
+    "train-tandem": [TrainingOptions, SpeakerOptions],
+    "apply-tandem": [ApplyOptions],
     "dynamics": [DynamicsOptions],
 }
 
