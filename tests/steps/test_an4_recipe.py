@@ -19,6 +19,8 @@ def test_the_quick_run(data, tmp_path):
     # Thirteen speakers are little to train on, but a broken system gets nearly every word wrong.
     for row in ("MFCC", "NSGT 75 Hz", "gammatone", "HLDA 78 to 39, M1 + S2", "MFCC + centroids"):
         assert rates[row] < 60, text
+    assert rates["S-LTHP + MFCC with deltas (65)"] < 60
+    assert rates["S-LTHP"] < rates["always the commonest phone"] - 20
     assert "9. data-driven" in rates
     assert "median warp" in text
 

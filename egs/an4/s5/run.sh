@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The experiments of four papers on AN4. With KALDI_ROOT set, Kaldi trains and decodes; without,
+# The experiments of five papers on AN4. With KALDI_ROOT set, Kaldi trains and decodes; without,
 # the embedded recogniser does. Finished systems are kept, so a second run goes on from there.
 # shellcheck disable=SC2034,SC2154 # variables are shared with the files sourced below
 set -euo pipefail
@@ -37,6 +37,7 @@ if given dev; then work=${work:-$PWD/exp/dev}; fi
 work=${work:-$PWD}
 extras=eval,plot
 if given lhotse; then extras=eval,lhotse,plot; fi
+if ((stage <= 6 && 6 <= stop_stage)); then extras+=,tandem; fi
 ../../../tools/make_venv.sh "$extras"
 recogniser=embedded
 if [[ ${KALDI_ROOT-} ]]; then
@@ -48,7 +49,7 @@ settings="$corpus $noise ${switches[*]}${lm_weight:+ $lm_weight}" # what kept re
 gaussians='' iterations=24 bandwidths=(40 60 75 100 120) modes=(full adaptive smooth)
 if given quick; then gaussians=300 iterations=10 bandwidths=(75) modes=(adaptive); fi
 # shellcheck source=/dev/null
-. ./path.sh && . ./cmd.sh && . ./local/jobs.sh && . "./local/$recogniser.sh"
+. ./path.sh && . ./cmd.sh && . ./local/jobs.sh && . "./local/$recogniser.sh" && . ./local/tandem.sh
 
 begin() { ((stage <= $1 && $1 <= stop_stage)) && echo "Stage $1: $2"; }
 
@@ -203,7 +204,9 @@ if begin 5 "Potamianos and Maragos: Teager cepstra and frequency estimates"; the
   finish
 fi
 
-echo "Stage 6: results"
+if begin 6 "Kubo et al. and Tüske et al.: tandem nets"; then tandem_stage; fi
+
+echo "Stage 7: results"
 python local/write_results.py "$work" >"$work/RESULTS.part"
 mv "$work/RESULTS.part" "$work/RESULTS"
 echo "See $work/RESULTS"

@@ -41,13 +41,19 @@ decode() {
     ali-to-pdf "$dir/final.mdl" ark:- "ark:$dir/decode/states.ark"
 }
 
-monophones() {
-  local dir=$1 dynamics=("${normalised[@]}")
-  [[ ${4-} ]] && dynamics=(--cmvn-opts --norm-means=false --delta-opts --delta-order=0)
+# train_monophones <folder> <train> <test> <option of train_mono.sh>...
+train_monophones() {
+  local dir=$1
   own_copy "$2" "$dir/train"
   own_copy "$3" "$dir/test"
   steps/train_mono.sh "${one_job[@]}" "${schedule[@]}" --realign-iters '1 2 3 4 5 6 8 12 16 20 23' \
-    --totgauss "${gaussians:-1000}" "${dynamics[@]}" "$dir/train" "$lang" "$dir"
+    --totgauss "${gaussians:-1000}" "${@:4}" "$dir/train" "$lang" "$dir"
+}
+
+monophones() {
+  local dir=$1 dynamics=("${normalised[@]}")
+  [[ ${4-} ]] && dynamics=(--cmvn-opts --norm-means=false --delta-opts --delta-order=0)
+  train_monophones "$dir" "$2" "$3" "${dynamics[@]}"
   write_states "$dir"
   decode "$dir" "$dir/test"
 }
@@ -80,3 +86,54 @@ with_hlda() {
     "${triphone_size[@]}" "${sources[-1]}" "$lang" "$base/ali" "$dir"
   decode "$dir" "$dir/test"
 }
+
+# Phone recognition needs phones that are the same in all places of a word.
+word_lang=$exp/phone_language/words phone_lang=$exp/phone_language/phones
+
+prepare_phones() {
+  local dir=$1 unit count
+  for unit in words phones; do cp -r "$data/dict" "$dir/dict_$unit"; done
+  awk '{ print $1, $1 } END { print "<OOV> SIL" }' "$data/dict/nonsilence_phones.txt" \
+    >"$dir/dict_phones/lexicon.txt"
+  for unit in words phones; do
+    utils/prepare_lang.sh --position-dependent-phones false "$dir/dict_$unit" '<OOV>' \
+      "$dir/tmp_$unit" "$dir/$unit"
+  done
+  cp "$lang/G.fst" "$word_lang"
+  count=$(wc -l <"$data/dict/nonsilence_phones.txt")
+  awk -v n="$count" '{ print 0, 0, $1, $1, log(n) } END { print 0 }' "$data/dict/nonsilence_phones.txt" |
+    fstcompile --{i,o}symbols="$phone_lang/words.txt" | fstarcsort >"$phone_lang/G.fst"
+}
+
+decode_phones() { lang=$phone_lang lm_weight=${lm_weight:-$phone_weight} decode "$@"; }
+
+phones() {
+  lang=$word_lang train_monophones "$1" "$2"/{train,test_clean} "${normalised[@]}" \
+    --delta-opts "--delta-order=$3"
+  decode_phones "$1" "$1/test"
+}
+
+# triphones <folder> <phones' folder> <delta order>
+triphones() {
+  steps/train_deltas.sh --cmd "$train_cmd" "${schedule[@]}" --realign-iters '8 16' \
+    "${normalised[@]}" --delta-opts "--delta-order=$3" \
+    "${triphone_size[@]}" "$2/train" "$word_lang" "$2" "$1"
+  decode_phones "$1" "$2/test"
+}
+
+as_words() {
+  cp "$2"/{final.mdl,tree,phones.txt,cmvn_opts,delta_opts} "$1"
+  lang=$word_lang decode "$1" "$2/test"
+}
+
+align_test() {
+  steps/align_si.sh "${one_job[@]}" "$2/test" "$word_lang" "$2" "$1/decode"
+  ali-to-phones --per-frame "$2/final.mdl" "ark:gunzip -c $1/decode/ali.1.gz |" "ark,t:$1/decode/classes"
+}
+
+train_net() {
+  ../../../local/train_tandem.sh --cmd "$train_cmd" --architecture "$4" --targets "$5" \
+    --train-opts "${*:6}" "$2" "$3" "$1"
+}
+
+apply_net() { ../../../local/make_tandem_feats.sh "${one_job[@]}" "${@:4}" "$2" "$3" "$1"; }

@@ -18,6 +18,8 @@ class Table(NamedTuple):
     test_set: str
     rows: dict[str, str]  # a system's folder and its label; the first is the baseline
     claims: list[Claim]
+    unit: str = "word"  # or phone or frame
+    paper: dict[str, float] | None = None  # its error rates, for a column of relative gains
 
 
 def _tueske_rows(suffix: str) -> dict[str, str]:
@@ -34,6 +36,36 @@ _STRAIGHT = {name: label for name, label in STREAMS.items() if name != "mfcc"}
 _SHEN = ("MFCC", "delta", "MFCC + delta", "RASTA", "RASTA bank")
 _SHEN += ("octave 1", "octave 2", "octave 3", "data-driven")
 _TEAGER = {"teager": "Teager cepstra", "centroid": "centroids", "inst-freq": "inst. frequencies"}
+
+
+def _tandem_table(
+    title: str,
+    unit: str,
+    prefix: str,
+    rows: dict[str, tuple[str, float | None]],
+    *claims: tuple[str, str, str] | tuple[str, str, str, str],
+) -> Table:
+    """`rows` have a label and the paper's error rate. Claims are those of `Claim`, when clean."""
+    return Table(
+        title,
+        "test_clean",
+        {prefix + name: label for name, (label, _) in rows.items()},
+        [Claim(text, prefix + a, prefix + b, "clean", *rest) for text, a, b, *rest in claims],
+        unit,
+        {prefix + name: rate for name, (_, rate) in rows.items() if rate},
+    )
+
+
+def _mlp_rows(*rates: float | None) -> dict[str, tuple[str, float | None]]:
+    labels = {
+        "mfcc": "MFCC",
+        "mfcc_mlp": "MFCC + MLP(MFCC)",
+        "mfcc_mlp_phase": "MFCC + MLP(MFCC + phase)",
+        "mfcc_mlp_states": "MFCC + state MLP(MFCC)",
+        "mfcc_mlp_phase_states": "MFCC + state MLP(MFCC + phase)",
+    }
+    return dict(zip(labels, zip(labels.values(), rates, strict=False), strict=False))
+
 
 TABLES = [
     Table(
@@ -155,5 +187,72 @@ TABLES = [
                 "same",
             ),
         ],
+    ),
+    _tandem_table(
+        "Kubo et al., table 1: phone error, without a language model",
+        "phone",
+        "phones_",
+        {
+            "mfcc": ("MFCC with deltas (39)", 45.7),
+            "hats": ("HATS (26)", 47.3),
+            "s-lthp": ("S-LTHP (26)", 45.8),
+            "statics_hats": ("HATS + MFCC (39)", 43.1),
+            "statics_s-lthp": ("S-LTHP + MFCC (39)", 40.9),
+            "mfcc_hats": ("HATS + MFCC with deltas (65)", 39.4),
+            "mfcc_s-lthp": ("S-LTHP + MFCC with deltas (65)", 38.6),
+            "mfcc_s-lthp_paper": ("the same, trained as in the paper", 38.6),
+        },
+        ("S-LTHP + MFCC beats MFCC, by 15.5%", "mfcc_s-lthp", "mfcc"),
+        ("S-LTHP alone equals MFCC (45.8 against 45.7)", "s-lthp", "mfcc", "same"),
+        ("S-LTHP beats HATS (45.8 against 47.3)", "s-lthp", "hats"),
+        ("and beside MFCC (38.6 against 39.4)", "mfcc_s-lthp", "mfcc_hats"),
+    ),
+    _tandem_table(
+        "Kubo et al., table 2: frame error, against model-labelled phones (forced alignment)",
+        "frame",
+        "nets/",
+        {
+            "hats": ("HATS", 25.1),
+            "ipp": ("IPP", 41.3),
+            "lthp": ("LTHP", 24.1),
+            "s-lthp": ("S-LTHP", 22.1),
+            "ipp_paper": ("IPP, trained as in the paper", 41.3),
+            "s-lthp_paper": ("S-LTHP, trained as in the paper", 22.1),
+            "mlp": ("MLP(MFCC)", None),
+            "mlp_phase": ("MLP(MFCC + phase)", None),
+            "commonest": ("always the commonest phone", None),
+        },
+        ("The phases alone tell phones apart", "ipp", "commonest"),
+        ("S-LTHP beats HATS (22.1 against 25.1)", "s-lthp", "hats"),
+        ("Separate nets beat joint ones (22.1 against 24.1)", "s-lthp", "lthp"),
+    ),
+    _tandem_table(
+        "Tüske et al., table 4: phone error with monophones, without the paper's bigram",
+        "phone",
+        "phones_",
+        _mlp_rows(29.7, 28.2, 27.5, None, None),
+        ("Posteriors help (28.2 against 29.7)", "mfcc_mlp", "mfcc"),
+        ("The phase helps further (27.5 against 28.2)", "mfcc_mlp_phase", "mfcc_mlp"),
+    ),
+    _tandem_table(
+        "Tüske et al., table 4: the same with triphones (Kaldi only)",
+        "phone",
+        "triphones_",
+        _mlp_rows(28.2, 28.1, 27.0, 27.0, 27.0),
+        ("The phase helps (27.0 against 28.1)", "mfcc_mlp_phase", "mfcc_mlp"),
+        (
+            "but not with state targets (27.0 against 27.0)",
+            "mfcc_mlp_phase_states",
+            "mfcc_mlp_states",
+            "same",
+        ),
+    ),
+    _tandem_table(
+        "Tüske et al., table 8: word error of tandem systems",
+        "word",
+        "words_",
+        _mlp_rows(16.2, 14.9, 15.0) | {"mfcc_s-lthp": ("MFCC + S-LTHP", None)},
+        ("Posteriors help (14.9 against 16.2)", "mfcc_mlp", "mfcc"),
+        ("The phase changes nothing (15.0 against 14.9)", "mfcc_mlp_phase", "mfcc_mlp", "same"),
     ),
 ]

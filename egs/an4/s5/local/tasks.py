@@ -1,14 +1,24 @@
 """What run.sh needs that has no program of its own. Usage: tasks.py <task> <argument>..."""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from kaldi_nsgt.cli.parsing import Parser
+from kaldi_nsgt.dsp.arrays import Integers
 from kaldi_nsgt.evaluation.lexicon import Lexicon
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.derived import pasted, write_derived
 from kaldi_nsgt.io.table_reader import MATRICES
+from kaldi_nsgt.io.text import table_text
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
+from kaldi_nsgt.transforms.tandem.net import TandemNet
+
+
+def write_classes(folder: Path, classes: Iterable[tuple[str, Integers]]) -> None:
+    folder.mkdir(exist_ok=True)
+    lines = table_text((key, " ".join(map(str, vector))) for key, vector in classes)
+    (folder / "classes").write_bytes(lines)
 
 
 def main() -> None:
@@ -29,6 +39,15 @@ def main() -> None:
             recogniser = Recogniser(lexicon, arpa, RecogniserOptions.among(values), dynamics)
             recogniser.train(train, folder)
             recogniser.decode(folder, test, folder / "decode")
+        case "align", [folder, dictionary, model, test]:
+            from kaldi_nsgt.evaluation.alignment import aligned_phones
+
+            lexicon = Lexicon.read(dictionary / "lexicon.txt")
+            write_classes(folder, aligned_phones(lexicon, model, test, dynamics))
+        case "classify", [folder, model, test]:
+            net = TandemNet.read(str(model))
+            features = read_prepared(test, net.dynamics)
+            write_classes(folder, ((key, net.best_classes(one)) for key, one in features))
         case _:
             sys.exit(__doc__)
 

@@ -1,24 +1,36 @@
 """Prints RESULTS from the systems that have finished. Usage: write_results.py <work-dir>"""
 
+import functools
 import json
 import statistics
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from papers import STREAMS, TABLES, Claim, Table
 
 from kaldi_nsgt.evaluation.ctm import read_ctm_words
-from kaldi_nsgt.evaluation.lexicon import Transcripts, read_transcripts
-from kaldi_nsgt.evaluation.results import Column, error_rates, rate_table
+from kaldi_nsgt.evaluation.lexicon import Lexicon, Transcripts, read_transcripts
+from kaldi_nsgt.evaluation.results import Column, Rate, cell, error_rates, markdown, rate_table
+from kaldi_nsgt.evaluation.scoring import Count, phone_errors, word_errors
 
 RECOGNISERS = {"embedded": "The embedded recogniser", "kaldi": "Kaldi"}
 HEADER = """\
-Word error in percent, on {utterances} utterances ({words} words). Written by run.sh; do not edit.
+Error in percent on {utterances} utterances ({words} words): word error, unless stated otherwise.
+Written by run.sh; do not edit.
 
 "noisy" is the mean over these conditions: {conditions}.
 [low, high] is the 95% paired bootstrap interval of the difference from the first row, in points.
 In the other columns, + and - mark a difference whose interval excludes zero. A claim is "not shown"
-if the interval of its difference includes zero; the figures in a claim are the paper's."""
+if the interval of its difference includes zero; the figures in a claim are the paper's.
+Tandem nets are trained on model-labelled targets: each recogniser's forced alignments with MFCC."""
+
+
+class Outputs(NamedTuple):
+    references: Transcripts
+    systems: dict[str, Transcripts]
+    count: Callable[[Sequence[str], Sequence[str]], Count]
 
 
 def columns_of(references: Transcripts) -> dict[str, Column]:
@@ -42,9 +54,44 @@ def columns_of(references: Transcripts) -> dict[str, Column]:
     return columns
 
 
-def verdict(claim: Claim, references: Transcripts, systems: dict[str, Transcripts]) -> str:
+def frame_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Count:
+    return Count(sum(a != b for a, b in zip(reference, hypothesis, strict=True)), len(reference))
+
+
+def outputs_of(table: Table, done: list[str], sets: Path, exp: Path) -> Outputs:
+    if table.unit == "frame":
+        references = read_transcripts(exp / "nets/reference/decode/classes")
+        systems = {name: read_transcripts(exp / name / "decode/classes") for name in done}
+        commonest = statistics.mode(label for labels in references.values() for label in labels)
+        systems["nets/commonest"] = {key: [commonest] * len(one) for key, one in references.items()}
+        return Outputs(references, systems, frame_errors)
+    references = read_transcripts(sets / table.test_set / "text")
+    systems = {name: read_ctm_words(exp / name / "decode/ctm") for name in done}
+    if table.unit == "word":
+        return Outputs(references, systems, word_errors)
+    lexicon = Lexicon.read(sets / "dict/lexicon.txt")
+    return Outputs(references, systems, functools.partial(phone_errors, lexicon=lexicon))
+
+
+def gain_table(table: Table, rates: dict[str, Rate]) -> str:
+    """With each system's relative gain over the first, beside the paper's."""
+    first = next(iter(rates))
+    rows = [["", f"{table.unit} error", "gain, %", "the paper's gain"]]
+    for name, rate in rates.items():
+        gains = (
+            f"{100 * (1 - own[name] / own[first]):+.1f}"
+            if {name, first} <= {*own} and name != first
+            else ""
+            for own in ({key: one.percent for key, one in rates.items()}, table.paper)
+        )
+        rows.append([table.rows[name], cell(rate, detailed=True), *gains])
+    return markdown(rows)
+
+
+def verdict(claim: Claim, outputs: Outputs) -> str:
+    references, systems, count = outputs
     pair = {name: systems[name] for name in (claim.other, claim.system)}
-    rates = error_rates(references, pair, {"": columns_of(references)[claim.column]})
+    rates = error_rates(references, pair, {"": columns_of(references)[claim.column]}, count)
     ours, other = rates[claim.system][""], rates[claim.other][""]
     found = {"-": "fewer", "+": "more", "": "same"}[ours.mark]
     if claim.expected == "same":
@@ -59,17 +106,22 @@ def verdict(claim: Claim, references: Transcripts, systems: dict[str, Transcript
 def print_table(table: Table, sets: Path, exp: Path) -> None:
     done = [name for name in table.rows if (exp / name / ".done").exists()]
     print(f"\n## {table.title}\n")
-    if len(done) < 2 or done[0] != next(iter(table.rows)):
+    # A frame error needs no second system, as there is always the commonest phone.
+    if not (done if table.unit == "frame" else done[1:] and done[0] == next(iter(table.rows))):
         print("Not run.")
         return
-    references = read_transcripts(sets / table.test_set / "text")
-    systems = {name: read_ctm_words(exp / name / "decode/ctm") for name in done}
+    references, systems, count = outputs = outputs_of(table, done, sets, exp)
     columns = columns_of(references)
-    rates = error_rates(references, {table.rows[name]: systems[name] for name in done}, columns)
-    print(rate_table(rates, ("clean", "noisy")), end="")
-    claims = [c for c in table.claims if {c.system, c.other} <= {*done} and c.column in columns]
+    if table.paper:
+        rates = error_rates(references, systems, {"": columns["clean"]}, count)
+        print(gain_table(table, {name: own[""] for name, own in rates.items()}), end="")
+    else:
+        rates = error_rates(references, systems, columns, count)
+        labelled = {table.rows[name]: own for name, own in rates.items()}
+        print(rate_table(labelled, ("clean", "noisy")), end="")
+    claims = [c for c in table.claims if {c.system, c.other} <= {*systems} and c.column in columns]
     if claims:
-        print("", *(verdict(claim, references, systems) for claim in claims), sep="\n")
+        print("", *(verdict(claim, outputs) for claim in claims), sep="\n")
 
 
 def print_speaker_figures(exp: Path) -> None:
