@@ -1,11 +1,13 @@
 """The entry points. Nothing here imports numpy, whose threads must be limited before it loads."""
 
+import gc
 import importlib
 import logging
 import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from types import ModuleType
 
 from kaldi_nsgt import __version__
 from kaldi_nsgt.errors import REPORTABLE, describe
@@ -66,6 +68,18 @@ class _Programs:
 programs = _Programs()
 
 
+def _imported(name: str) -> ModuleType:
+    """Imports make many lasting objects. Searching them for garbage slows a short job by a fifth."""
+    if name not in sys.modules:
+        gc.disable()
+        try:
+            importlib.import_module(name)
+        finally:
+            gc.freeze()
+            gc.enable()
+    return sys.modules[name]
+
+
 def _run(program: str, command: str, argv: list[str]) -> int:
     for name in _THREAD_LIMITS:  # recipes get their speed from many jobs, not from threads
         os.environ.setdefault(name, "1")
@@ -73,7 +87,7 @@ def _run(program: str, command: str, argv: list[str]) -> int:
     # As an exception, so that temporary files and child processes are cleaned up.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        module = importlib.import_module(f"kaldi_nsgt.cli.{command.replace('-', '_')}")
+        module = _imported(f"kaldi_nsgt.cli.{command.replace('-', '_')}")
         return int(module.run(program, argv))
     except KeyboardInterrupt:
         log.error("Interrupted")
