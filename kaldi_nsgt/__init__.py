@@ -17,9 +17,9 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         from kaldi_nsgt.features import api
 
-        return getattr(api, name)
+        return globals().setdefault(name, getattr(api, name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*globals(), *__all__]
+    return list({*globals(), *__all__})

@@ -69,7 +69,7 @@ programs = _Programs()
 
 
 def _imported(name: str) -> ModuleType:
-    """Imports make many lasting objects. Searching them for garbage slows a short job by a fifth."""
+    """Imports make many lasting objects, which the garbage collector need never search."""
     if name not in sys.modules:
         gc.disable()
         try:

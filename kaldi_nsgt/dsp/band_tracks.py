@@ -1,4 +1,7 @@
-"""A value a frame from a band's signal. One call does all, as a band is little work."""
+"""Tracks with a value a frame, from the signals of bands.
+
+Each band takes one call: Python between the steps would cost a fifth of the time.
+"""
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.dsp.demodulation import log_envelopes, phase_advances, teager_energies
@@ -32,3 +35,18 @@ def detrend(phases: Doubles, out: Floats) -> None:
         slope = (row[-1] - row[0]) / max(len(row) - 1, 1)
         for t in range(len(row)):
             out[band, t] = row[t] - (row[0] + slope * t)
+
+
+@kernel
+def standardise(tracks: Floats, mean: float, deviation: float, least_deviation: float) -> None:
+    """Give each row that mean and deviation, in place. A row that varies less is scaled less."""
+    for row in range(len(tracks)):
+        track, total, squares = tracks[row], 0.0, 0.0
+        for t in range(len(track)):
+            total += track[t]
+        centre = total / len(track)
+        for t in range(len(track)):
+            squares += (track[t] - centre) * (track[t] - centre)
+        gain = deviation / max((squares / len(track)) ** 0.5, least_deviation)
+        for t in range(len(track)):
+            track[t] = mean + gain * (track[t] - centre)

@@ -37,7 +37,7 @@ class FrameGrid(NamedTuple):
 
     @property
     def centres(self) -> Integers:
-        return self.first_centre + self.shift * np.arange(self.size)
+        return np.arange(self.first_centre, self.first_centre + self.size * self.shift, self.shift)
 
     def part(self, frames: slice) -> "FrameGrid":
         start = self.start + frames.start * self.shift
@@ -66,15 +66,21 @@ def window(kind: str, length: int, blackman_coeff: float) -> Floats:
 
 def excerpt(signal: Floats, start: int, stop: int) -> Floats:
     """Samples `start` to `stop`, mirrored at the ends as in Kaldi. It may be a view."""
-    size = len(signal)
-    if start >= 0 and stop <= size:
+    if start >= 0 and stop <= len(signal):
         return signal[start:stop]
-    if -size <= start <= size and 0 <= stop <= 2 * size:
-        before = signal[: max(-start, 0)][::-1]
-        after = signal[min(2 * size - stop, size) :][::-1]
-        return np.concatenate((before, signal[max(start, 0) : stop], after))
-    index = np.arange(start, stop) % (2 * size)
-    return signal[np.minimum(index, 2 * size - 1 - index)]
+    return _mirrored(signal, start, stop)
+
+
+@kernel
+def _mirrored(signal: Floats, start: int, stop: int) -> Floats:
+    size = len(signal)
+    out = np.empty(stop - start, signal.dtype)
+    for copy in range(start // size, (stop - 1) // size + 1):  # forwards and backwards in turn
+        first = max(start, copy * size)
+        target, skipped = out[first - start : min(stop, (copy + 1) * size) - start], first % size
+        for n in range(len(target)):
+            target[n] = signal[np.uint64(size - 1 - skipped - n if copy % 2 else skipped + n)]
+    return out
 
 
 def windowed_frames(
@@ -93,6 +99,15 @@ def frame_energies(signal: Floats, grid: FrameGrid, remove_dc: bool) -> Floats:
     span = excerpt(signal, grid.start, grid.stop)
     _fill_energies(span, grid.shift, grid.length, remove_dc, energies)
     return energies
+
+
+@kernel
+def peak_of(values: Floats) -> np.float32:
+    """The largest magnitude, or NaN if there is one: their bit patterns ascend in that order."""
+    largest = np.int32(0)
+    for n in range(len(values)):
+        largest = max(largest, np.int32(np.float32(values[n]).view(np.int32) & 0x7FFFFFFF))
+    return np.int32(largest).view(np.float32)
 
 
 @kernel

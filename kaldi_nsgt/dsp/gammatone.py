@@ -74,14 +74,14 @@ def filter_outputs(
     A filter's output is valid within `reach` samples of a knot at which it is in use.
     """
     knots, filters = contours.frequencies.shape
-    if filters % LANES or contours.counts.max() > filters or len(contours.counts) != knots:
+    if filters % LANES or len(contours.counts) != knots:
         raise ValueError("the contours do not fill whole vectors, or do not match their counts")
     if reads[0] < 0 or reads[-1] >= len(signal):
         raise ValueError("a read lies outside the signal")
     behind = reach // contours.spacing + 1
     ahead = (reach + shape.memory) // contours.spacing + 1
     running = sliding_maximum(contours.counts, behind, ahead)
-    outputs = np.zeros((len(reads), 2, filters), np.float32)
+    outputs = np.empty((len(reads), 2, filters), np.float32)
     # A tuple's length is part of its type, so each order gets its own unrolled kernel.
     stages = (0,) * shape.order
     frequencies, _, first, spacing = contours
@@ -161,6 +161,8 @@ def _run_bank(
         knot_sample = first + knot * spacing
         end = min(reads[read], knot_sample + spacing, done + longest)
         left, right = min(max(knot, 0), knots - 1), min(max(knot + 1, 0), knots - 1)
+        if running[left] > filters:
+            raise ValueError("more filters are in use than there are contours")
         for j in range(awake, running[left], LANES):
             for row in range(rows):
                 simd.store(state, row * filters + j, simd.splat(0))
@@ -204,4 +206,7 @@ def _run_bank(
 
         done = end
         if end == reads[read]:
+            for j in range(awake, filters, LANES):
+                simd.store(outputs, 2 * read * filters + j, simd.splat(0))
+                simd.store(outputs, (2 * read + 1) * filters + j, simd.splat(0))
             read += 1

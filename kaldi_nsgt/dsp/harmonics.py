@@ -52,8 +52,8 @@ class HarmonicBank(NamedTuple):
         parts = self.parts()
         return parts[:, 0] + np.complex64(1j) * parts[:, 1]
 
-    def mean_power(self, taper: Floats) -> Floats:
-        """(frames, filters): |X|² averaged over each frame, weighted by the squared taper."""
+    def mean_power(self, taper: Floats, gain: float = 1.0) -> Floats:
+        """(frames, filters): gain·|X|² averaged over each frame, weighted by the squared taper."""
         shift, half = self.contours.spacing, len(taper) // 2
         step = min(_READ_SECONDS * self.rate, _READ_TIME_CONSTANTS / self.shape.decay)
         per_frame = min(shift, math.ceil(shift / step - 0.01))
@@ -61,7 +61,7 @@ class HarmonicBank(NamedTuple):
         frames = len(self.counts)
         offsets = np.arange(-side, (frames - 1) * per_frame + side + 1) * shift // per_frame
         heights = taper[half + offsets[: 2 * side + 1]]
-        return _weighted_power(self._read(offsets, half), heights, per_frame, frames)
+        return _weighted_power(self._read(offsets, half), heights, gain, per_frame, frames)
 
     def _read(self, offsets: Integers, reach: int) -> Floats:
         """The outputs τ after these samples, which count from the first frame's centre."""
@@ -104,7 +104,7 @@ def harmonic_banks(
         span = _emphasised(excerpt(signal, start - 1, stop + 1), np.float32(preemphasis), dc)
 
         fundamental = pitch.f0[wide] / np.float32(rate)
-        harmonics = _multiples(fundamental, simd.padded(int(counts[wide].max())))
+        harmonics = _multiples(fundamental, counts[wide])
         contours = Contours(harmonics, counts[wide], first - start, grid.shift)
         for _ in range(updates):
             measured = output_frequencies(span, contours, shape, pitch.voiced[wide], fit_length)
@@ -124,7 +124,9 @@ def _emphasised(span: Floats, preemphasis: np.float32, dc: np.float32) -> Floats
 
 
 @kernel
-def _multiples(values: Floats, count: int) -> Floats:
+def _multiples(values: Floats, counts: Integers) -> Floats:
+    """Whole vectors of them, enough for the largest count."""
+    count = -(-max(counts) // simd.LANES) * simd.LANES
     out = np.empty((len(values), count), np.float32)
     for t in range(len(values)):
         for j in range(0, count, simd.LANES):
@@ -133,7 +135,9 @@ def _multiples(values: Floats, count: int) -> Floats:
 
 
 @kernel
-def _weighted_power(parts: Floats, heights: Floats, per_frame: int, frames: int) -> Floats:
+def _weighted_power(
+    parts: Floats, heights: Floats, gain: float, per_frame: int, frames: int
+) -> Floats:
     filters, total = parts.shape[2], np.float32(0)
     for height in heights:
         total += height * height
@@ -144,6 +148,6 @@ def _weighted_power(parts: Floats, heights: Floats, per_frame: int, frames: int)
             for i in range(len(heights)):
                 index = 2 * (t * per_frame + i) * filters + j
                 re, im = simd.load(parts, index), simd.load(parts, index + filters)
-                mean += heights[i] * heights[i] / total * (re * re + im * im)
-            simd.store(power, t * filters + j, mean)
+                mean += heights[i] * heights[i] * (re * re + im * im)
+            simd.store(power, t * filters + j, mean * (gain / total))
     return power

@@ -46,10 +46,23 @@ class Pitch(NamedTuple):
 
 def without_gaps(f0: Floats, fallback: float = FALLBACK_F0) -> Floats:
     """Replace zeros by linear interpolation, holding the first and last voiced values."""
-    known = np.flatnonzero(f0)
-    if len(known) == 0:
-        return np.full(len(f0), fallback, np.float32)
-    return np.interp(np.arange(len(f0)), known, f0[known]).astype(np.float32)
+    return _bridged(f0, float(fallback))
+
+
+@kernel
+def _bridged(f0: Floats, fallback: float) -> Floats:
+    out = np.empty(len(f0), np.float32)
+    known = -1
+    for t in range(len(f0)):
+        if f0[t]:
+            right = np.float64(f0[t])
+            left = np.float64(f0[known]) if known >= 0 else right
+            for gap in range(known + 1, t + 1):
+                out[gap] = right + (left - right) * (t - gap) / (t - known)
+            known = t
+    for t in range(known + 1, len(f0)):
+        out[t] = f0[known] if known >= 0 else fallback
+    return out
 
 
 def track(signal: Floats, grid: FrameGrid, rate: float, min_f0: float, max_f0: float) -> Pitch:

@@ -42,7 +42,9 @@ def find_candidates(
     margin = window + longest + 32
 
     shape = (grid.size, CANDIDATES)
-    found = Candidates(*(np.empty(each, np.float32) for each in (shape, shape, grid.size)))
+    found = Candidates(
+        np.empty(shape, np.float32), np.empty(shape, np.float32), np.empty(grid.size, np.float32)
+    )
     for block in grid.blocks(_BLOCK_FRAMES):
         centres = (grid.part(block).centres + step // 2) // step
         first, last = int(centres[0]) - margin, int(centres[-1]) + margin

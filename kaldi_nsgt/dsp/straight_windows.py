@@ -22,13 +22,22 @@ def batches(periods: Doubles, fft_size: int) -> Iterator[tuple[Integers, int]]:
     So the bins of `fft_size` are among the group's, and harmonics are about five bins apart or
     more, which the smoothing needs.
     """
-    lengths = 2 * np.floor(_REACH_PERIODS * periods) + 1
-    doublings = np.ceil(np.log2(np.maximum(lengths / fft_size, 1))).astype(np.int64)
-    for doubling in range(doublings.max() + 1):
-        frames, size = np.flatnonzero(doublings == doubling), fft_size << doubling
+    size, left = fft_size, len(periods)
+    while left:
+        frames = _with_lengths(periods, size // 2 if size > fft_size else 0, size)
         most = max(1, _BATCH_SAMPLES // size)
         for first in range(0, len(frames), most):
             yield frames[first : first + most], size
+        size, left = 2 * size, left - len(frames)
+
+
+@kernel
+def _with_lengths(periods: Doubles, above: int, most: int) -> Integers:
+    frames, count = np.empty(len(periods), np.int64), 0
+    for t in range(len(periods)):
+        frames[count] = t
+        count += above < 2 * int(_REACH_PERIODS * periods[t]) + 1 <= most
+    return frames[:count]
 
 
 def adaptive_frames(

@@ -1,5 +1,6 @@
 """The public Python functions."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,27 @@ from kaldi_nsgt.dsp.arrays import Complexes, Floats
 from kaldi_nsgt.dsp.harmonics import harmonic_counts
 from kaldi_nsgt.errors import OptionError, python_spelling
 from kaldi_nsgt.features.filter_bank import AdaptiveFilterOptions, filter_banks
-from kaldi_nsgt.features.options import Option
+from kaldi_nsgt.features.options import Group, Option
 from kaldi_nsgt.features.pitch import pitch_of
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.samples import int16_scale
 from kaldi_nsgt.features.utterance import Utterance
 
 _SAMPLE_RATE = Option("sample_rate", 0.0, "", within=(2000, 768000))
+
+
+def _checked(group: type[Group], sample_rate: float, /, **options: Any) -> tuple[float, Group]:
+    rate = float(_SAMPLE_RATE.checked(sample_rate))
+    return rate, group.of({"sample_frequency": rate, **options})
+
+
+_remembered: Any = functools.lru_cache(maxsize=32, typed=True)(_checked)
+
+
+def _settings(group: type[Group], rate: float, options: dict[str, Any]) -> tuple[float, Group]:
+    """Plain numbers are checked once for all utterances. Text may name a file, which can change."""
+    plain = set(map(type, (rate, *options.values()))) <= {bool, int, float}
+    return (_remembered if plain else _checked)(group, rate, **options)
 
 
 def compute(
@@ -47,8 +62,7 @@ def compute(
     """
     with python_spelling():
         chosen = front_end(feature_type)
-        rate = float(_SAMPLE_RATE.checked(sample_rate))
-        settings = chosen.options.of({"sample_frequency": rate, **options})
+        rate, settings = _settings(chosen.options, sample_rate, options)
         return chosen(int16_scale(samples), rate, settings, f0)
 
 
@@ -74,8 +88,7 @@ def part_tones(
         harmonic A cos φ(t) gives (A/2) exp(iφ(t)), with t at the frame's centre.
     """
     with python_spelling():
-        rate = float(_SAMPLE_RATE.checked(sample_rate))
-        settings = PartToneOptions.of({"sample_frequency": rate, **options})
+        rate, settings = _settings(PartToneOptions, sample_rate, options)
         utterance = Utterance.prepare(int16_scale(samples), rate, settings, f0)
         pitch = pitch_of(utterance, settings)
     harmonics = harmonic_counts(pitch.f0, settings.sample_frequency).max()

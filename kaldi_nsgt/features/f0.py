@@ -9,7 +9,7 @@ from kaldi_nsgt.features.utterance import Utterance
 
 
 def f0(utterance: Utterance, options: PitchOptions) -> Floats:
-    return np.column_stack(pitch_of(utterance, options))
+    return np.array(pitch_of(utterance, options)).T
 
 
 FRONT_END = FrontEnd("f0", "Voicing strength and gap-free F0 in Hz", PitchOptions, f0)

@@ -55,8 +55,7 @@ def power_spectra(
     banks: Iterable[HarmonicBank], options: WindowOptions, bandwidth: float
 ) -> Iterator[Floats]:
     """The filters' power on the FFT's grid, scaled so that white noise gives the FFT's level."""
-    taper = options.taper
-    scale = np.square(taper).sum() * np.float32(options.sample_frequency / bandwidth)
+    taper, gain = options.taper, options.taper_energy * options.sample_frequency / bandwidth
     for bank in banks:
         positions = bank.frequencies * np.float32(options.fft_size)
-        yield onto_bins(scale * bank.mean_power(taper), positions, bank.counts, options.bins)
+        yield onto_bins(bank.mean_power(taper, gain), positions, bank.counts, options.bins)

@@ -39,13 +39,13 @@ class FrameOptions(Options):
     def nyquist(self) -> float:
         return self.sample_frequency / 2
 
-    @property
+    @functools.cached_property
     def length_samples(self) -> int:
-        return _samples(self.frame_length, self.sample_frequency)
+        return self._samples(self.frame_length)
 
-    @property
+    @functools.cached_property
     def shift_samples(self) -> int:
-        return _samples(self.frame_shift, self.sample_frequency)
+        return self._samples(self.frame_shift)
 
     @property
     def shift_seconds(self) -> float:
@@ -56,11 +56,10 @@ class FrameOptions(Options):
         length, shift = self.length_samples, self.shift_samples
         return framing.FrameGrid.over(samples, length, shift, self.snip_edges)
 
-
-@functools.lru_cache(maxsize=16)
-def _samples(milliseconds: float, rate: float) -> int:
-    """Rounded as Kaldi rounds it, from single-precision options."""
-    return int(float(np.float32(rate)) * 0.001 * float(np.float32(milliseconds)))
+    def _samples(self, milliseconds: float) -> int:
+        # Rounded as Kaldi rounds it, from single-precision options.
+        rate, duration = np.float32(self.sample_frequency), np.float32(milliseconds)
+        return int(float(rate) * 0.001 * float(duration))
 
 
 @dataclass(frozen=True)
@@ -86,9 +85,13 @@ class WindowOptions(BinOptions):
     window_type: str = option("povey", "Window", choices=framing.WINDOW_TYPES)
     blackman_coeff: float = option(0.42, "Constant term of the Blackman window", (0, 1))
 
-    @property
+    @functools.cached_property
     def taper(self) -> Floats:
         return framing.window(self.window_type, self.length_samples, self.blackman_coeff)
+
+    @functools.cached_property
+    def taper_energy(self) -> float:
+        return float(np.square(self.taper).sum())
 
     def windowed_frames(self, samples: Floats, grid: framing.FrameGrid) -> Floats:
         conditioning = self.remove_dc_offset, self.preemphasis_coefficient

@@ -1,5 +1,6 @@
 """A front end: a name, an options class and a function from an utterance to a matrix."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.framing import peak_of
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.features.bands import BandOptions
 from kaldi_nsgt.features.frames import FrameOptions
@@ -42,8 +44,9 @@ class FrontEnd(Generic[OwnOptions]):
     ) -> Floats:
         """(frames, dimensions), from samples on the int16 scale. Never empty, always finite."""
         features = self.function(Utterance.prepare(samples, rate, options, f0, warp), options)
-        if not np.isfinite(features).all():
+        features = np.ascontiguousarray(features, np.float32)
+        if not math.isfinite(peak_of(features.ravel())):
             raise InputError("the features overflow; is the audio far above full scale?")
         if options.subtract_mean:
-            features = features - features.mean(axis=0, dtype=np.float64)
-        return np.ascontiguousarray(features, np.float32)
+            features = (features - features.mean(axis=0, dtype=np.float64)).astype(np.float32)
+        return features

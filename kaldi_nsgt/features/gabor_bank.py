@@ -32,7 +32,7 @@ class GaborOptions(MelBandOptions):
         """MFCC's default window."""
         return framing.window("povey", self.length_samples, 0.0)
 
-    @property
+    @functools.cached_property
     def power_window(self) -> Doubles:
         """The weight that MFCC gives to the power at each sample of a frame."""
         return np.square(self.taper, dtype=np.float64)

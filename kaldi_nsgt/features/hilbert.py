@@ -8,7 +8,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp import bark
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.band_tracks import analytic_tracks, detrend
+from kaldi_nsgt.dsp.band_tracks import analytic_tracks, detrend, standardise
 from kaldi_nsgt.dsp.framing import FrameGrid
 from kaldi_nsgt.dsp.subbands import Subband, step_for, subband_blocks
 from kaldi_nsgt.errors import OptionError
@@ -48,11 +48,8 @@ def band_centres(options: BandOptions, warp: float) -> Doubles:
 
 def hilbert(utterance: Utterance, options: HilbertOptions) -> Floats:
     tracks = _tracks(utterance, options)
-    if options.normalize:  # in place, as an hour's tracks are large
-        tracks -= tracks.mean(axis=1, keepdims=True, dtype=np.float64)
-        variances = np.einsum("ij,ij->i", tracks, tracks, dtype=np.float64) / tracks.shape[1]
-        tracks *= _DEVIATION / np.maximum(np.sqrt(variances), _LEAST_DEVIATION)[:, None]
-        tracks += _MEAN
+    if options.normalize:
+        standardise(tracks, _MEAN, _DEVIATION, _LEAST_DEVIATION)
     return tracks.T
 
 

@@ -1,5 +1,6 @@
 """The front ends by name. Each is the `FRONT_END` of the module of that name."""
 
+import functools
 import importlib
 from typing import Any
 
@@ -23,5 +24,10 @@ NAMES = (
 def front_end(name: str) -> FrontEnd[Any]:
     if name not in NAMES:
         raise OptionError(f"unknown feature type {name!r}; the types are {', '.join(NAMES)}")
-    # Imported one at a time: a job pays only for the front end that it runs.
+    return _imported(name)
+
+
+@functools.cache
+def _imported(name: str) -> FrontEnd[Any]:
+    """One at a time: a job pays only for the front end that it runs."""
     return importlib.import_module(f"kaldi_nsgt.features.{name}").FRONT_END

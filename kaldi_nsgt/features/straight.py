@@ -47,7 +47,7 @@ def _block_spectra(
     samples: Floats, grid: FrameGrid, periods: Doubles, options: StraightSpectrumOptions
 ) -> Floats:
     taper, conditioning = options.taper, (options.remove_dc_offset, options.preemphasis_coefficient)
-    energy = float(np.square(taper).sum())  # at which the adaptive window gives noise MFCC's level
+    energy = options.taper_energy  # at which the adaptive window gives noise MFCC's level
     if options.mode == "smooth":
         fixed = windowed_frames(samples, grid, taper, grid.length, *conditioning)
     fft_size, bins, centres = options.fft_size, options.bins, grid.centres

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.dither import dithered
-from kaldi_nsgt.dsp.framing import FrameGrid
+from kaldi_nsgt.dsp.framing import FrameGrid, peak_of
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.features.frames import FrameOptions
@@ -42,12 +42,13 @@ class Utterance:
     ) -> "Utterance":
         if len(samples) == 0:
             raise InputError("the audio has no samples")
-        peak = max(samples.max(), -samples.min())  # NaN makes both NaN
+        if not (samples.flags.carray and samples.dtype == np.float32):
+            samples = samples.astype(np.float32)
+        peak = peak_of(samples)
         if not math.isfinite(peak):
             raise InputError("the audio has NaN or infinite samples")
         if peak > _LARGEST_SAMPLE:
             raise InputError(f"the audio reaches {peak / 32768:.3g} times full scale")
-        samples = np.require(samples, np.float32, ("C", "A", "W"))
         if rate != options.sample_frequency:
             _check_resampling(rate, options)
             samples = resampled(samples, rate, options.sample_frequency)
