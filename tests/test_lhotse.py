@@ -65,6 +65,41 @@ def test_a_batch_equals_each_cut_alone(name, cuts, tmp_path, collate):
     assert_stored(stored, name)
 
 
+@every_type
+def test_four_seconds_give_400_frames_in_any_form(name, speech):
+    extractor, samples = extractor_of(name), np.resize(speech, 64000)
+    first = extractor.extract(samples / np.float32(32768), 16000)
+    assert len(first) == 400
+    for form in (samples[:, None], torch.from_numpy(samples[None] / 32768)):
+        np.testing.assert_array_equal(extractor.extract(form, 16000), first)
+
+
+@pytest.mark.parametrize(
+    ("samples", "message"),
+    [
+        (np.zeros((1, 0)), "no samples"),
+        (np.zeros((1, 79)), "too short"),
+        (np.full((1, 999), np.nan), "NaN"),
+        (np.zeros((2, 999)), "channel"),
+    ],
+)
+def test_unusable_audio_gets_its_cause(samples, message):
+    with pytest.raises(ValueError, match=message):
+        ours.Nsgt().extract(samples, 16000)
+
+
+def test_floats_on_the_16_bit_scale_get_a_warning(speech):
+    with pytest.warns(UserWarning, match="within ±1"):
+        ours.Nsgt().extract(speech.astype(np.float32), 16000)
+
+
+def test_a_stopped_batch_run_goes_on(cuts, tmp_path):
+    paths = {"storage_path": tmp_path / "feats", "manifest_path": tmp_path / "cuts.jsonl"}
+    for part in (cuts.subset(first=2), cuts):
+        stored = part.compute_and_store_features_batch(ours.Nsgt(), **paths, num_workers=0)
+    assert_stored(stored, "nsgt")
+
+
 def test_several_jobs(cuts, tmp_path):
     extractor = extractor_of("nsgt", bandwidth=60)
     stored = cuts.compute_and_store_features(extractor, tmp_path / "feats", num_jobs=2)

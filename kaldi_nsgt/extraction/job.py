@@ -29,6 +29,8 @@ class Skipped(NamedTuple):
 
 def compile_kernels(plan: Plan) -> None:
     """Before the jobs start, so that they don't queue for the compiler."""
+    if not plan.utterances:
+        return
     options = plan.options
     times = np.arange(options.length_samples + _PROBE_FRAMES * options.shift_samples)
     buzz = (times * _PROBE_HZ / options.sample_frequency % 1 * 1000).astype(np.float32)

@@ -21,7 +21,7 @@ def loaded():
 numba.core.registry.cpu_target.target_context.refresh()  # slow, so not in every fork
 for name in sys.argv[2:]:
     if not os.fork():
-        compile_kernels(Plan(name, {}, "", "", "", 1))
+        compile_kernels(Plan(name, {}, "", "", "", archives=1, utterances=1))
         before = loaded()
         compute(name, *soundfile.read(sys.argv[1]))
         print(name, before > 0, loaded() - before, flush=True)

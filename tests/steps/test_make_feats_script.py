@@ -42,18 +42,18 @@ def width(train):
 
 
 def test_equals_make_feats(step, train, cli):
-    step(f"{train} exp/log feats")
+    flags = "--nj=2", "--config=conf/mfcc.conf"
+    assert cli("make-feats", *flags, train, "exp/log", "feats").status == 0
+    names = ("feats.scp", "utt2dur", "utt2num_frames", "frame_shift", "conf/nsgt.conf")
+    paths = [*(train / name for name in names), *Path("feats").glob("raw_*")]
+    written = [path.read_bytes() for path in paths]
+    step(f"--recompute true {train} exp/log feats")
     assert (
         Path("launched").read_text().startswith("--mem 1G JOB=1:2 exp/log/make_nsgt_train.JOB.log")
     )
     logs = "".join(path.read_text() for path in Path("exp/log").iterdir())
     first, second = map(int, re.findall(r"Done (\d+) out of \1 ", logs))
     assert first + second == 20
-    names = ("feats.scp", "utt2dur", "utt2num_frames", "frame_shift", "conf/nsgt.conf")
-    paths = [*(train / name for name in names), *Path("feats").glob("raw_*")]
-    written = [path.read_bytes() for path in paths]
-    flags = "--nj=2", "--recompute", "--config=conf/mfcc.conf"
-    assert cli("make-feats", *flags, train, "exp/log", "feats").status == 0
     assert [path.read_bytes() for path in paths] == written
 
 
@@ -95,7 +95,7 @@ def test_failures_leave_the_earlier_features(step, train):
     assert not list(train.glob("data/.staging*"))
 
 
-def test_the_jobs_stop_with_a_killed_script_and_a_rerun_goes_on(step, train):
+def test_the_jobs_stop_with_a_killed_script_and_a_rerun_goes_on(step, train, cli):
     keys = log_reads(train)
     with Gate(keys[2]) as gate:
         command = ["local/make_nsgt.sh", "--cmd", "./launch", "--nj", "1", train]
@@ -106,10 +106,8 @@ def test_the_jobs_stop_with_a_killed_script_and_a_rerun_goes_on(step, train):
     script.communicate(timeout=60)  # which also waits for all that inherited the pipe
     assert take_reads() == keys[:3]
     assert not (train / "feats.scp").exists()
-    step(train)
+    assert cli("make-feats", "--config=conf/mfcc.conf", train).status == 0
     assert take_reads() == keys[2:]
-    step(f"--recompute true {train}")
-    assert take_reads() == keys
 
 
 def test_the_steps_of_the_first_release(train, cli):
