@@ -15,6 +15,7 @@ from kaldi_nsgt.features.options import Options
 from kaldi_nsgt.io.streams import is_command, split_offset
 
 DIGEST_BYTES = 16
+NEVER_KEPT = "00" * DIGEST_BYTES  # the fingerprint of features that a rerun should try again
 
 # A shell word, and any redirection of output before it.
 _WORD = re.compile(r"""(>\s*)?((?:'[^']*'|"[^"]*"|\\.|[^\s'"\\|;&<>()`])+)""")

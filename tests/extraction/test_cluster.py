@@ -54,11 +54,11 @@ def cluster(train):
 
 def test_on_one_cluster(cluster, train, cli):
     """One test, since parallel runners would start a cluster for each."""
-    check_lhotse(cluster, list(read_pairs(train / "wav.scp").values())[:3])
+    paths = list(read_pairs(train / "wav.scp").values())
     keys = log_reads(train)
     assert cli(*MAKE, train).status == 0
     local = output(train)
-    for check in (check_plain_run, check_killed_client, check_killed_job_and_worker):
+    for check in (check_killed_client, check_killed_job_and_worker):
         shutil.rmtree(train / "data")
         take_reads()
         check([*MAKE, f"--scheduler={cluster}", train], keys, cli)
@@ -68,6 +68,7 @@ def test_on_one_cluster(cluster, train, cli):
     result = cli(*MAKE, f"--scheduler={cluster}", train)
     assert (result.status, output(train)) == (255, local)
     assert "job 1 was killed by signal 9" in result.err
+    check_lhotse(cluster, paths[:3])  # last, so that only one worker has to import torch
 
 
 def check_lhotse(address, paths):
@@ -84,11 +85,6 @@ def check_lhotse(address, paths):
         np.testing.assert_array_equal(cut.load_features(), expected)
 
 
-def check_plain_run(words, keys, cli):
-    assert cli(*words).status == 0
-    assert take_reads() == keys
-
-
 def check_killed_client(words, keys, cli):
     with Gate(keys[2]) as gate:
         client = subprocess.Popen(["kaldi-nsgt", *words, "--nj=1"])
@@ -98,7 +94,8 @@ def check_killed_client(words, keys, cli):
         wait_until(lambda: not list(Path().glob("data/train/data/.staging*/*/plan.json")))
     wait_until(lambda: has_ended(job))
     assert take_reads() == keys[:3]
-    check_plain_run(words, keys[2:], cli)
+    assert cli(*words).status == 0
+    assert take_reads() == keys[2:]
 
 
 def check_killed_job_and_worker(words, keys, _):

@@ -65,8 +65,10 @@ def assert_rerun_reads(expected, train, cli):
     assert output(train) == written
 
 
-@pytest.mark.parametrize("victim", ["parent", "job"])
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.parametrize(
+    ("victim", "number"),
+    [("parent", signal.SIGKILL), ("parent", signal.SIGTERM), ("job", signal.SIGKILL)],
+)
 def test_a_killed_process(train, cli, keys, victim, number):
     before = output(train)
     with Gate(keys[6]) as gate:

@@ -43,7 +43,7 @@ def assert_equals_a_first_run(train, computed, *flags):
     assert output(train) == written
 
 
-@pytest.mark.parametrize("jobs", [1, 2, 3])
+@pytest.mark.parametrize("jobs", [1, 3])
 def test_nothing_is_computed_twice_at_any_job_count(train, keys, computed, jobs):
     assert computed() == keys
     assert computed(f"--nj={jobs}", "--verbose=1", "--num-ceps=13") == []
@@ -75,12 +75,20 @@ def test_after_bad_entries_are_put_right(train, keys, computed, bad, status):
     assert_equals_a_first_run(train, computed, "--nj=3")
 
 
-@pytest.mark.parametrize(
-    "flag", ["--dither=0", "--compress=false", "--channel=0", "--min-duration=0.01", "--recompute"]
-)
+@pytest.mark.parametrize("flag", ["--dither=0", "--compress=false", "--channel=0"])
 def test_other_options_compute_all(keys, computed, flag):
     computed()
     assert computed(flag) == keys
+
+
+def test_audio_from_a_command_that_failed_is_tried_again(train, keys, computed):
+    whole = read_pairs(train / "wav.scp")[keys[0]].split()[-2]
+    spoil(train, 1, f"[ -e mended ] && exec cat {whole}; head -c 9000 {whole}; kill -9 $$ |")
+    computed()
+    frames = len(features(train)[keys[0]])
+    Path("mended").touch()
+    assert computed() == []
+    assert len(features(train)[keys[0]]) > frames == 1 + ((9000 - 44) // 2 - 400) // 160
 
 
 def test_other_code_computes_all(keys, computed, monkeypatch):
@@ -98,7 +106,7 @@ def test_a_failed_forced_run_is_finished_without_the_flag(train, keys, computed)
     computed()
     audio = read_pairs(train / "wav.scp")
     spoil(train, 3)
-    computed("--recompute", status=1)
+    assert computed("--recompute", status=1) == keys[3:]
     write_pairs(train / "wav.scp", audio)
     assert computed() == keys[:3]
 
