@@ -95,7 +95,7 @@ def _voiced_costs(f0: Floats, nccf: Floats, min_f0: float, max_f0: float) -> tup
 def _unvoiced_costs(energy: Floats, reach: int) -> Doubles:
     decibels, costs = np.empty(len(energy), np.int64), np.empty(len(energy))
     for t in range(len(energy)):
-        decibels[t] = np.rint(10 * math.log10(min(energy[t] + 1e-3, 1e40)))
+        decibels[t] = np.rint(10 * math.log10(energy[t] + 1e-3))
     loudest = sliding_maximum(decibels, reach, reach)
     for t in range(len(energy)):
         costs[t] = _UNVOICED_COST - _QUIET_DISCOUNT * max(loudest[t] - _QUIET_DB - decibels[t], 0)

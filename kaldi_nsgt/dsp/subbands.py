@@ -5,23 +5,22 @@ A band with a step of D is evaluated at samples 0, D, 2D and so on, wherever the
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kaldi_nsgt.dsp import lanes, simd
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, signal_mean
-from kaldi_nsgt.dsp.interleave import store_interleaved
 from kaldi_nsgt.dsp.jit import helper, kernel
 from kaldi_nsgt.dsp.simd import LANES
 
-# Few steps, as each one in use costs a rearranged copy of the signal.
+# Their least common multiple is small, so that all bands can share one layout of the signal.
 STEPS = (128, 96, 64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
 
-_RUN = 4  # consecutive instants that a lane works on; `_filtered` is written out for four
-_TILE = _RUN * LANES
+# A few instants share each tap, as long as the sums of all their filters stay in registers.
+_MOST_INSTANTS = 4
+_MOST_SUMS = 16 if LANES == 16 else 9
 _BLOCK_SAMPLES = 1 << 16  # a band's outputs stay in the processor's cache
 _FEWEST_BLOCK_FRAMES = 16
 
@@ -53,9 +52,9 @@ class Subband(NamedTuple):
 class BandSignal(NamedTuple):
     """One band over a run of frames. Its instants begin one step or more before the first frame."""
 
-    phases: Floats  # row r has the signal's samples r, r + _RUN·step and so on
-    origin: int  # the sample of the first instant
-    instants: int
+    samples: Floats  # a stretch of the signal in each lane, each following the one before
+    origin: int  # the vector of the first instant
+    stretch: int  # samples from one lane to the next, a multiple of the step
     lead: int  # samples from the first instant to the start of the first frame
     shift: int
     frames: int
@@ -73,101 +72,61 @@ def subband_blocks(
     The bands' windows are as long as the grid's frames.
     """
     offset = np.float32(signal_mean(signal) if remove_dc else 0)
-    by_step: dict[int, list[int]] = {}
-    for index, band in enumerate(bands):
-        by_step.setdefault(band.step, []).append(index)
+    period = math.lcm(*[band.step for band in bands])
     reach = max([len(band.taps[0]) for band in bands])
-    margin = reach + (_RUN + 1) * max(by_step) + LANES
+    # The last frame's weights are padded to whole vectors.
+    beyond = max([band.weights.size + band.step for band in bands]) - grid.length
     for frames in grid.blocks(max(_BLOCK_SAMPLES // grid.shift, _FEWEST_BLOCK_FRAMES)):
         part = grid.part(frames)
-        start, stop = part.start, part.stop
-        span = excerpt(signal, start - margin, stop + margin) - offset
-        for step, indices in by_step.items():
-            lead = step + start % step
-            # The last frame's weights are padded to whole vectors, and the instants to whole tiles.
-            instants = (lead + stop - start) // step + 3 + LANES
-            instants += -instants % _TILE
-            columns = simd.padded((instants + 2 * reach // step) // _RUN + 1)
-            phases = _polyphase(span[margin - lead - reach :], _RUN * step, columns)
-            layout = phases, reach, instants, lead, grid.shift, part.size
-            for index in indices:
-                yield index, frames, BandSignal(*layout, *bands[index])
+        lead = period + part.start % period
+        first = part.start - lead
+        stretch = -(-(part.stop + beyond - first) // (LANES * period)) * period
+        margins = 2 * reach + _MOST_INSTANTS * period
+        span = excerpt(signal, first - reach, first - reach + LANES * stretch + margins)
+        samples = _in_lanes(span, offset, stretch, stretch + margins)
+        layout = samples, reach, stretch, lead, grid.shift, part.size
+        for index, band in enumerate(bands):
+            yield index, frames, BandSignal._make(layout + band)
 
 
 @kernel
-def _polyphase(span: Floats, period: int, columns: int) -> Floats:
-    """Row r has samples r, r + period and so on. Beyond the span, its last column is repeated."""
-    rows, stride = max(period, LANES), columns // LANES
-    phases, tile = lanes.vectors(period * stride), lanes.vectors(rows)
-    starts = lanes.evenly(0, period, (len(span) - rows) // period + 1)
-    for m in range(stride):
-        lanes.gather(span, starts[min(m * LANES, len(starts) - 1) :], rows, tile, 1)
-        for r in range(period):
-            simd.put(phases, r * stride + m, simd.get(tile, r))
-    return phases.reshape(period, columns)
+def _in_lanes(span: Floats, offset: np.float32, stretch: int, length: int) -> Floats:
+    samples = lanes.vectors(length)
+    lanes.gather(span, lanes.evenly(0, stretch, LANES), length, samples, 1)
+    for n in range(length):
+        simd.put(samples, n, simd.get(samples, n) - offset)
+    return samples
 
 
 @kernel
 def filtered(band: BandSignal) -> Floats:
-    """(filters, instants): the outputs.
+    """(filters, instants): the outputs. Symmetry halves the products.
 
-    `phases` has a row for each sample of a run. Taps a step apart meet the same samples at
-    neighbouring instants, so those pass from register to register, and symmetry halves the
-    products. The number of filters is part of the tuple's type, so the loops over them unroll.
+    The number of filters is part of the tuple's type, so the loops over them unroll.
     """
-    phases, taps, step, instants = band.phases, band.taps, band.step, band.instants
-    (period, columns), reach = phases.shape, len(taps[0]) - 1
-    places = np.empty(2 * reach + period, np.uint64)
-    passed, row = divmod(band.origin - reach, period)
-    for k in range(len(places)):
-        places[k] = row * columns + passed
-        passed, row = (passed, row + 1) if row + 1 < period else (passed + 1, 0)
-    out = np.empty((len(taps), instants), np.float32)
-    sums = simd.stack()
-    for m in range(instants // _TILE):
-        column = m * LANES
-        for i in range(len(taps) * _RUN):
-            simd.store(sums, i * LANES, simd.splat(0))
-        for first in range(min(step, reach + 1)):
-            early, late = reach - first, reach + first
-            before1 = _load(phases, column, places, early + step)
-            before2 = _load(phases, column, places, early + 2 * step)
-            before3 = _load(phases, column, places, early + 3 * step)
-            after0 = _load(phases, column, places, late)
-            after1 = _load(phases, column, places, late + step)
-            after2 = _load(phases, column, places, late + 2 * step)
-            k = first
-            while k <= reach:
-                before0 = _load(phases, column, places, reach - k)
-                after3 = _load(phases, column, places, reach + k + 3 * step)
-                _accumulate(sums, 0, taps, k, before0, after0)
-                _accumulate(sums, 1, taps, k, before1, after1)
-                _accumulate(sums, 2, taps, k, before2, after2)
-                _accumulate(sums, 3, taps, k, before3, after3)
-                before1, before2, before3 = before0, before1, before2
-                after0, after1, after2 = after1, after2, after3
-                k += step
-        for f in range(len(taps)):
-            at = f * _TILE
-            a, b = simd.load(sums, at), simd.load(sums, at + LANES)
-            c, d = simd.load(sums, at + 2 * LANES), simd.load(sums, at + 3 * LANES)
-            store_interleaved(out, f * instants + m * _TILE, a, b, c, d)
+    samples, taps, step = band.samples, band.taps, band.step
+    filters, each = len(taps), band.stretch // step
+    run = min(_MOST_INSTANTS, _MOST_SUMS // filters)
+    room = each + run
+    outputs, sums = lanes.vectors(filters * room), simd.stack()
+    for m in range(0, each, run):
+        for i in range(filters * run):
+            simd.put(sums, i, simd.splat(0))
+        for k in range(len(taps[0])):
+            for i in range(run):
+                centre = band.origin + (m + i) * step
+                before, after = simd.get(samples, centre - k), simd.get(samples, centre + k)
+                even, odd = before + after, before - after
+                for f in range(filters):
+                    product = taps[f][k] * (odd if f % 2 else even)
+                    simd.put(sums, f * run + i, simd.get(sums, f * run + i) + product)
+        for f in range(filters):
+            for i in range(run):
+                simd.put(outputs, f * room + m + i, simd.get(sums, f * run + i))
+    out, starts = np.empty((filters, LANES * each), np.float32), lanes.evenly(0, each, LANES)
+    for f in range(filters):
+        lanes.scatter(outputs[f * room * LANES :], each, out[f], starts)
     return out
-
-
-@helper
-def _load(phases: Floats, column: int, places: NDArray[np.uint64], index: int) -> Any:
-    return simd.load(phases, column + np.int64(places[np.uint64(index)]))
-
-
-@helper
-def _accumulate(
-    sums: Any, instant: int, taps: tuple[Floats, ...], k: int, before: Any, after: Any
-) -> None:
-    even, odd = before + after, before - after
-    for f in range(len(taps)):
-        at = f * _TILE + instant * LANES
-        simd.store(sums, at, simd.load(sums, at) + taps[f][np.uint64(k)] * (odd if f % 2 else even))
 
 
 @kernel

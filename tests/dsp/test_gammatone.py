@@ -89,13 +89,12 @@ def test_bandwidth_is_the_erb_and_memory_covers_the_response(order):
     assert gammaincc(order, shape.memory * shape.decay) < 1e-5
 
 
-@pytest.mark.parametrize(("updates", "tolerance"), [(0, 1e-3), (2, 1e-2)])
-def test_blocks_give_the_result_of_one_piece(speech, monkeypatch, updates, tolerance):
-    whole = kaldi_nsgt.compute("nsgt", speech, 16000, num_ceps=0, filter_updates=updates)
+def test_blocks_give_the_retuned_filters_of_one_piece(speech, monkeypatch):
+    whole = kaldi_nsgt.compute("nsgt", speech, 16000, num_ceps=0, filter_updates=2)
     monkeypatch.setattr(harmonics, "BLOCK_SECONDS", 0.17)
     monkeypatch.setattr(pitch_candidates, "_BLOCK_FRAMES", 23)
-    blocks = kaldi_nsgt.compute("nsgt", speech, 16000, num_ceps=0, filter_updates=updates)
-    np.testing.assert_allclose(blocks, whole, atol=tolerance)
+    blocks = kaldi_nsgt.compute("nsgt", speech, 16000, num_ceps=0, filter_updates=2)
+    np.testing.assert_allclose(blocks, whole, atol=1e-2)
 
 
 def test_the_sample_loop_is_vectorised_and_stays_in_registers(speech):

@@ -8,9 +8,12 @@ import pytest
 from tests.support.corpora import ROOT
 
 PROBE = """
+import sys
 import numpy as np
 from kaldi_nsgt.dsp.dither import dithered
 print(dithered(np.zeros(9, np.float32), 1.0)[3], sum(dithered.stats.cache_misses.values()))
+# Loading a kernel must not import what only compiling needs.
+assert dithered.stats.cache_misses or "scipy.linalg" not in sys.modules
 """
 
 
@@ -23,6 +26,7 @@ def start(folder, **environment):
 
 def result(process):
     value, compilations = process.communicate(timeout=300)[0].split()
+    assert process.returncode == 0
     return value, int(compilations)
 
 

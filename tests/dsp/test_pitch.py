@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import kaldi_nsgt
-from kaldi_nsgt.dsp import pitch_candidates
+from kaldi_nsgt.dsp import pitch, pitch_candidates
+from kaldi_nsgt.dsp.framing import FrameGrid
 from kaldi_nsgt.dsp.pitch import _cheapest_path, without_gaps
 from kaldi_nsgt.dsp.simd import LANES
 from kaldi_nsgt.dsp.sliding import sliding_maximum, sliding_median
@@ -137,6 +138,39 @@ def test_the_path_is_the_cheapest_of_all(seed):
 
     path = _cheapest_path(costs, unvoiced, octaves, 1.0, 0.2)
     assert tuple(path) == min(np.ndindex((3,) * 6), key=total)
+
+
+def plain_track(f0, nccf, energy):
+    """The costs and the two searches for 10 ms frames, from 50 to 500 Hz."""
+    frames = np.arange(len(f0))
+    octaves = np.log2(np.maximum(f0 / 50, 1))
+    costs = np.sqrt(0.55 * (1.012 - nccf)) + 0.03 * (np.log2(np.float32(10)) - octaves)
+    costs[f0 == 0] = np.inf
+    decibels = np.rint(10 * np.log10(energy.astype(float) + 1e-3))
+    loudest = np.array([decibels[max(t - 300, 0) : t + 301].max() for t in frames])
+    unvoiced = 0.55 - 0.02 * np.maximum(loudest - 25 - decibels, 0)
+
+    def search():
+        path = _cheapest_path(costs, unvoiced, octaves, 1.2, 0.25)
+        return (frames, path % 6), path < 6
+
+    chosen, voiced = search()
+    weights = np.ceil(1e3 * voiced * nccf[chosen] ** 2 * energy**0.25).astype(np.int64)
+    typical = sliding_median(np.rint(12 * octaves[chosen]).astype(np.int64), weights, 100) / 12
+    costs += 0.2 * np.fmax(np.abs(octaves - typical[:, None]) - 0.5, 0)
+    chosen, voiced = search()
+    strength = np.where(voiced, nccf[chosen], 0.4 * nccf.max(axis=1))
+    return strength, np.interp(frames, frames[voiced], f0[chosen][voiced])
+
+
+def test_the_track_equals_its_plain_twin(speech):
+    random = np.random.default_rng(0)
+    quiet, noisy = speech / 100, speech + random.normal(0, speech.std(), len(speech))
+    interrupted = 32768 * vowel(np.repeat([240.0, 100.0, 240.0], [12000, 1500, 12000]))
+    signal = np.r_[speech, quiet, np.zeros(40000), noisy, interrupted].astype(np.float32)
+    given = signal, FrameGrid.over(len(signal), 400, 160, True), 16000.0, 50.0, 500.0
+    expected = plain_track(*pitch_candidates.find_candidates(*given))
+    np.testing.assert_allclose(pitch.track(*given), expected, rtol=1e-6)
 
 
 def test_sliding_statistics_equal_their_definitions():

@@ -52,3 +52,9 @@ def test_downsampled_audio_gives_the_features_of_the_original(real_speech):
 def test_importing_the_package_loads_nothing_heavy():
     probe = "import sys, kaldi_nsgt; sys.exit(bool({'numpy', 'torch', 'lhotse'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", probe]).returncode == 0
+
+
+def test_remembered_options_keep_their_types(speech):
+    compute("mfcc", speech, 16000, num_ceps=1)
+    with pytest.raises(ValueError, match="num_ceps must be an integer, not True"):
+        compute("mfcc", speech, 16000, num_ceps=True)
