@@ -1,6 +1,6 @@
 """Tracks with a value a frame, from the signals of bands.
 
-Each band takes one call: Python between the steps would cost a fifth of the time.
+Each band takes one call: it is too little work to bear Python between its steps.
 """
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats

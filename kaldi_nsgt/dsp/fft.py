@@ -1,4 +1,4 @@
-"""The FFT of `LANES` signals at once, in the layout of `lanes`. Sizes are powers of two."""
+"""The FFT of `LANES` signals at once, in the layout of `lanes`, for powers of two."""
 
 import functools
 from typing import Any, NamedTuple

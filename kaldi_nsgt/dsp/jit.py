@@ -35,6 +35,7 @@ def helper(function: Function) -> Function:
 
 
 def uncached(function: Function) -> Function:
+    """A kernel that each process compiles for itself."""
     return numba.njit(**_SETTINGS)(function)
 
 
@@ -57,7 +58,7 @@ def kernel(function: Function) -> Function:
 
 
 def _load_without_compiler(cache: Any) -> None:
-    """Spare a job half its start-up time.
+    """Shorten the start-up of each job.
 
     Before it reads its cache, numba imports all that it could compile, scipy.linalg included.
     Machine code needs only the memory allocator. A compilation still does those imports itself.

@@ -9,17 +9,13 @@ from kaldi_nsgt.dsp.jit import helper, kernel
 from kaldi_nsgt.dsp.simd import LANES
 
 
-def power_spectrum(frames: Floats) -> Floats:
-    """|FFT|² of each row, unscaled and without the Nyquist bin, as in Kaldi."""
-    return np.ascontiguousarray(fft.any_size_power(frames)[:, : frames.shape[1] // 2])
-
-
 def frame_spectra(
     signal: Floats, grid: FrameGrid, taper: Floats, size: int, remove_dc: bool, preemphasis: float
 ) -> Floats:
-    """The `power_spectrum` of the `windowed_frames`, in one pass if `size` is a power of two."""
+    """|FFT|² of the `windowed_frames`, unscaled and without the Nyquist bin, as in Kaldi."""
     if size.bit_count() != 1:
-        return power_spectrum(windowed_frames(signal, grid, taper, size, remove_dc, preemphasis))
+        frames = windowed_frames(signal, grid, taper, size, remove_dc, preemphasis)
+        return np.ascontiguousarray(fft.any_size_power(frames)[:, : size // 2])
     span, conditioning = excerpt(signal, grid.start, grid.stop), (remove_dc, float(preemphasis))
     return _frame_spectra(span, grid.shift, grid.size, taper, *conditioning, *fft.plan(size // 2))
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from kaldi_nsgt.features import mfcc, pitch
+from kaldi_nsgt.features import frames, pitch
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.transforms.warps import GridOptions, best_factor, under_each_warp
 
@@ -19,7 +19,7 @@ def test_one_analysis_gives_what_one_for_each_factor_gives(name, speech):
 
 
 @pytest.mark.parametrize(
-    ("name", "module", "step"), [("mfcc", mfcc, "power_spectrum"), ("nsgt", pitch, "track")]
+    ("name", "module", "step"), [("mfcc", frames, "frame_spectra"), ("nsgt", pitch, "track")]
 )
 def test_the_analysis_is_not_repeated(name, module, step, speech, monkeypatch):
     calls, original = [], getattr(module, step)
