@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.corpora import ROOT
 from tests.support.programs import assert_tables_close, kaldi_read, shell
-from tests.support.runs import Gate, log_reads, take_reads, wait_until
+from tests.support.runs import Gate, log_reads, output, take_reads, wait_until
 
 LAUNCHER = """#!/usr/bin/env bash
 echo "$@" > launched
@@ -96,7 +96,8 @@ def test_failures_leave_the_earlier_features(step, train):
 
 
 def test_the_jobs_stop_with_a_killed_script_and_a_rerun_goes_on(step, train, cli):
-    keys = log_reads(train)
+    cli("make-feats", "--type=mfcc", train)
+    before, keys = output(train), log_reads(train)
     with Gate(keys[2]) as gate:
         command = ["local/make_nsgt.sh", "--cmd", "./launch", "--nj", "1", train]
         script = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
@@ -105,7 +106,7 @@ def test_the_jobs_stop_with_a_killed_script_and_a_rerun_goes_on(step, train, cli
         wait_until(lambda: not list(train.glob("data/.staging*/*/plan.json")))
     script.communicate(timeout=60)  # which also waits for all that inherited the pipe
     assert take_reads() == keys[:3]
-    assert not (train / "feats.scp").exists()
+    assert output(train) == before
     assert cli("make-feats", "--config=conf/mfcc.conf", train).status == 0
     assert take_reads() == keys[2:]
 
