@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from lhotse.utils import compute_num_frames_from_samples
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import OptionError, python_spelling
+from kaldi_nsgt.features.compression import COMPRESSION_STEPS
 from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.options import suggestion
 from kaldi_nsgt.features.registry import NAMES, front_end
@@ -22,6 +23,7 @@ _DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse's di
 _USUAL_RATES = (16000, 8000, 48000)
 # Their bands are log powers after fixed filters, so those of independent sounds add.
 _ADDITIVE = ("mfcc", "gammatone", "teager")
+_UNMIXABLE = ("num_ceps", "subtract_mean", *COMPRESSION_STEPS)  # unless these options are zero
 
 
 class _Config:
@@ -79,7 +81,7 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
         # lhotse finds `mix` by the stored name alone, so mixable features need their own.
         values = vars(self.config)
         if self.config.feature_type in _ADDITIVE:
-            mixable = values["num_ceps"] == 0 and not values["subtract_mean"]
+            mixable = not any(values[name] for name in _UNMIXABLE)
             self.name = _registered_name(self.config.feature_type) + "-bands" * mixable
 
     @property
@@ -146,6 +148,16 @@ def _registered_name(feature_type: str) -> str:
     return "kaldi-nsgt-mfcc" if feature_type == "mfcc" else feature_type  # lhotse has an "mfcc"
 
 
+def _with_implied_values(start: Callable[..., None], feature_type: str) -> Callable[..., None]:
+    """A preset fills in only what was not given, which the finished dataclass cannot tell."""
+
+    @functools.wraps(start)
+    def completed_start(self: _Config, **values: Any) -> None:
+        start(self, **front_end(feature_type).options.completed(values))
+
+    return completed_start
+
+
 def _define(feature_type: str) -> list[type]:
     declared = front_end(feature_type).options.declared()
     fields = [
@@ -157,6 +169,7 @@ def _define(feature_type: str) -> list[type]:
     config = dataclasses.make_dataclass(
         f"{title}Config", fields, bases=(_Config,), namespace=namespace, frozen=True, kw_only=True
     )
+    config.__init__ = _with_implied_values(config.__init__, feature_type)  # type: ignore[misc]
     config.__module__ = __name__  # so that worker processes can unpickle it
     name, summary = _registered_name(feature_type), front_end(feature_type).summary
     members = {"name": name, "config_type": config, "__doc__": f"{summary}.", **module}

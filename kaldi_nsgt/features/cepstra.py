@@ -13,14 +13,15 @@ from kaldi_nsgt.dsp.cepstrum import dct, floored_log
 from kaldi_nsgt.dsp.framing import BLOCK_FRAMES, frame_energies
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.bands import MelBandOptions, warped_mel_edges
+from kaldi_nsgt.features.bands import warped_mel_edges
+from kaldi_nsgt.features.compression import CompressionOptions, compressed
 from kaldi_nsgt.features.frames import WindowOptions
 from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.utterance import Utterance
 
 
 @dataclass(frozen=True)
-class MelOptions(MelBandOptions, WindowOptions):
+class MelOptions(CompressionOptions, WindowOptions):
     """For mel triangles on the FFT's grid."""
 
     def check(self) -> None:
@@ -29,7 +30,7 @@ class MelOptions(MelBandOptions, WindowOptions):
 
 
 @dataclass(frozen=True)
-class DctOptions(MelBandOptions):
+class DctOptions(CompressionOptions):
     """For cepstra of mel bands, however those are filtered."""
 
     num_ceps: int = option(13, "Number of cepstra, with C0; 0 gives the log bands", (0, math.inf))
@@ -67,7 +68,9 @@ def mel_filters(options: MelOptions, warp: float) -> Projection:
 def log_mel_bands(spectra: Iterable[Floats], utterance: Utterance, options: MelOptions) -> Floats:
     """`spectra` are consecutive blocks of (frames, options.bins) power."""
     filters = mel_filters(options, options.warp_of(utterance))
-    return floored_log(np.concatenate([filters(power) for power in utterance.once(spectra)]))
+    return compressed(
+        np.concatenate([filters(power) for power in utterance.once(spectra)]), options
+    )
 
 
 def cepstra(bands: Floats, utterance: Utterance, options: DctOptions) -> Floats:
@@ -76,7 +79,7 @@ def cepstra(bands: Floats, utterance: Utterance, options: DctOptions) -> Floats:
         return bands
     features = dct(bands.shape[1], options.num_ceps, options.cepstral_lifter)(bands)
     if options.use_energy:
-        features[:, 0] = floored_log(_energies(utterance, options), options.energy_floor)
+        features[:, 0] = floored_log(energies(utterance, options), options.energy_floor)
     elif options.htk_compat:
         features[:, 0] *= math.sqrt(2)
     return np.roll(features, -1, axis=1) if options.htk_compat else features
@@ -88,7 +91,7 @@ def mel_cepstra(
     return cepstra(log_mel_bands(spectra, utterance, options), utterance, options)
 
 
-def _energies(utterance: Utterance, options: DctOptions) -> Floats:
+def energies(utterance: Utterance, options: DctOptions) -> Floats:
     samples, grid = utterance.samples, utterance.grid
     parts = (grid.part(block) for block in grid.blocks(BLOCK_FRAMES))
     if isinstance(options, CepstrumOptions) and not options.raw_energy:

@@ -97,17 +97,22 @@ class Options:
         return option(default, inherited.help, inherited.within, inherited.choices)
 
     @classmethod
+    def completed(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The given `values`, with those that they imply."""
+        return dict(values)
+
+    @classmethod
     def of(cls: type[Group], values: Mapping[str, Any]) -> Group:
         """From keywords that may be misspelt."""
         for name in values:
             if name not in cls.declared():
                 raise OptionError(f"unknown option {name}{suggestion(name, cls.declared())}")
-        return cls(**values)
+        return cls(**cls.completed(values))
 
     @classmethod
     def among(cls: type[Group], values: Mapping[str, Any]) -> Group:
         """From those of `values` that belong to this class."""
-        return cls(**{name: values[name] for name in cls.declared() if name in values})
+        return cls.of({name: values[name] for name in cls.declared() if name in values})
 
     def values(self) -> dict[str, Value]:
         return dataclasses.asdict(self)

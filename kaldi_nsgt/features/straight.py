@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.dsp.framing import BLOCK_FRAMES, FrameGrid, windowed_frames
+from kaldi_nsgt.dsp.pitch import Pitch
 from kaldi_nsgt.dsp.straight_power import summed_power
 from kaldi_nsgt.dsp.straight_smoothing import smoothed
 from kaldi_nsgt.dsp.straight_windows import adaptive_frames, batches
-from kaldi_nsgt.features.cepstra import CepstrumOptions, mel_cepstra
 from kaldi_nsgt.features.frames import WindowOptions
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
+from kaldi_nsgt.features.pitch_cues import PitchCueOptions, pitch_adapted_cepstra
 from kaldi_nsgt.features.utterance import Utterance
 
 UNVOICED_F0 = 160.0  # Hz
@@ -30,13 +32,15 @@ class StraightSpectrumOptions(PitchOptions, WindowOptions):
 
 
 @dataclass(frozen=True)
-class StraightOptions(StraightSpectrumOptions, CepstrumOptions):
+class StraightOptions(StraightSpectrumOptions, PitchCueOptions):
     pass
 
 
-def straight_spectra(utterance: Utterance, options: StraightSpectrumOptions) -> Iterator[Floats]:
+def straight_spectra(
+    utterance: Utterance, options: StraightSpectrumOptions, pitch: Pitch | None = None
+) -> Iterator[Floats]:
     """Consecutive blocks of (frames, options.bins) power, at about MFCC's level."""
-    pitch, grid = pitch_of(utterance, options), utterance.grid
+    pitch, grid = pitch or pitch_of(utterance, options), utterance.grid
     f0 = np.where(pitch.voiced, pitch.f0, UNVOICED_F0).astype(np.float64)
     periods = options.sample_frequency / f0
     for block in grid.blocks(BLOCK_FRAMES):
@@ -71,7 +75,7 @@ def _block_spectra(
 
 
 def straight(utterance: Utterance, options: StraightOptions) -> Floats:
-    return mel_cepstra(straight_spectra(utterance, options), utterance, options)
+    return pitch_adapted_cepstra(partial(straight_spectra, utterance, options), utterance, options)
 
 
 FRONT_END = FrontEnd(

@@ -7,9 +7,9 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.band_tracks import teager_track
-from kaldi_nsgt.dsp.cepstrum import floored_log
 from kaldi_nsgt.dsp.subbands import Subband, subband_blocks
 from kaldi_nsgt.features.cepstra import DctOptions, cepstra
+from kaldi_nsgt.features.compression import compressed
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.gabor_bank import GaborOptions, energy_step, gabor_filters
 from kaldi_nsgt.features.utterance import Utterance
@@ -32,7 +32,7 @@ def energy_spectrum(utterance: Utterance, options: GaborOptions) -> Floats:
 
 
 def teager(utterance: Utterance, options: TeagerOptions) -> Floats:
-    return cepstra(floored_log(energy_spectrum(utterance, options)), utterance, options)
+    return cepstra(compressed(energy_spectrum(utterance, options), options), utterance, options)
 
 
 @functools.lru_cache(maxsize=64)

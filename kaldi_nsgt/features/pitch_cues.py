@@ -1,0 +1,75 @@
+"""Two more uses of the pitch, for the mel-based front ends that have one."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.pitch import Pitch
+from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.cepstra import CepstrumOptions, energies, mel_cepstra, mel_filters
+from kaldi_nsgt.features.options import option
+from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
+from kaldi_nsgt.features.utterance import Utterance
+
+_NEUTRAL_F0 = 150.0  # Hz
+_WARP_RANGE = (0.8, 1.2)
+_BLENDED_STRENGTHS = (0.4, 0.8)  # of voicing: the FFT's spectrum below, the front end's own above
+
+
+@dataclass(frozen=True)
+class PitchCueOptions(PitchOptions, CepstrumOptions):
+    blend_unvoiced: bool = option(False, "Fade to MFCC's spectrum where voicing is weak")
+    f0_warp: float = option(
+        0.0, "Warp each utterance by (150 Hz / its median F0) to this power; 0 for none", (0, 1)
+    )
+
+    def check(self) -> None:
+        super().check()
+        for warp in _WARP_RANGE if self.f0_warp else ():
+            try:
+                mel_filters(self, self.vtln_warp * warp)
+            except OptionError as error:
+                raise OptionError(f"{error}; or set --f0-warp=0") from None
+
+
+def pitch_adapted_cepstra(
+    analysis: Callable[[Pitch | None], Iterable[Floats]],
+    utterance: Utterance,
+    options: PitchCueOptions,
+) -> Floats:
+    """`analysis` gives blocks of spectra; without a pitch it finds its own, once they are read."""
+    if not (options.blend_unvoiced or options.f0_warp):
+        return mel_cepstra(analysis(None), utterance, options)
+    pitch = pitch_of(utterance, options)
+    spectra = analysis(pitch)
+    if options.blend_unvoiced:
+        spectra = _blended(spectra, pitch, utterance, options)
+    if options.f0_warp and pitch.voiced.any():
+        warp = options.warp_of(utterance) * _warp_by_f0(pitch, utterance, options)
+        utterance = dataclasses.replace(utterance, warp=warp)
+    return mel_cepstra(spectra, utterance, options)
+
+
+def _blended(
+    spectra: Iterable[Floats], pitch: Pitch, utterance: Utterance, options: PitchCueOptions
+) -> Iterator[Floats]:
+    shares, done = np.interp(pitch.strength, _BLENDED_STRENGTHS, (0, 1)).astype(np.float32), 0
+    for own in spectra:
+        block = slice(done, done := done + len(own))
+        blend = options.frame_spectra(utterance.samples, utterance.grid.part(block))
+        blend *= 1 - shares[block, None]
+        blend += shares[block, None] * own
+        yield blend
+
+
+def _warp_by_f0(pitch: Pitch, utterance: Utterance, options: PitchCueOptions) -> float:
+    """Higher voices mostly come from shorter tracts. Loud frames count more than the background."""
+    order = np.argsort(pitch.f0, kind="stable")
+    weights = (np.sqrt(energies(utterance, options)) * pitch.voiced)[order].cumsum(dtype=np.float64)
+    median = float(pitch.f0[order[np.searchsorted(weights, weights[-1] / 2)]])
+    low, high = _WARP_RANGE
+    # In steps, so that a corpus needs few filter banks.
+    return round(min(max((_NEUTRAL_F0 / median) ** options.f0_warp, low), high), 2)
