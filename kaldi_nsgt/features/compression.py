@@ -15,7 +15,7 @@ from kaldi_nsgt.dsp.trajectory import TrajectoryFilter, filtered
 from kaldi_nsgt.features.bands import MelBandOptions
 from kaldi_nsgt.features.options import option
 
-# Chosen on speakers held out of AN4's training set, in white noise, babble and a boat's noise.
+# docs/robust.md says on which data these were chosen.
 _NOISE_SECONDS = 3.0
 _NOISE_QUANTILE = 0.2
 _OVERSUBTRACTION = 1.5  # a low quantile lies below the noise's mean

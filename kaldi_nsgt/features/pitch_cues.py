@@ -16,12 +16,12 @@ from kaldi_nsgt.features.utterance import Utterance
 
 _NEUTRAL_F0 = 150.0  # Hz
 _WARP_RANGE = (0.8, 1.2)
-_BLENDED_STRENGTHS = (0.4, 0.8)  # of voicing: the FFT's spectrum below, the front end's own above
+_BLEND = (0.3, 1.0), (0.0, 0.5)  # voicing strengths, and the share of the front end's own spectrum
 
 
 @dataclass(frozen=True)
 class PitchCueOptions(PitchOptions, CepstrumOptions):
-    blend_unvoiced: bool = option(False, "Fade to MFCC's spectrum where voicing is weak")
+    fourier_blend: bool = option(False, "Mix in MFCC's spectrum: half if voiced, all if unvoiced")
     f0_warp: float = option(
         0.0, "Warp each utterance by (150 Hz / its median F0) to this power; 0 for none", (0, 1)
     )
@@ -41,11 +41,11 @@ def pitch_adapted_cepstra(
     options: PitchCueOptions,
 ) -> Floats:
     """`analysis` gives blocks of spectra; without a pitch it finds its own, once they are read."""
-    if not (options.blend_unvoiced or options.f0_warp):
+    if not (options.fourier_blend or options.f0_warp):
         return mel_cepstra(analysis(None), utterance, options)
     pitch = pitch_of(utterance, options)
     spectra = analysis(pitch)
-    if options.blend_unvoiced:
+    if options.fourier_blend:
         spectra = _blended(spectra, pitch, utterance, options)
     if options.f0_warp and pitch.voiced.any():
         warp = options.warp_of(utterance) * _warp_by_f0(pitch, utterance, options)
@@ -56,7 +56,7 @@ def pitch_adapted_cepstra(
 def _blended(
     spectra: Iterable[Floats], pitch: Pitch, utterance: Utterance, options: PitchCueOptions
 ) -> Iterator[Floats]:
-    shares, done = np.interp(pitch.strength, _BLENDED_STRENGTHS, (0, 1)).astype(np.float32), 0
+    shares, done = np.interp(pitch.strength, *_BLEND).astype(np.float32), 0
     for own in spectra:
         block = slice(done, done := done + len(own))
         blend = options.frame_spectra(utterance.samples, utterance.grid.part(block))

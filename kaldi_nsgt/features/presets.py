@@ -15,10 +15,9 @@ _PRESETS: dict[str, dict[str, Value]] = {
         "num_mel_bins": 32,
         "use_energy": False,
         "noise_suppression": 12.0,
-        "trajectory_smoothing": 8.0,
+        "trajectory_smoothing": 5.0,
         "power_law": 0.1,
-        "bandwidth": 45.0,
-        "blend_unvoiced": True,
+        "fourier_blend": True,
         "f0_warp": 0.22,
     },
 }
