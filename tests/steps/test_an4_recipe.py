@@ -21,6 +21,7 @@ def test_the_quick_run(data, tmp_path):
         assert rates[row] < 60, text
     assert rates["S-LTHP + MFCC with deltas (65)"] < 60
     assert rates["S-LTHP"] < rates["always the commonest phone"] - 20
+    assert rates["NSGT, robust"] < 60
     assert "9. data-driven" in rates
     assert "median warp" in text
 

@@ -15,7 +15,7 @@ usage="Usage: $0 [options]
   --dev             test on held-out training speakers, for tuning
   --lm-weight <n>   in place of the recogniser's default"
 url=${AN4_URL:-https://github.com/cmusphinx/an4/archive/b567d132.tar.gz}
-corpus='' noise='' work='' nj=$(nproc) stage=0 stop_stage=6 lm_weight='' switches=()
+corpus='' noise='' work='' nj=$(nproc) stage=0 stop_stage=7 lm_weight='' switches=()
 while (($#)); do
   case $1 in
     --corpus | --noise | --work) printf -v "${1#--}" %s "$(realpath -m "${2:?$usage}")" && shift ;;
@@ -206,7 +206,30 @@ fi
 
 if begin 6 "Kubo et al. and Tüske et al.: tandem nets"; then tandem_stage; fi
 
-echo "Stage 7: results"
+pncc_features() { python local/make_pncc.py "$@"; }
+
+if begin 7 "the robust preset"; then
+  robust="--preset robust" narrow="--sample-frequency 8000 --allow-downsample=true"
+  declare -A variants=([mfcc]=mfcc [nsgt_robust]="nsgt $robust")
+  if ! given quick; then
+    variants+=([mfcc_robust]="mfcc $robust" [nsgt_robust_unwarped]="nsgt $robust --f0-warp 0"
+      [mfcc_8k]="mfcc $narrow" [nsgt_robust_8k]="nsgt $robust $narrow")
+  fi
+  systems=("${!variants[@]}")
+  # shellcheck disable=SC2086 # a type with its flags
+  for name in "${systems[@]}"; do extract "$name" "train test_noisy" ${variants[$name]}; done
+  if ! given quick && python -c 'import spafe' 2>/dev/null; then
+    for set in train test_noisy; do start "$feats/pncc/$set" pncc_features "$data/$set"; done
+    systems+=(pncc)
+  else
+    echo "  The results leave out PNCC, which needs a full run and .venv/bin/pip install spafe"
+  fi
+  finish
+  for name in "${systems[@]}"; do recognise "$name" "$name"; done
+  finish
+fi
+
+echo "Stage 8: results"
 python local/write_results.py "$work" >"$work/RESULTS.part"
 mv "$work/RESULTS.part" "$work/RESULTS"
 echo "See $work/RESULTS"

@@ -255,4 +255,26 @@ TABLES = [
         ("Posteriors help (14.9 against 16.2)", "mfcc_mlp", "mfcc"),
         ("The phase changes nothing (15.0 against 14.9)", "mfcc_mlp_phase", "mfcc_mlp", "same"),
     ),
+    Table(
+        "Beyond the papers: --preset=robust, with clean training",
+        "test_noisy",
+        {
+            "mfcc": "MFCC",
+            "nsgt_robust": "NSGT, robust",
+            "nsgt_robust_unwarped": "NSGT, robust, no F0 warp",
+            "mfcc_robust": "MFCC, robust",
+            "pncc": "PNCC (spafe)",
+        },
+        [
+            Claim("The filters add something", "nsgt_robust_unwarped", "mfcc_robust", "noisy"),
+            Claim("The F0 warp adds something", "nsgt_robust", "nsgt_robust_unwarped", "noisy"),
+            Claim("The preset beats PNCC", "nsgt_robust", "pncc", "noisy"),
+        ],
+    ),
+    Table(
+        "Beyond the papers: the same speech at 8 kHz",
+        "test_noisy",
+        {"mfcc_8k": "MFCC", "nsgt_robust_8k": "NSGT, robust"},
+        [],
+    ),
 ]
