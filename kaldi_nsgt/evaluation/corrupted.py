@@ -4,7 +4,6 @@ An utterance's id and speaker get the condition's name and a '-' in front, so th
 normalised separately in each condition.
 """
 
-import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -19,9 +18,9 @@ from kaldi_nsgt.evaluation.conditions import CLEAN, Condition
 from kaldi_nsgt.evaluation.lexicon import read_transcripts
 from kaldi_nsgt.extraction.extractor import samples_of
 from kaldi_nsgt.io.atomic import replacing, write_file
-from kaldi_nsgt.io.audio import open_recording
 from kaldi_nsgt.io.audio_folder import write_lists
 from kaldi_nsgt.io.data_dir import read_sources, read_speakers
+from kaldi_nsgt.io.recording_cache import RecordingCache
 from kaldi_nsgt.io.text import table_text
 
 _GROUP = 8  # the fewest utterances that share a condition in training, for steady normalisation
@@ -55,13 +54,14 @@ def _write(
 ) -> None:
     sources, said = read_sources(source), read_transcripts(source / "text")
     speaker_of = read_speakers(source, list(conditions))
-    recording_of = functools.lru_cache(maxsize=1)(open_recording)
+    recordings = RecordingCache()
+    recordings.expect(sources)
     (target / "wav").mkdir(parents=True, exist_ok=True)
     audio: dict[str, str] = {}
     speakers, texts = {}, {}
     for entry in tqdm(sources, desc="mixing", unit="utt", disable=None, leave=False):
         try:
-            recording = recording_of(entry.audio_name)
+            recording = recordings.open(entry)
             samples = samples_of(entry.key, recording, entry.segment)
             if len(samples) == 0 or not np.isfinite(samples).all():
                 raise InputError("it is empty, or has samples that are not finite")

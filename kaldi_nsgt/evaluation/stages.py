@@ -5,7 +5,7 @@ import multiprocessing
 import shutil
 import sys
 from collections.abc import Callable, Mapping
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from kaldi_nsgt import __version__
 from kaldi_nsgt.errors import UserError
-from kaldi_nsgt.extraction.processes import process_context
+from kaldi_nsgt.extraction.processes import process_pool
 
 _DONE = ".done"
 
@@ -32,7 +32,7 @@ def run_stages(title: str, tasks: Mapping[Path, Callable[[], None]], processes: 
         for folder, task in waiting.items():
             _run(folder, task)
     elif waiting:
-        with ProcessPoolExecutor(min(processes, len(waiting)), process_context()) as pool:
+        with process_pool(min(processes, len(waiting))) as pool:
             futures = [pool.submit(_run, folder, task) for folder, task in waiting.items()]
             try:
                 for future in tqdm(as_completed(futures), title, len(futures), False, disable=None):

@@ -2,16 +2,15 @@
 
 import contextlib
 import functools
-import signal
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.errors import UserError
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
-from kaldi_nsgt.extraction.processes import process_context
+from kaldi_nsgt.extraction.processes import process_pool
 from kaldi_nsgt.features.options import Value
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io.data_dir import Source, read_sources, read_speakers
@@ -54,7 +53,7 @@ def best_warps(search: Search, speakers: list[Speaker], jobs: int) -> list[float
     if jobs == 1:
         with contextlib.closing(_Job(search)) as job:
             return [job.best_warp(speaker) for speaker in speakers]
-    with ProcessPoolExecutor(jobs, process_context(), _start_process, (search,)) as pool:
+    with process_pool(jobs, functools.partial(_start_process, search)) as pool:
         try:
             return list(pool.map(_in_process, speakers))
         except BrokenExecutor:
@@ -97,8 +96,6 @@ _job: _Job  # of this process, if it is one of a pool
 
 def _start_process(search: Search) -> None:
     global _job
-    for number in (signal.SIGINT, signal.SIGTERM):  # the parent reports the interruption
-        signal.signal(number, signal.SIG_DFL)
     _job = _Job(search)
 
 

@@ -36,6 +36,7 @@ class InputOptions(Options):
 class Extracted(NamedTuple):
     features: Floats
     seconds: float
+    doubtful: bool  # as in `Recording`
 
 
 @dataclass
@@ -103,7 +104,8 @@ class Extractor:
         if doubt := wrong_float_scale(samples):
             log.warning("Utterance %s: %s; were 16-bit values saved as floats?", key, doubt)
         warp = None if self.warps is None else self.warps[key]
-        return Extracted(self.front_end(samples, rate, self.options, track, warp), seconds)
+        features = self.front_end(samples, rate, self.options, track, warp)
+        return Extracted(features, seconds, recording.doubtful)
 
 
 def samples_of(

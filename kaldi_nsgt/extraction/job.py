@@ -1,7 +1,6 @@
 """One job of a plan: its share of the utterances into a staged archive."""
 
 import contextlib
-import logging
 import secrets
 import sys
 from collections.abc import Callable, Generator, Iterator
@@ -18,7 +17,6 @@ from kaldi_nsgt.extraction.run import Plan
 from kaldi_nsgt.extraction.shares import Task
 from kaldi_nsgt.extraction.tracks import open_tracks
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.io import audio
 from kaldi_nsgt.io.matrices import matrix_bytes
 from kaldi_nsgt.io.text import encode
 
@@ -28,27 +26,6 @@ _PROBE_FRAMES, _PROBE_HZ = 20, 120  # voiced, so that it takes the paths that sp
 class Skipped(NamedTuple):
     key: str
     reason: str
-
-
-class _AudioWarnings(logging.Filter):
-    """Finds the audio that may have been cut short, as by a command that was killed."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.reading: str | None = None
-        self.doubtful: set[str | None] = set()
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            self.doubtful.add(self.reading)
-        return True
-
-    def __enter__(self) -> "_AudioWarnings":
-        audio.log.addFilter(self)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        audio.log.removeFilter(self)
 
 
 def compile_kernels(plan: Plan) -> None:
@@ -84,22 +61,21 @@ def _results(
         open_tracks(plan, job) as tracks,
         IndexedWriter(path) as archive,
         open(sums_file(str(path)), "xb") as sums,
-        _AudioWarnings() as warned,
     ):
         chosen = front_end(plan.feature_type)
         extractor = Extractor(chosen, plan.options, inputs, warps if plan.warped else None, tracks)
         extractor.recordings.expect(task.source for task in _share(plan, job))
         for task in _share(plan, job):
-            key, warned.reading = task.source.key, task.source.audio
+            key = task.source.key
             warps.clear()
             warps.update({} if task.warp is None else {key: task.warp})
             entry = attempts.find(key, task.fingerprint)
             result = None if entry else extractor.from_source(task.source)
             plan.check_running()
             if result:
-                features, seconds = result
+                features, seconds, doubtful = result
                 matrix = matrix_bytes(features, compress=storage.compress)
-                fingerprint = NEVER_KEPT if warned.reading in warned.doubtful else task.fingerprint
+                fingerprint = NEVER_KEPT if doubtful else task.fingerprint
                 entry = archive.write(key, fingerprint, matrix, len(features), seconds)
                 entry = entry._replace(sums_at=write_sums(sums, matrix) if storage.cmvn else None)
             yield entry or Skipped(key, extractor.skipped[key])

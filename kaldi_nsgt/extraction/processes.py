@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from tqdm import tqdm
@@ -43,6 +44,19 @@ def follow_parent(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def process_pool(size: int, start: Callable[[], None] | None = None) -> ProcessPoolExecutor:
+    """Processes that don't outlive us. Each calls `start` first."""
+    return ProcessPoolExecutor(size, process_context(), _join_pool, (os.getpid(), start))
+
+
+def _join_pool(parent: int, start: Callable[[], None] | None) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):  # the parent reports the interruption
+        signal.signal(number, signal.SIG_DFL)
+    follow_parent(parent)
+    if start:
+        start()
 
 
 def run_jobs(plan: Plan, verbose: int = 0) -> None:

@@ -28,6 +28,8 @@ class Recording:
     def __init__(self, source: str | Spool, header: pcm.Layout | sndfile.Header, name: str) -> None:
         self.rate, self.channels = header.rate, header.channels
         self._source, self._header, self._name = source, header, name
+        # Whether it may have been cut short, as by a command that was killed.
+        self.doubtful = isinstance(header, pcm.Layout) and header.missing_bytes > 0
 
     @classmethod
     def of(cls, source: str | bytes | Spool, name: str) -> "Recording":
@@ -134,6 +136,7 @@ def _run(command: AudioCommand) -> Recording:
     if recording is None:
         raise InputError(f"no audio: {command.report}")
     if command.status:
+        recording.doubtful = True
         log.warning("Using the audio that came, although %s", command.report)
     elif command.said:
         log.debug("%s", command.report)
