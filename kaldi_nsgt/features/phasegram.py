@@ -50,13 +50,14 @@ def phasegram(utterance: Utterance, options: PhasegramOptions) -> Floats:
         layouts.append((midpoints, bank.counts - 1))
 
     centre = circular_mean(phasors, pitch.voiced) if options.center_phase else np.complex64(1)
-    blocks = []
+    bins, done = options.phase_bins, 0
+    features = np.empty((utterance.grid.size, options.num_ceps or bins), np.float32)
     for block, layout in zip(phasors, layouts, strict=True):
-        phases = onto_bins(angles(block, centre), *layout, options.phase_bins)
-        blocks.append(
-            dct(phases.shape[1], options.num_ceps)(phases) if options.num_ceps else phases
-        )
-    return np.concatenate(blocks)
+        phases = onto_bins(angles(block, centre), *layout, bins)
+        rows = dct(bins, options.num_ceps)(phases) if options.num_ceps else phases
+        features[done : done + len(rows)] = rows
+        done += len(rows)
+    return features
 
 
 FRONT_END = FrontEnd(

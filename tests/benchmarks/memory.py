@@ -3,6 +3,7 @@
 Usage: python -m tests.benchmarks.memory [<type>...]
 """
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+import kaldi_nsgt
 from kaldi_nsgt.features.registry import NAMES
 from tests.benchmarks.processes import cost_of
 from tests.support import corpora
@@ -19,36 +21,49 @@ RATE = 16000
 MINUTES = (6, 60)
 
 
-def write_recordings(folder):
-    """A second, then each of `MINUTES`: AN4's utterances end to end, and again as needed."""
-    speech = np.concatenate([corpora.read_int16(path) for path in corpora.an4_files()])
+def write_recordings(speech, folder):
+    """A second, then each of `MINUTES`."""
     for seconds in (1, *(60 * minutes for minutes in MINUTES)):
-        soundfile.write(folder / f"{seconds}.wav", np.resize(speech, seconds * RATE), RATE)
+        soundfile.write(folder / f"{seconds}.wav", speech[: seconds * RATE], RATE)
         (folder / f"{seconds}.scp").write_text(f"long {folder}/{seconds}.wav\n")
         yield f"scp:{folder}/{seconds}.scp"
 
 
-def row(name, recordings, folder):
-    def cost(recording, **environment):
+def costs(name, recordings, folder):
+    """The first recording runs twice, as the cache starts empty."""
+    for recording in (recordings[0], *recordings):
         command = BIN / "kaldi-nsgt", "compute", name, recording, f"ark:{folder}/feats.ark"
-        return cost_of(*command, **environment)
+        cost = cost_of(*command, NUMBA_CACHE_DIR=f"{folder}/{name}")
+        yield f"{cost.megabytes:.0f} MB, {cost.cpu_seconds:.1f} s"
 
-    cache = {"NUMBA_CACHE_DIR": f"{folder}/{name}"}
-    compiling = cost(recordings[0], **cache)
-    start_up, short, long = (cost(recording, **cache) for recording in recordings)
-    growth = (long.cpu_seconds - start_up.cpu_seconds) / (short.cpu_seconds - start_up.cpu_seconds)
-    costs = compiling, start_up, short, long
-    cells = (f"{each.megabytes:.0f} MB, {each.cpu_seconds:.1f} s" for each in costs)
-    return f"| {name} | {' | '.join(cells)} | {growth:.0f} |"
+
+def growth(name, speech):
+    """Against the same audio in short pieces. Within this process, or start-up would blur it.
+
+    System time is left out: the pieces reuse one another's memory, and so need no paging in.
+    """
+
+    def cpu_seconds(pieces):
+        start = os.times().user
+        for piece in pieces:
+            kaldi_nsgt.compute(name, piece, RATE)
+        return os.times().user - start
+
+    pieces = np.split(speech, MINUTES[1] // MINUTES[0])
+    cpu_seconds([speech[:RATE]])  # compile
+    return len(pieces) * cpu_seconds([speech]) / cpu_seconds(pieces)
 
 
 def main(names):
+    utterances = [corpora.read_int16(path) for path in corpora.an4_files()]
+    speech = np.resize(np.concatenate(utterances), MINUTES[1] * 60 * RATE)
     lengths = " | ".join(f"{minutes} minutes" for minutes in MINUTES)
     print(f"| | 1 second, compiling | 1 second | {lengths} | Growth |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        recordings = list(write_recordings(Path(folder)))
+        recordings = list(write_recordings(speech, Path(folder)))
         for name in names or NAMES:
-            print(row(name, recordings, folder), flush=True)
+            cells = " | ".join(costs(name, recordings, folder))
+            print(f"| {name} | {cells} | {growth(name, speech):.1f} |", flush=True)
 
 
 if __name__ == "__main__":

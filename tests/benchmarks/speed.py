@@ -14,6 +14,7 @@ import math
 import time
 
 import numpy as np
+import soundfile
 
 import kaldi_nsgt
 from tests.support import corpora
@@ -96,8 +97,6 @@ def cpu_seconds(prepare, run, audio):
 
 
 def evenly_chosen(files, minutes):
-    import soundfile
-
     if minutes is None:
         return files
     whole = sum(soundfile.info(path).duration for path in files) / 60
@@ -106,9 +105,11 @@ def evenly_chosen(files, minutes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("names", nargs="*", default=list(PEER_OF), help="types; all by default")
+    parser.add_argument(
+        "names", nargs="*", default=list(PEER_OF), help="such as straight:mode=smooth"
+    )
     parser.add_argument("--minutes", type=float, help="of audio, at most; all 48 by default")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=1, help="the median of these is taken")
     arguments = parser.parse_args()
     audio = list(map(corpora.read_int16, evenly_chosen(corpora.an4_files(), arguments.minutes)))
     peer_of = {name: PEER_OF[name.split(":")[0]] for name in arguments.names}
@@ -125,7 +126,7 @@ def main():
     totals = dict(zip(contenders, np.median(times, axis=0).sum(axis=0), strict=True))
 
     seconds = sum(map(len, audio)) / RATE
-    print(f"{len(audio)} utterances, {seconds:.0f} s; median of {arguments.rounds} rounds\n")
+    print(f"{len(audio)} utterances, {seconds:.0f} s\n")
     print("| | CPU seconds | Times real time | Speed against its peer |\n|---|---|---|---|")
     for name, total in totals.items():
         peer = peer_of.get(name)
