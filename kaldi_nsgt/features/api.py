@@ -63,7 +63,7 @@ def compute(
     with python_spelling():
         chosen = front_end(feature_type)
         rate, settings = _settings(chosen.options, sample_rate, options)
-        return chosen(int16_scale(samples), rate, settings, f0)
+        return chosen(int16_scale(samples), rate, settings, f0, overwrite=True)
 
 
 @dataclass(frozen=True)

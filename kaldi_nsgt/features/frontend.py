@@ -41,10 +41,11 @@ class FrontEnd(Generic[OwnOptions]):
         options: OwnOptions,
         f0: ArrayLike | None = None,
         warp: float | None = None,
+        overwrite: bool = False,
     ) -> Floats:
         """(frames, dimensions), from samples on the int16 scale. Never empty, always finite."""
-        features = self.function(Utterance.prepare(samples, rate, options, f0, warp), options)
-        features = np.ascontiguousarray(features, np.float32)
+        utterance = Utterance.prepare(samples, rate, options, f0, warp, overwrite)
+        features = np.ascontiguousarray(self.function(utterance, options), np.float32)
         if not math.isfinite(peak_of(features.ravel())):
             raise InputError("the features overflow; is the audio far above full scale?")
         if options.subtract_mean:

@@ -39,7 +39,9 @@ class Utterance:
         options: FrameOptions,
         f0: ArrayLike | None = None,
         warp: float | None = None,
+        overwrite: bool = False,
     ) -> "Utterance":
+        """`overwrite` lets the dither go into `samples`, so that an hour is not held twice."""
         if len(samples) == 0:
             raise InputError("the audio has no samples")
         if not (samples.flags.carray and samples.dtype == np.float32):
@@ -58,7 +60,11 @@ class Utterance:
             raise InputError(
                 f"the audio is too short: {len(samples)} samples, and a frame needs {needed}"
             )
-        return cls(dithered(samples, options.dither) if options.dither else samples, grid, f0, warp)
+        if options.dither and overwrite:
+            samples[:] = dithered(samples, options.dither)
+        elif options.dither:
+            samples = dithered(samples, options.dither)
+        return cls(samples, grid, f0, warp)
 
     def once(self, spectra: Iterable[Floats]) -> Iterable[Floats]:
         """`spectra`, or those kept from another warp, which spares a lazy analysis its work.

@@ -14,6 +14,7 @@ import soundfile
 import kaldi_nsgt
 from kaldi_nsgt.features.registry import NAMES
 from tests.benchmarks.processes import cost_of
+from tests.benchmarks.variants import type_and_options
 from tests.support import corpora
 from tests.support.programs import BIN
 
@@ -31,9 +32,17 @@ def write_recordings(speech, folder):
 
 def costs(name, recordings, folder):
     """The first recording runs twice, as the cache starts empty."""
+    feature_type, options = type_and_options(name)
+    program = (
+        BIN / "kaldi-nsgt",
+        "compute",
+        feature_type,
+        *(f"--{k}={v}" for k, v in options.items()),
+    )
     for recording in (recordings[0], *recordings):
-        command = BIN / "kaldi-nsgt", "compute", name, recording, f"ark:{folder}/feats.ark"
-        cost = cost_of(*command, NUMBA_CACHE_DIR=f"{folder}/{name}")
+        cost = cost_of(
+            *program, recording, f"ark:{folder}/feats.ark", NUMBA_CACHE_DIR=f"{folder}/{name}"
+        )
         yield f"{cost.megabytes:.0f} MB, {cost.cpu_seconds:.1f} s"
 
 
@@ -42,11 +51,12 @@ def growth(name, speech):
 
     System time is left out: the pieces reuse one another's memory, and so need no paging in.
     """
+    feature_type, options = type_and_options(name)
 
     def cpu_seconds(pieces):
         start = os.times().user
         for piece in pieces:
-            kaldi_nsgt.compute(name, piece, RATE)
+            kaldi_nsgt.compute(feature_type, piece, RATE, **options)
         return os.times().user - start
 
     pieces = np.split(speech, MINUTES[1] // MINUTES[0])
@@ -61,7 +71,7 @@ def main(names):
     print(f"| | 1 second, compiling | 1 second | {lengths} | Growth |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         recordings = list(write_recordings(speech, Path(folder)))
-        for name in names or NAMES:
+        for name in names or (*NAMES, "nsgt:preset=robust"):
             cells = " | ".join(costs(name, recordings, folder))
             print(f"| {name} | {cells} | {growth(name, speech):.1f} |", flush=True)
 

@@ -17,14 +17,16 @@ import numpy as np
 import soundfile
 
 import kaldi_nsgt
+from tests.benchmarks.variants import type_and_options
 from tests.support import corpora
 
 RATE = 16000
 TURN = 20  # utterances; short turns share a busy spell among all, and still leave the caches warm
 LHOTSE, NATIVE, RAPT, CHEAPTRICK = "lhotse-mfcc", "kaldi-native-fbank", "rapt", "cheaptrick"
-# Each of ours with the peer that it is measured against. Flags follow the type after a colon.
+# Each of ours with the peer that it is measured against.
 PEER_OF = {
     "nsgt": LHOTSE,
+    "nsgt:preset=robust": "nsgt",
     "phasegram": LHOTSE,
     "gammatone": LHOTSE,
     "mfcc": LHOTSE,
@@ -80,8 +82,7 @@ def cheaptrick():
 
 
 def ours(name):
-    feature_type, *flags = name.split(":")
-    options = dict(flag.split("=") for flag in flags)
+    feature_type, options = type_and_options(name)
     return np.asarray, lambda samples: kaldi_nsgt.compute(feature_type, samples, RATE, **options)
 
 
@@ -112,9 +113,9 @@ def main():
     parser.add_argument("--rounds", type=int, default=1, help="the median of these is taken")
     arguments = parser.parse_args()
     audio = list(map(corpora.read_int16, evenly_chosen(corpora.an4_files(), arguments.minutes)))
-    peer_of = {name: PEER_OF[name.split(":")[0]] for name in arguments.names}
+    peer_of = {name: PEER_OF.get(name) or PEER_OF[name.split(":")[0]] for name in arguments.names}
     contenders = {name: make() for name, make in PEERS.items() if name in peer_of.values()}
-    contenders |= {name: ours(name) for name in peer_of}
+    contenders |= {name: ours(name) for name in (*peer_of, *peer_of.values()) if name not in PEERS}
 
     for pair in contenders.values():
         cpu_seconds(*pair, audio[:3])  # compile

@@ -12,6 +12,7 @@ from kaldi_nsgt.features.registry import NAMES
 TOLERANCES = {"nsgt": 1e-3, "gammatone": 1e-3, "phasegram": 1e-3, "hilbert": 1e-6}
 BANDS = {"nsgt", "gammatone", "phasegram"}
 VARIANTS = [
+    ("nsgt", {"preset": "robust"}),
     ("straight", {"mode": "smooth"}),
     ("mfcc", {"raw_energy": False, "round_to_power_of_two": False}),
     ("moments", {"estimator": "inst-freq"}),
