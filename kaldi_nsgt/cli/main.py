@@ -12,6 +12,7 @@ from types import ModuleType
 from kaldi_nsgt import __version__
 from kaldi_nsgt.errors import REPORTABLE, describe
 from kaldi_nsgt.extraction.logs import log_to
+from kaldi_nsgt.extraction.threads import one_thread
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +34,6 @@ _COMMANDS = {
     "lhotse": "Run lhotse's command line with our extractors registered",
     "step": None,  # internal, for local/make_feats.sh
 }
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _FATAL = 255  # Kaldi's status for a bad option or a read error
 
 
@@ -81,8 +81,7 @@ def _imported(name: str) -> ModuleType:
 
 
 def _run(program: str, command: str, argv: list[str]) -> int:
-    for name in _THREAD_LIMITS:  # recipes get their speed from many jobs, not from threads
-        os.environ.setdefault(name, "1")
+    os.environ.update(one_thread())
     log_to(sys.stderr, program)
     # As an exception, so that temporary files and child processes are cleaned up.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

@@ -19,11 +19,11 @@ from kaldi_nsgt.errors import REPORTABLE, UserError, describe
 from kaldi_nsgt.extraction.job import compile_kernels
 from kaldi_nsgt.extraction.processes import Bar, failure, follow_parent, run_logged_job
 from kaldi_nsgt.extraction.run import Plan
+from kaldi_nsgt.extraction.threads import one_thread
 
 log = logging.getLogger(__name__)
 
 _RETRIES = 2  # of a job whose process is killed; Dask itself replaces a worker that dies
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @contextlib.contextmanager
@@ -78,7 +78,7 @@ def _start_job(directory: str, staging: str, job: int, verbose: int) -> str | No
     done = subprocess.run(
         [sys.executable, "-P", "-m", __name__, staging, *map(str, (job, verbose, os.getpid()))],
         cwd=directory,
-        env={**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ},
+        env=os.environ | one_thread(),
         stdin=subprocess.DEVNULL,
         capture_output=True,
     )

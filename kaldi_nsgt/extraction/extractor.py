@@ -104,7 +104,7 @@ class Extractor:
         if doubt := wrong_float_scale(samples):
             log.warning("Utterance %s: %s; were 16-bit values saved as floats?", key, doubt)
         warp = None if self.warps is None else self.warps[key]
-        features = self.front_end(samples, rate, self.options, track, warp)
+        features = self.front_end(samples, rate, self.options, track, warp, overwrite=True)
         return Extracted(features, seconds, recording.doubtful)
 
 
