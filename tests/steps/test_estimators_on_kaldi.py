@@ -12,6 +12,7 @@ import pytest
 from kaldi_nsgt.io.gmm_file import mixtures_bytes, read_mixtures
 from kaldi_nsgt.io.table_reader import MATRICES
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
+from kaldi_nsgt.transforms.tandem.net import TandemNet
 from tests.support import corpora
 from tests.support.programs import assert_tables_close, kaldi_read, read_pairs, shell
 from tests.support.recipes import make_recipe, write_an4_dictionary
@@ -150,3 +151,33 @@ def test_stock_linear_vtln(name):
     women, men = median_warps(f"exp/lvtln_{name}/final.warp")
     print(name, women, men)
     assert women < men
+
+
+@pytest.mark.parametrize("targets", ["phones", "states"])
+def test_the_tandem_steps(targets):
+    kaldi(
+        f"local/train_tandem.sh --targets {targets} --train-opts '--max-epochs=3 --window=5' "
+        "data/nsgt exp/mono exp/net"
+    )
+    classes = {k: np.int64(v.split()) for k, v in read_pairs("exp/net/classes.txt").items()}
+    if targets == "phones":  # one class for a phone in all places of a word
+        names = {int(n): name for name, n in read_pairs("exp/mono/phones.txt").items()}
+        used = [names[label].partition("_")[0] for label in set(np.hstack(list(classes.values())))]
+        assert len(used) == len(set(used)) > 20
+    net, nsgt = (
+        TandemNet.read("exp/net/final.net"),
+        read_prepared(Path("data/nsgt"), DynamicsOptions()),
+    )
+    inputs = dict(nsgt)
+    assert np.hstack([net.best_classes(inputs[k]) == classes[k] for k in classes]).mean() > 0.4
+
+    step = "local/make_tandem_feats.sh --nj 3 --dim 10 --append-to data/mfcc data/nsgt exp/net"
+    kaldi(f"{step} data/tandem; utils/validate_data_dir.sh data/tandem")
+    kaldi(f"{NORMALISED.format('data/mfcc')} ark:- | add-deltas ark:- ark:front.ark")
+    front = kaldi_read("ark:front.ark")
+    expected = {key: np.hstack((front[key], one)) for key, one in net.applied(inputs.items(), 10)}
+    Path("exp/net/final.net").write_text("damaged")
+    assert "is not a model" in kaldi(f"{step} data/tandem", check=False).stderr
+    assert "cannot be input and output" in kaldi(f"{step} data/mfcc", check=False).stderr
+    assert_tables_close(kaldi_read("scp:data/tandem/feats.scp"), expected, 1e-3)
+    assert len(list(Path("data/tandem/data").glob("tandem_*"))) == 1

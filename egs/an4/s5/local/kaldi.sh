@@ -34,9 +34,14 @@ decode() {
   utils/mkgraph.sh "$lang" "$dir" "$dir/graph"
   steps/decode.sh "${one_job[@]}" --skip-scoring true --acwt "$scale" --beam 10 --lattice-beam 3 \
     --decode-extra-opts --min-active=50 "$dir/graph" "$test" "$dir/decode"
-  steps/get_ctm_conf.sh --cmd "$train_cmd" --min-lmwt "$weight" --max-lmwt "$weight" \
-    "$test" "$dir/graph" "$dir/decode"
-  cp "$dir/decode/score_$weight"/*.ctm "$dir/decode/ctm"
+  if [[ -f $lang/phones/word_boundary.int ]]; then
+    steps/get_ctm_conf.sh --cmd "$train_cmd" --min-lmwt "$weight" --max-lmwt "$weight" \
+      "$test" "$dir/graph" "$dir/decode"
+    cp "$dir/decode/score_$weight"/*.ctm "$dir/decode/ctm"
+  else # the same words with rough times, which only ROVER would need
+    lattice-to-ctm-conf --acoustic-scale="$scale" "ark:gunzip -c $dir/decode/lat.1.gz |" - |
+      utils/int2sym.pl -f 5 "$lang/words.txt" >"$dir/decode/ctm"
+  fi
   lattice-best-path --acoustic-scale="$scale" "ark:gunzip -c $dir/decode/lat.1.gz |" ark:/dev/null ark:- |
     ali-to-pdf "$dir/final.mdl" ark:- "ark:$dir/decode/states.ark"
 }
@@ -113,12 +118,14 @@ phones() {
   decode_phones "$1" "$1/test"
 }
 
-# triphones <folder> <phones' folder> <delta order>
+# triphones <folder> <features> <delta order>: all start from MFCC's alignments.
 triphones() {
+  own_copy "$2/train" "$1/train"
+  own_copy "$2/test_clean" "$1/test"
   steps/train_deltas.sh --cmd "$train_cmd" "${schedule[@]}" --realign-iters '8 16' \
     "${normalised[@]}" --delta-opts "--delta-order=$3" \
-    "${triphone_size[@]}" "$2/train" "$word_lang" "$2" "$1"
-  decode_phones "$1" "$2/test"
+    "${triphone_size[@]}" "$1/train" "$word_lang" "$exp/phones_mfcc" "$1"
+  decode_phones "$1" "$1/test"
 }
 
 as_words() {

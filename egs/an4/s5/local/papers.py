@@ -56,7 +56,7 @@ def _tandem_table(
     )
 
 
-def _mlp_rows(*rates: float | None) -> dict[str, tuple[str, float | None]]:
+def _mlp_rows(*rates: float) -> dict[str, tuple[str, float | None]]:
     labels = {
         "mfcc": "MFCC",
         "mfcc_mlp": "MFCC + MLP(MFCC)",
@@ -64,7 +64,8 @@ def _mlp_rows(*rates: float | None) -> dict[str, tuple[str, float | None]]:
         "mfcc_mlp_states": "MFCC + state MLP(MFCC)",
         "mfcc_mlp_phase_states": "MFCC + state MLP(MFCC + phase)",
     }
-    return dict(zip(labels, zip(labels.values(), rates, strict=False), strict=False))
+    rows = zip(labels.items(), rates, strict=False)  # some tables stop before the state targets
+    return {name: (label, rate) for (name, label), rate in rows}
 
 
 TABLES = [
@@ -230,7 +231,7 @@ TABLES = [
         "Tüske et al., table 4: phone error with monophones, without the paper's bigram",
         "phone",
         "phones_",
-        _mlp_rows(29.7, 28.2, 27.5, None, None),
+        _mlp_rows(29.7, 28.2, 27.5),
         ("Posteriors help (28.2 against 29.7)", "mfcc_mlp", "mfcc"),
         ("The phase helps further (27.5 against 28.2)", "mfcc_mlp_phase", "mfcc_mlp"),
     ),

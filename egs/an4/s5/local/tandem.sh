@@ -28,7 +28,7 @@ tandem_net() {
   python local/tasks.py classify "$dir/decode" "$dir/final.net" "$input/test_clean"
 }
 
-# tandem_system <folder> <system>
+# tandem_system <folder> <system> <phones or triphones>
 tandem_system() {
   local dir=$1 net=$2 set front=()
   case $2 in
@@ -39,13 +39,14 @@ tandem_system() {
     apply_net "$dir/feats/$set" "$(input_of "$net")/$set" "$nets/$net" \
       ${front:+--append-to "$feats/mfcc/$set" "${front[@]}"}
   done
-  phones "$dir" "$dir/feats" 0
+  "$3" "$dir" "$dir/feats" 0
 }
 
 tandem_stage() {
   local name set net_flags=()
-  local all_nets=(s-lthp hats ipp lthp mlp mlp_phase mlp_states mlp_phase_states {s-lthp,ipp}_paper)
-  local systems=({mfcc_,statics_,}{s-lthp,hats} mfcc_s-lthp_paper mfcc_mlp{,_phase}{,_states})
+  local all_nets=(s-lthp hats ipp lthp mlp mlp_phase {s-lthp,ipp}_paper)
+  local systems=({mfcc_,statics_,}{s-lthp,hats} mfcc_s-lthp_paper mfcc_mlp{,_phase})
+  if [[ $recogniser == kaldi ]]; then all_nets+=(mlp{,_phase}_states); fi
   if given quick; then all_nets=(s-lthp) systems=(mfcc_s-lthp) net_flags=(--max-epochs=4); fi
 
   extract mfcc "$tandem_sets" mfcc
@@ -65,7 +66,7 @@ tandem_stage() {
   start "$nets/reference" align_test "$exp/phones_mfcc" "$feats/mfcc/test_clean"
   for name in "${all_nets[@]}"; do start "$nets/$name" tandem_net "$name"; done
   finish
-  for name in "${systems[@]}"; do start "$exp/phones_$name" tandem_system "$name"; done
+  for name in "${systems[@]}"; do start "$exp/phones_$name" tandem_system "$name" phones; done
   finish
   if given quick; then return; fi
 
@@ -74,9 +75,9 @@ tandem_stage() {
     start "$exp/words_$name" as_words "$exp/phones_$name"{,/feats} 0
   done
   if [[ $recogniser == kaldi ]]; then
-    start "$exp/triphones_mfcc" triphones "$exp/phones_mfcc" 2
+    start "$exp/triphones_mfcc" triphones "$feats/mfcc" 2
     for name in mfcc_mlp{,_phase}{,_states}; do
-      start "$exp/triphones_$name" triphones "$exp/phones_$name" 0
+      start "$exp/triphones_$name" tandem_system "$name" triphones
     done
   fi
   finish

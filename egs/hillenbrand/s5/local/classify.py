@@ -102,7 +102,7 @@ def example(word: Word, features: Floats, label: int, central: bool) -> Labelled
 def decisions(
     words: list[Word], features: dict[str, Floats], system: System
 ) -> Iterator[tuple[str, str]]:
-    from kaldi_nsgt.transforms.tandem.training import train
+    from kaldi_nsgt.transforms.tandem.training import train  # torch, only after the fork
 
     vowels, speakers = sorted({w.vowel for w in words}), sorted({w.key[:3] for w in words})
     examples = [example(w, features[w.key], vowels.index(w.vowel), system.central) for w in words]
