@@ -11,6 +11,7 @@ from lhotse.features.base import FeatureExtractor, get_extractor_type
 import kaldi_nsgt.lhotse as ours
 from kaldi_nsgt import compute
 from kaldi_nsgt.features.registry import NAMES
+from tests.support.corpora import ROOT
 from tests.support.programs import shell
 
 every_type = pytest.mark.parametrize("name", NAMES)
@@ -202,3 +203,8 @@ def test_the_command_line(cuts, tmp_path):
         cwd=tmp_path,
     )
     assert_stored(lhotse.load_manifest(tmp_path / "out.jsonl"), "phasegram")
+
+
+def test_a_config_stored_by_version_0_1_opens():
+    extractor = FeatureExtractor.from_yaml(ROOT / "tests/stored/nsgt-0.1.0.yaml")
+    assert extractor.config == ours.NsgtConfig(bandwidth=60)

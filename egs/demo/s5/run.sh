@@ -47,7 +47,8 @@ else
   echo "Stage 4: error rates on synthetic speech. They show the tool, and say nothing of real speech."
   python local/make_synthetic_data.py "$out/data/synthetic_train" 8 1
   kaldi-nsgt compare --lexicon "$data/lexicon.txt" --noise white,pink --snrs 20,10 --gaussians 100 \
-    --iterations 12 "$out/data/synthetic_train" "$data" "$exp/compare" nsgt straight rasta
+    --iterations 12 "$out/data/synthetic_train" "$data" "$exp/compare" \
+    nsgt 'nsgt --preset=robust' straight rasta
 fi
 
 cat <<END
