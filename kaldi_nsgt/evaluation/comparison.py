@@ -1,7 +1,6 @@
 """Front ends through the embedded recogniser, stage by stage."""
 
 import functools
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,12 +15,12 @@ from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.evaluation.stages import run_stages, stage_folder
 from kaldi_nsgt.evaluation.tandem_stages import apply_net, train_net, write_prepared
 from kaldi_nsgt.extraction.derived import copy_lists, pasted, write_derived
+from kaldi_nsgt.extraction.fingerprints import audio_state
 from kaldi_nsgt.extraction.plan import make_plan
 from kaldi_nsgt.extraction.processes import run_jobs
 from kaldi_nsgt.extraction.publish import publish
 from kaldi_nsgt.features.options import Value
 from kaldi_nsgt.io.data_dir import read_sources, read_speakers
-from kaldi_nsgt.io.streams import split_offset
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.tandem.options import TrainingOptions
 
@@ -148,7 +147,7 @@ class Comparison:
         sets, tasks = {}, Tasks()
         for kind in ("test", *trainings):
             write, source, conditions = recipes[kind]
-            noises = [(condition, _file_state(condition.noise)) for condition in conditions]
+            noises = [(condition, audio_state(condition.noise)) for condition in conditions]
             # The stages hold absolute paths, so a moved work folder starts again.
             inputs = (self.work.absolute(), _data_state(source), noises)
             sets[kind] = stage_folder(self.work / "data", kind, inputs)
@@ -162,9 +161,7 @@ class Comparison:
             for kind, data in sets.items():
                 parts = []
                 for part in system.parts:
-                    files = [
-                        _file_state(value) for _, value in part.values if isinstance(value, str)
-                    ]
+                    files = [audio_state(one) for _, one in part.values if isinstance(one, str)]
                     inputs = data.name, sorted(part.values), files
                     parts.append(stage_folder(parent, f"{part.feature_type}-{kind}", inputs))
                     tasks[parts[-1]] = functools.partial(_extract, part, data, parts[-1], self.jobs)
@@ -235,16 +232,8 @@ def _extract(part: Part, source: Path, data: Path, jobs: int) -> None:
     publish(plan)
 
 
-def _file_state(name: str) -> tuple[int, int] | None:
-    """Enough to notice that a file has changed; None for what is no file."""
-    if not os.path.isfile(name):
-        return None
-    status = os.stat(name)
-    return status.st_size, status.st_mtime_ns
-
-
 def _data_state(data: Path) -> object:
     sources = read_sources(data)
-    files = [_file_state(split_offset(source.audio or "")[0]) for source in sources]
+    files = [audio_state(source.audio or "") for source in sources]
     speakers = read_speakers(data, [source.key for source in sources])
     return sources, files, speakers, read_transcripts(data / "text")

@@ -104,6 +104,19 @@ def test_phone_error(compare, train):
     assert clean["percent"] < 10
 
 
+def test_a_changed_file_behind_a_command_is_decoded_again(compare, train):
+    audio = read_pairs(train / "wav.scp")
+    key, *_, other = audio
+    lines = {**audio, key: "cat own.wav |"}
+    (train / "wav.scp").write_text("".join(f"{k} {line}\n" for k, line in lines.items()))
+    for source in (key, other):
+        Path("own.wav").write_bytes(Path(audio[source]).read_bytes())
+        assert "Decoding: 1 to do" in compare("--nj=1").err
+        rows = ctm_rows(Path("work", results()["mfcc", "clean"]["ctm"]))
+        heard = [row[4] for row in rows if row[0] == f"clean-{key}"]
+        assert heard == read_pairs(train / "text")[source].split()
+
+
 def test_tandem_systems(compare):
     bands = "mfcc + s-lthp --window=11 --max-epochs=3 --dim=4"
     alone = "mlp --input='mfcc + f0' --targets=states --hidden-units=48 --max-epochs=6 --dim=10"
