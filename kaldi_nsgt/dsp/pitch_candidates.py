@@ -20,7 +20,7 @@ _WINDOW_SECONDS = 0.02
 _WEAKEST_PEAK = 0.15
 _BLOCK_FRAMES = 1024
 # The correlation takes this many lags and samples at a time, which share most of their loads.
-_TILE_LAGS, _TILE_SAMPLES = 8, 4
+_TILE_LAGS, _TILE_SAMPLES = 8 if LANES == 16 else 4, 4
 
 
 class Candidates(NamedTuple):

@@ -20,7 +20,7 @@ STEPS = (128, 96, 64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
 
 # A few instants share each tap, as long as the sums of all their filters stay in registers.
 _MOST_INSTANTS = 4
-_MOST_SUMS = 16 if LANES == 16 else 9
+_MOST_SUMS = 16 if LANES == 16 else 8  # half the registers
 _BLOCK_SAMPLES = 1 << 16  # a band's outputs stay in the processor's cache
 _FEWEST_BLOCK_FRAMES = 16
 
