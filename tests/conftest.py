@@ -17,6 +17,16 @@ settings.load_profile("seeded")
 os.environ["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Warnings may quote ids that are not UTF-8, and xdist dies on sending those."""
+    report = yield
+    report.sections = [
+        (title, text.encode(errors="backslashreplace").decode()) for title, text in report.sections
+    ]
+    return report
+
+
 @pytest.fixture(scope="session")
 def data():
     if not corpora.DATA.is_dir():
