@@ -9,6 +9,7 @@ usage() {
 Usage: $0 [options] <data-dir> <ali-dir> <tandem-dir>
 <ali-dir> has alignments of the same utterances, from a model of any features.
 <tandem-dir> gets final.net, for local/make_tandem_feats.sh.
+hilbert features may have either --phase-output; the net adapts to it.
 Options:
   --architecture <name>  mlp, or for hilbert features hats, ipp, lthp or s-lthp (mlp)
   --targets <kind>       phones or states (phones)

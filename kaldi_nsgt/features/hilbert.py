@@ -2,15 +2,19 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from kaldi_nsgt.dsp import bark
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.dsp.band_tracks import analytic_tracks, detrend, standardise
+from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
+from kaldi_nsgt.dsp.demodulation import analytic_frequencies, log_envelopes
 from kaldi_nsgt.dsp.framing import FrameGrid
-from kaldi_nsgt.dsp.subbands import Subband, step_for, subband_blocks
+from kaldi_nsgt.dsp.subbands import Subband, averages, filtered, step_for, subband_blocks
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.bands import BandOptions, warped_edges
 from kaldi_nsgt.features.frontend import FrontEnd
@@ -21,6 +25,7 @@ _BAND_RATE = 8  # in Barks: over twice what a band spans, so that its phase can 
 _FEWEST_INSTANTS = 4  # to a frame shift
 _LOW_PASS_REACH = 4  # in frame shifts
 _LOW_PASS_BETA = 5.0  # of the Kaiser window
+_HANN_REACH = 1.5  # in frame shifts; at 10 ms it averages out the beats of any F0 above 67 Hz
 _MEAN, _DEVIATION = 0.5, 0.5
 _LEAST_DEVIATION = 1e-3  # keeps the rounding errors of a constant track from being scaled up
 
@@ -28,6 +33,18 @@ _LEAST_DEVIATION = 1e-3  # keeps the rounding errors of a constant track from be
 @dataclass(frozen=True)
 class HilbertOptions(BandOptions):
     normalize: bool = option(True, "Give each track mean 0.5 and variance 0.25 over the utterance")
+    phase_output: str = option(
+        "phase",
+        "The paper's phase, or the power-weighted frequency, which makes --normalize default to "
+        "false",
+        choices=("phase", "frequency"),
+    )
+
+    @classmethod
+    def completed(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        # A frequency's level tells phones apart, so it is left for normalisation by speaker.
+        implied = {"normalize": False} if values.get("phase_output") == "frequency" else {}
+        return {**implied, **super().completed(values)}
 
     def check(self) -> None:
         super().check()
@@ -47,23 +64,24 @@ def band_centres(options: BandOptions, warp: float) -> Doubles:
 
 
 def hilbert(utterance: Utterance, options: HilbertOptions) -> Floats:
-    tracks = _tracks(utterance, options)
+    analyse = _with_phases if options.phase_output == "phase" else _with_frequencies
+    tracks = analyse(utterance, options)
     if options.normalize:
         standardise(tracks, _MEAN, _DEVIATION, _LEAST_DEVIATION)
     return tracks.T
 
 
-def _tracks(utterance: Utterance, options: HilbertOptions) -> Floats:
+def _with_phases(utterance: Utterance, options: HilbertOptions) -> Floats:
     """(2 · bands, frames): m of each band, then Φ."""
     warp, grid = options.warp_of(utterance), utterance.grid
     bands = _subbands(options, warp)
     carriers = band_centres(options, warp) * (2 * math.pi / options.sample_frequency)
-    reach = _LOW_PASS_REACH * grid.shift
-    windows = FrameGrid(grid.first_centre - reach, 2 * reach + 1, grid.shift, grid.size)
     tracks = np.empty((2 * len(bands), grid.size), np.float32)
     phases = np.empty((len(bands), grid.size))  # unwrapped, less that of the band's centre
     so_far = [0.0] * len(bands)
-    blocks = subband_blocks(utterance.samples, windows, bands, options.remove_dc_offset)
+    blocks = subband_blocks(
+        utterance.samples, _low_pass_grid(grid), bands, options.remove_dc_offset
+    )
     for band, frames, signal in blocks:
         tracks[band, frames], so_far[band] = analytic_tracks(
             signal, carriers[band], so_far[band], phases[band, frames]
@@ -73,16 +91,67 @@ def _tracks(utterance: Utterance, options: HilbertOptions) -> Floats:
     return tracks
 
 
+def _with_frequencies(utterance: Utterance, options: HilbertOptions) -> Floats:
+    """(2 · bands, frames): m of each band, then Σ w·a²·f / Σ w·a² in Hz, under a Hann window w."""
+    warp, grid = options.warp_of(utterance), utterance.grid
+    bands, hann_weights = _subbands(options, warp), _hann_weights(options, warp)
+    tracks = np.empty((2 * len(bands), grid.size), np.float32)
+    envelopes, frequencies = tracks[: len(bands)], tracks[len(bands) :]
+    blocks = subband_blocks(
+        utterance.samples, _low_pass_grid(grid), bands, options.remove_dc_offset
+    )
+    for band, frames, signal in blocks:
+        outputs = filtered(signal)
+        envelopes[band, frames] = averages(signal, log_envelopes(outputs))
+        power, offsets = analytic_frequencies(outputs)  # from the centre, in radians a sample
+        under_hann = signal._replace(weights=hann_weights[band])
+        # With a floor under the power, a silent band gives its centre.
+        total = np.maximum(averages(under_hann, power), POWER_FLOOR)
+        frequencies[band, frames] = averages(under_hann, power * offsets) / total
+    frequencies *= options.sample_frequency / (2 * math.pi)
+    frequencies += band_centres(options, warp)[:, None]
+    frequencies.clip(0, options.nyquist, out=frequencies)
+    return tracks
+
+
+def _low_pass_grid(grid: FrameGrid) -> FrameGrid:
+    reach = _LOW_PASS_REACH * grid.shift
+    return FrameGrid(grid.first_centre - reach, 2 * reach + 1, grid.shift, grid.size)
+
+
+def _low_pass_times(shift: int) -> Doubles:
+    """In frame shifts."""
+    return np.arange(-_LOW_PASS_REACH * shift, _LOW_PASS_REACH * shift + 1) / shift
+
+
 @functools.lru_cache(maxsize=64)
 def _subbands(options: HilbertOptions, warp: float) -> list[Subband]:
     rate, shift = options.sample_frequency, options.shift_samples
-    shifts = np.arange(-_LOW_PASS_REACH * shift, _LOW_PASS_REACH * shift + 1) / shift
+    shifts = _low_pass_times(shift)
     low_pass = np.sinc(shifts) * np.kaiser(len(shifts), _LOW_PASS_BETA)
     bands = []
     for centre in band_centres(options, warp):
         step = step_for(max(_BAND_RATE * bark.bark_width(centre) / rate, _FEWEST_INSTANTS / shift))
-        bands.append(Subband.of(bark.analytic_bark_filter(centre, rate), step, low_pass))
+        responses = list(bark.analytic_bark_filter(centre, rate))
+        if options.phase_output == "frequency":
+            responses += _slope_responses(responses[0], responses[1], centre / rate)
+        bands.append(Subband.of(responses, step, low_pass))
     return bands
+
+
+def _slope_responses(real: Doubles, imaginary: Doubles, centre: float) -> list[Doubles]:
+    """Those that give Im and Re of z' less the carrier's share; `centre` is in cycles a sample."""
+    offsets = (np.fft.fftfreq(len(real)) - centre + 0.5) % 1 - 0.5
+    slope = np.fft.ifft(2j * np.pi * offsets * np.fft.fft(real + 1j * imaginary))
+    return [slope.imag, slope.real]
+
+
+@functools.lru_cache(maxsize=64)
+def _hann_weights(options: HilbertOptions, warp: float) -> list[Floats]:
+    """For each band. Under the low-pass's negative lobes, a sum of powers could be zero."""
+    shifts = _low_pass_times(options.shift_samples)
+    hann = np.cos(np.pi / 2 * shifts / _HANN_REACH) ** 2 * (np.abs(shifts) < _HANN_REACH)
+    return [Subband.of([np.ones(1)], band.step, hann).weights for band in _subbands(options, warp)]
 
 
 FRONT_END = FrontEnd(

@@ -129,3 +129,70 @@ def test_an_mfcc_config_leaves_the_bands_alone(speech, cli, tmp_path, monkeypatc
     (tmp_path / "conf").write_text("--use-energy=false\n--num-mel-bins=40\n--num-ceps=13\n")
     assert cli("compute", "hilbert", "--config=conf", "scp:wav.scp", "ark:a.ark").status == 0
     np.testing.assert_array_equal(kaldi_read("ark:a.ark")["a"], compute("hilbert", speech, 16000))
+
+
+def plain_frequencies(samples, rate, band, at, shift):
+    """Σ w·a²·f / Σ w·a² over every sample, with a²·ω = Im(z*·z')."""
+    real, imaginary = analytic_bark_filter(hertz(band), rate)
+    mirrored = np.pad(samples - samples.mean(), 4800, "symmetric")
+    analytic = signal.fftconvolve(mirrored, real + 1j * imaginary, "same")
+    baseband = analytic * np.exp(-2j * np.pi * hertz(band) / rate * np.arange(len(analytic)))
+    # Five-point differences, since the widest bands turn fast.
+    slope = np.convolve(baseband, np.array([-1, 8, 0, -8, 1]) / 12, "same")
+    times = np.arange(-2 * shift, 2 * shift + 1)
+    hann = np.where(np.abs(times) < 1.5 * shift, 1 + np.cos(np.pi * times / (1.5 * shift)), 0)
+    near = 4800 + at.astype(int)[:, None] + times
+    turning, power = (baseband.conj() * slope).imag[near] @ hann, np.abs(baseband[near]) ** 2 @ hann
+    return hertz(band) + turning / power * rate / (2 * np.pi)
+
+
+@pytest.mark.parametrize(("rate", "shift"), [(16000, 160), (11025, 110), (16000, 37)])
+def test_frequencies_equal_the_plain_equation(speech, rate, shift):
+    samples = np.resize(speech, 70000) + np.random.default_rng(0).normal(40, 30, 70000)
+    options = {"frame_shift": (shift + 0.5) * 1000 / rate}
+    envelopes, frequencies = tracks(samples / 32768, rate, phase_output="frequency", **options)
+    np.testing.assert_allclose(envelopes, tracks(samples / 32768, rate, **options)[0], atol=1e-4)
+    at = centres(len(samples), rate // 40, shift)
+    for band, found in enumerate(frequencies.T, start=1):
+        error = np.abs(found - plain_frequencies(samples, rate, band, at, shift))
+        barks = error / (np.hypot(hertz(band), 600) / 6)
+        assert barks.mean() < 0.005
+        assert barks.max() < 0.1
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 48000])
+@pytest.mark.parametrize("band", [3, 9, 14])
+def test_two_tones_count_by_their_power(rate, band):
+    low = hertz(band - 0.2)
+    pair = np.array([low, low + 200 / 3])  # whole beats fit the window, and leave no ripple
+    real, imaginary = analytic_bark_filter(hertz(band), rate)
+    gains = np.abs(signal.freqz(real + 1j * imaginary, 1, pair, fs=rate)[1])
+    tones = np.cos(2 * np.pi * pair * np.arange(rate)[:, None] / rate) @ (0.1 / gains * [2, 1])
+    frequencies = tracks(tones, rate, phase_output="frequency")[1][10:-10, band - 1]
+    np.testing.assert_allclose(frequencies, np.average(pair, weights=[4, 1]), atol=0.1)
+
+
+def test_a_loud_onset_keeps_the_frequency_between_the_tones():
+    # Weights with negative lobes would sum to zero somewhere before the onset.
+    time = np.arange(16000)
+    track = np.where(time < 8000, hertz(10) - 60, hertz(10) + 60)
+    level = 0.5 * 10 ** np.interp(time, [7900, 8100], [-2, 0])
+    samples = level * np.cos(2 * np.pi * np.cumsum(track) / 16000)
+    found = tracks(samples, phase_output="frequency")[1][10:-10, 9] - hertz(10)
+    np.testing.assert_allclose(found[[0, -1]], [-60, 60], atol=0.1)
+    assert np.abs(found).max() < 65
+
+
+@pytest.mark.parametrize("warp", [1, 1.1])
+@pytest.mark.parametrize("level", [0, 0.5])
+def test_a_silent_band_gives_its_centre(level, warp):
+    _, frequencies = tracks(np.full(8000, level), phase_output="frequency", vtln_warp=warp)
+    assert np.abs(frequencies[:, 1:] - hertz(np.arange(2, 20)) / warp).max() < 0.01
+
+
+def test_frequencies_are_normalised_only_on_request(speech):
+    plain = compute("hilbert", speech, 16000, dither=0, phase_output="frequency")
+    np.testing.assert_array_equal(plain, np.hstack(tracks(speech, phase_output="frequency")))
+    got = compute("hilbert", speech, 16000, dither=0, phase_output="frequency", normalize=True)
+    plain = plain.astype(float)
+    np.testing.assert_allclose(got, 0.5 + 0.5 * (plain - plain.mean(0)) / plain.std(0), atol=1e-5)

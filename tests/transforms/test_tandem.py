@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 import torch
 
+from kaldi_nsgt import compute
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.transforms.labelled import Labelled
 from kaldi_nsgt.transforms.tandem import spool
+from kaldi_nsgt.transforms.tandem.inputs import has_frequencies
 from kaldi_nsgt.transforms.tandem.net import TandemNet
 from kaldi_nsgt.transforms.tandem.options import ARCHITECTURES, InputLayout, TrainingOptions
 from kaldi_nsgt.transforms.tandem.training import train
@@ -55,6 +57,44 @@ def test_each_net_learns_what_it_can_see(trained, architecture, sees):
         right = np.mean(np.isin(found, bit) == np.isin(labels, bit))
         if seen is not None:
             assert right > 0.97 if seen else right < 0.62
+
+
+@pytest.mark.parametrize("normalize", [False, True])
+@pytest.mark.parametrize("output", ["phase", "frequency"])
+def test_frequencies_are_told_from_phases(real_speech, output, normalize):
+    def features(samples):
+        return compute("hilbert", samples, 16000, phase_output=output, normalize=normalize)
+
+    whole, brief = features(real_speech), features(real_speech[8000:9200])
+    for utterances in ([whole], [whole[20:120]], [brief], [whole[:1], 0 * whole, whole]):
+        assert has_frequencies(utterances) == (output == "frequency")
+
+
+@pytest.mark.parametrize("architecture", ["ipp", "lthp", "s-lthp"])
+def test_frequencies_are_not_differenced(architecture, tmp_path):
+    def with_frequencies(seed, frames=400):
+        key, features, labels = two_bits(seed, frames)
+        features[:, 2:] = 1000 + 100 * np.diff(features[:, 2:], axis=0, prepend=0)
+        return Labelled(key, features, labels)
+
+    found, told = (
+        fit(architecture, map(with_frequencies, range(15)), phase_steps=steps).net.to_bytes()
+        for steps in (True, False)
+    )
+    assert found == told
+    (tmp_path / "net").write_bytes(found)
+    _, features, labels = with_frequencies(100, 2000)
+    classes = TandemNet.read(str(tmp_path / "net")).best_classes(features)
+    assert np.mean(np.isin(classes, LABELS[:, 1]) == np.isin(labels, LABELS[:, 1])) > 0.97
+
+
+@pytest.mark.parametrize("architecture", ["hats", "lthp"])
+def test_training_as_in_the_paper(architecture):
+    net = fit(architecture, phase_steps=False, fine_tune=False, dropout=0).net
+    _, features, labels = two_bits(100, 2000)
+    assert (
+        np.mean(np.isin(net.best_classes(features), LABELS[1]) == np.isin(labels, LABELS[1])) > 0.9
+    )
 
 
 def plain_windows(features, net):

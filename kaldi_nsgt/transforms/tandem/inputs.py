@@ -4,6 +4,8 @@ The first layer is a stack of nets: one for `mlp`, and one or two for each band 
 input is held as (nets, frames, tracks), where each window is one stretch of memory.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
@@ -12,6 +14,25 @@ from kaldi_nsgt.io.matrices import Matrix
 from kaldi_nsgt.transforms.tandem.options import InputLayout
 
 LEAST_DEVIATION = 1e-5  # keeps the rounding errors of a constant track from being scaled up
+_LEAST_GAP = 0.01  # between a track's ends, in its deviations; less is rounding
+_LEAST_ROUGHNESS = 0.1  # the mean squared step over the variance
+
+
+def has_frequencies(utterances: Iterable[Matrix]) -> bool:
+    """Whether hilbert features have frequencies in place of Φ, however they were normalised.
+
+    Φ ends where it starts (eq. 11). Even a cut piece of it drifts, in steps that are small beside
+    its range. Frequencies do neither.
+    """
+    roughness, ends_differ = [], False
+    for features in utterances:
+        tracks = features[:, features.shape[1] // 2 :].astype(np.float64)
+        if len(tracks) < 2 or not (varying := tracks.std(axis=0) > LEAST_DEVIATION).any():
+            continue
+        tracks = tracks[:, varying] / tracks.std(axis=0)[varying]
+        ends_differ |= bool(np.median(np.abs(tracks[-1] - tracks[0])) > _LEAST_GAP)
+        roughness.append(np.median(np.square(np.diff(tracks, axis=0)).mean(axis=0)))
+    return ends_differ and bool(np.median(roughness) > _LEAST_ROUGHNESS)
 
 
 def tracks_of(features: Matrix, layout: InputLayout) -> Floats:

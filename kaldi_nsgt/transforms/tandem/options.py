@@ -20,7 +20,9 @@ class InputLayout(Options):
     architecture: str = option("mlp", "Kind of net", choices=ARCHITECTURES)
     window: int = option(0, "Frames that a net sees; 0 for 9 (mlp) or 51 (band nets)", (0, 1001))
     phase_steps: bool = option(
-        True, "Give band nets each phase's change from the frame before; the paper does not"
+        True,
+        "Give band nets each phase's change from the frame before; the paper does not. "
+        "Frequencies are recognised, and given as they are",
     )
 
     def check(self) -> None:

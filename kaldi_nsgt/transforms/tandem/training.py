@@ -1,6 +1,8 @@
 """Training a tandem net: the band nets, the merger, and then the KLT of its log posteriors."""
 
 import copy
+import dataclasses
+import itertools
 import logging
 import math
 import tempfile
@@ -15,6 +17,7 @@ from tqdm import tqdm
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.labelled import Labelled
+from kaldi_nsgt.transforms.tandem.inputs import has_frequencies
 from kaldi_nsgt.transforms.tandem.layers import BandNets, WholeNet
 from kaldi_nsgt.transforms.tandem.net import Affine, TandemNet
 from kaldi_nsgt.transforms.tandem.options import InputLayout, TrainingOptions
@@ -27,6 +30,7 @@ _BATCH_FRAMES = 256
 _LEAST_SHARE, _LEAST_FRAMES = 0.25, 20000
 _LEAST_GAIN = 0.01  # of the validation loss in an epoch, or the learning rate is halved
 _HALVINGS = 5  # end training
+_INSPECTED_FRAMES = 5000  # tell frequencies from phases
 
 
 class Trained(NamedTuple):
@@ -45,7 +49,7 @@ def train(
     """`dynamics` is only recorded: it is what has been done to the features."""
     torch.set_num_threads(options.num_threads)
     torch.manual_seed(options.seed)
-    layout = InputLayout.among(options.values())
+    layout, utterances = _fitting_layout(InputLayout.among(options.values()), iter(utterances))
     with tempfile.TemporaryFile() as file:
         spool = Spool(file, utterances, layout)
         trainer = _Trainer(spool, speakers_of([piece.key for piece in spool.pieces]), options)
@@ -61,6 +65,22 @@ def train(
     statistics = spool.classes, spool.mean, spool.deviation
     net = TandemNet(layout, spool.dimension, dynamics, *statistics, module.exported(), klt)
     return Trained(net, module, trainer.held_out, error)
+
+
+def _fitting_layout(
+    layout: InputLayout, utterances: Iterator[Labelled]
+) -> tuple[InputLayout, Iterator[Labelled]]:
+    """Without phase steps if the first utterances have frequencies. All are handed back."""
+    if not layout.phase_steps or layout.architecture in ("mlp", "hats"):
+        return layout, utterances
+    first, frames = [], 0
+    while frames < _INSPECTED_FRAMES and (utterance := next(utterances, None)):
+        first.append(utterance)
+        frames += len(utterance.features)
+    if has_frequencies(utterance.features for utterance in first):
+        log.info("The features have frequencies, not phases, so --phase-steps does not apply")
+        layout = dataclasses.replace(layout, phase_steps=False)
+    return layout, itertools.chain(first, utterances)
 
 
 class _Trainer:
