@@ -24,6 +24,7 @@ _USUAL_RATES = (16000, 8000, 48000)
 # Their bands are log powers after fixed filters, so those of independent sounds add.
 _ADDITIVE = ("mfcc", "gammatone", "teager")
 _UNMIXABLE = ("num_ceps", "subtract_mean", *COMPRESSION_STEPS)  # unless these options are zero
+_LOG_POWER = {"integration": "power", "filter_bank": "uniform"}  # for the types that have a choice
 
 
 class _Config:
@@ -82,6 +83,7 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
         values = vars(self.config)
         if self.config.feature_type in _ADDITIVE:
             mixable = not any(values[name] for name in _UNMIXABLE)
+            mixable &= all(values.get(name, form) == form for name, form in _LOG_POWER.items())
             self.name = _registered_name(self.config.feature_type) + "-bands" * mixable
 
     @property

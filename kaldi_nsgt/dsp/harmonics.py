@@ -12,6 +12,7 @@ from kaldi_nsgt.dsp.filter_update import FIT_SECONDS, output_frequencies
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, signal_mean
 from kaldi_nsgt.dsp.gammatone import Contours, Gammatone, filter_outputs, turn_back
 from kaldi_nsgt.dsp.jit import kernel
+from kaldi_nsgt.dsp.mel import MEL_CORNER, MEL_FACTOR
 from kaldi_nsgt.dsp.pitch import Pitch
 
 BLOCK_SECONDS = 10.0
@@ -51,6 +52,17 @@ class HarmonicBank(NamedTuple):
         """(frames, filters): X of eq. 1 at the frame centres; zero for filters not in use."""
         parts = self.parts()
         return parts[:, 0] + np.complex64(1j) * parts[:, 1]
+
+    def magnitudes_and_mels(self, gain: float) -> Floats:
+        """(frames, 2, filters): gain·|X| at the frame centres, and each filter's frequency in mel.
+
+        The frequencies ascend. Filters that are not in use lie at infinity.
+        """
+        spacing = self.contours.spacing
+        parts = self._read(np.arange(0, len(self.counts) * spacing, spacing), 0)
+        logs = np.log(1 + self.frequencies * np.float32(self.rate / MEL_CORNER))
+        _to_magnitudes_and_mels(parts, logs, self.counts, np.float32(gain))
+        return parts
 
     def mean_power(self, taper: Floats, gain: float = 1.0) -> Floats:
         """(frames, filters): gain·|X|² averaged over each frame, weighted by the squared taper."""
@@ -101,7 +113,7 @@ def harmonic_banks(
         first = grid.part(wide).first_centre
         last = first + (wide.stop - wide.start - 1) * grid.shift
         start, stop = first - reach - shape.memory, last + reach + shape.delay
-        span = _emphasised(excerpt(signal, start - 1, stop + 1), np.float32(preemphasis), dc)
+        span = emphasised(excerpt(signal, start - 1, stop + 1), np.float32(preemphasis), dc)
 
         fundamental = pitch.f0[wide] / np.float32(rate)
         harmonics = _multiples(fundamental, counts[wide])
@@ -116,7 +128,8 @@ def harmonic_banks(
 
 
 @kernel
-def _emphasised(span: Floats, preemphasis: np.float32, dc: np.float32) -> Floats:
+def emphasised(span: Floats, preemphasis: np.float32, dc: np.float32) -> Floats:
+    """span[n] - preemphasis·span[n-1] - dc, from the second sample on."""
     out = np.empty(len(span) - 1, np.float32)
     for n in range(len(out)):
         out[n] = span[n + 1] - preemphasis * span[n] - dc
@@ -132,6 +145,20 @@ def _multiples(values: Floats, counts: Integers) -> Floats:
         for j in range(0, count, simd.LANES):
             simd.store(out, t * count + j, (simd.lane_numbers() + (j + 1)) * values[t])
     return out
+
+
+@kernel
+def _to_magnitudes_and_mels(
+    parts: Floats, logs: Floats, counts: Integers, gain: np.float32
+) -> None:
+    frames, _, filters = parts.shape
+    for t in range(frames):
+        for j in range(0, filters, simd.LANES):
+            at, unused = 2 * t * filters + j, simd.lane_numbers() + j >= counts[t]
+            re, im = simd.load(parts, at), simd.load(parts, at + filters)
+            mels = MEL_FACTOR * simd.load(logs, t * filters + j)
+            simd.store(parts, at, simd.where(unused, 0, gain * simd.sqrt(re * re + im * im)))
+            simd.store(parts, at + filters, simd.where(unused, math.inf, mels))
 
 
 @kernel

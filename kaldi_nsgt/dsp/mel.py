@@ -5,14 +5,19 @@ from numpy.typing import ArrayLike
 
 from kaldi_nsgt.dsp.arrays import Doubles
 
+MEL_FACTOR = 1127.0
+MEL_CORNER = 700.0  # Hz
+
 
 def mel_scale(hertz: ArrayLike) -> Doubles:
-    return 1127.0 * np.log1p(np.asarray(hertz, np.float64) / 700.0)
+    return MEL_FACTOR * np.log1p(np.asarray(hertz, np.float64) / MEL_CORNER)
 
 
 def mel_edges(bands: int, low: float, high: float) -> Doubles:
     """The bands + 2 corners of the triangles, in Hz."""
-    return 700.0 * np.expm1(np.linspace(mel_scale(low), mel_scale(high), bands + 2) / 1127.0)
+    return MEL_CORNER * np.expm1(
+        np.linspace(mel_scale(low), mel_scale(high), bands + 2) / MEL_FACTOR
+    )
 
 
 def warp_knees(vtln_low: float, vtln_high: float, warp: float) -> tuple[float, float]:

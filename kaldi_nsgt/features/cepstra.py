@@ -26,7 +26,11 @@ class MelOptions(CompressionOptions, WindowOptions):
 
     def check(self) -> None:
         super().check()
-        mel_filters(self, self.vtln_warp)
+        self.check_warp(self.vtln_warp)
+
+    def check_warp(self, warp: float) -> None:
+        """Refuse a warp at which the bands cannot be formed."""
+        mel_filters(self, warp)
 
 
 @dataclass(frozen=True)
@@ -65,12 +69,15 @@ def mel_filters(options: MelOptions, warp: float) -> Projection:
     return Projection.of(weights)
 
 
+def mel_bands(spectra: Iterable[Floats], utterance: Utterance, options: MelOptions) -> Floats:
+    """(frames, mel bands), from consecutive blocks of (frames, options.bins)."""
+    filters = mel_filters(options, options.warp_of(utterance))
+    return np.concatenate([filters(block) for block in utterance.once(spectra)])
+
+
 def log_mel_bands(spectra: Iterable[Floats], utterance: Utterance, options: MelOptions) -> Floats:
     """`spectra` are consecutive blocks of (frames, options.bins) power."""
-    filters = mel_filters(options, options.warp_of(utterance))
-    return compressed(
-        np.concatenate([filters(power) for power in utterance.once(spectra)]), options
-    )
+    return compressed(mel_bands(spectra, utterance, options), options)
 
 
 def cepstra(bands: Floats, utterance: Utterance, options: DctOptions) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR, floored_log
+from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
 from kaldi_nsgt.dsp.mel import mel_scale
 from kaldi_nsgt.dsp.noise_floor import tracked_quantile
 from kaldi_nsgt.dsp.projection import Projection
@@ -37,17 +37,23 @@ class CompressionOptions(MelBandOptions):
 COMPRESSION_STEPS = CompressionOptions.declared().keys() - MelBandOptions.declared().keys()
 
 
-def compressed(power: Floats, options: CompressionOptions) -> Floats:
+def compressed(power: Floats, options: CompressionOptions, floor: float = POWER_FLOOR) -> Floats:
     """(frames, mel bands) of a whole utterance."""
     if options.noise_suppression:
         power = power * _gains(power, options)
     # Smoothing the power fills the dips of noise, and smoothing afterwards takes out its bursts.
-    bands = floored_log(_smoothed(power, options.trajectory_smoothing, options))
+    smooth = _smoothed(power, options.trajectory_smoothing, options)
+    bands = np.log(np.maximum(smooth, np.float32(floor)))
     if exponent := np.float32(options.power_law):
         # ((P / mean P)^p - 1) / p, which is blind to the recording's level, and tends to the log.
-        bands -= np.float32(math.log(max(power.mean(dtype=np.float64), POWER_FLOOR)))
+        bands -= np.float32(math.log(max(power.mean(dtype=np.float64), floor)))
         bands = np.expm1(exponent * bands) / exponent
     return _smoothed(bands, options.trajectory_smoothing, options)
+
+
+def compressed_magnitudes(magnitudes: Floats, options: CompressionOptions) -> Floats:
+    """The log of (frames, mel bands). The steps for noise are made for power, so get the square."""
+    return np.float32(0.5) * compressed(np.square(magnitudes), options, POWER_FLOOR**2)
 
 
 def _gains(power: Floats, options: CompressionOptions) -> Floats:

@@ -59,3 +59,12 @@ def power_spectra(
     for bank in banks:
         positions = bank.frequencies * np.float32(options.fft_size)
         yield onto_bins(bank.mean_power(taper, gain), positions, bank.counts, options.bins)
+
+
+def harmonic_magnitudes(banks: Iterable[HarmonicBank], options: FrameOptions) -> Iterator[Floats]:
+    """Blocks of (frames, 2, filters): |X| at the frame centres, and its frequency in mel.
+
+    The scale gives a tone the height of its peak in the FFT of a frame under a Hanning window.
+    """
+    for bank in banks:
+        yield bank.magnitudes_and_mels(options.length_samples / 2)

@@ -9,7 +9,7 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.pitch import Pitch
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.cepstra import CepstrumOptions, energies, mel_cepstra, mel_filters
+from kaldi_nsgt.features.cepstra import CepstrumOptions, energies, mel_cepstra
 from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
 from kaldi_nsgt.features.utterance import Utterance
@@ -30,7 +30,7 @@ class PitchCueOptions(PitchOptions, CepstrumOptions):
         super().check()
         for warp in _WARP_RANGE if self.f0_warp else ():
             try:
-                mel_filters(self, self.vtln_warp * warp)
+                self.check_warp(self.vtln_warp * warp)
             except OptionError as error:
                 raise OptionError(f"{error}; or set --f0-warp=0") from None
 
@@ -47,10 +47,15 @@ def pitch_adapted_cepstra(
     spectra = analysis(pitch)
     if options.fourier_blend:
         spectra = _blended(spectra, pitch, utterance, options)
-    if options.f0_warp and pitch.voiced.any():
-        warp = options.warp_of(utterance) * _warp_by_f0(pitch, utterance, options)
-        utterance = dataclasses.replace(utterance, warp=warp)
-    return mel_cepstra(spectra, utterance, options)
+    return mel_cepstra(spectra, with_f0_warp(utterance, pitch, options), options)
+
+
+def with_f0_warp(utterance: Utterance, pitch: Pitch, options: PitchCueOptions) -> Utterance:
+    """The utterance with its VTLN warp multiplied by that of --f0-warp."""
+    if not (options.f0_warp and pitch.voiced.any()):
+        return utterance
+    warp = options.warp_of(utterance) * _warp_by_f0(pitch, utterance, options)
+    return dataclasses.replace(utterance, warp=warp)
 
 
 def _blended(
