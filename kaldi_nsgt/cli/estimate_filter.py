@@ -17,6 +17,7 @@ from kaldi_nsgt.extraction.logs import set_verbosity
 from kaldi_nsgt.features.cepstra import MelOptions, log_mel_bands
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.mfcc import fourier_spectra
+from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.features.rasta import PAPER_MEL_BINS, RastaOptions
 from kaldi_nsgt.features.rasta_file import filter_file_bytes
 from kaldi_nsgt.features.utterance import Utterance
@@ -40,6 +41,16 @@ class BandOptions(MelOptions):
     num_mel_bins: int = MelOptions.with_default("num_mel_bins", PAPER_MEL_BINS)
 
 
+@dataclasses.dataclass(frozen=True)
+class DesignOptions(Options):
+    exponent: float = option(
+        1.0,
+        "Power of the filter's magnitude. Below 1 departs from the paper: the filter is flatter, "
+        "and has RASTA's notch at DC",
+        (0, 1),
+    )
+
+
 def _log_bands(utterance: Utterance, options: BandOptions) -> Floats:
     return log_mel_bands(fourier_spectra(utterance, options), utterance, options)
 
@@ -52,7 +63,7 @@ class _NothingDone(Exception):
 
 
 def run(program: str, argv: list[str]) -> int:
-    parser = feature_parser(_USAGE, _BANDS, [], relaxed=True)
+    parser = feature_parser(_USAGE, _BANDS, [DesignOptions], relaxed=True)
     # The config that will apply the filter serves to estimate it too.
     parser = dataclasses.replace(parser, ignored={**RastaOptions.declared(), **parser.ignored})
     if wants_help(argv):
@@ -68,13 +79,13 @@ def run(program: str, argv: list[str]) -> int:
     if is_standard(output) or (os.path.exists(output) and not os.path.isfile(output)):
         raise UserError(f"the filter must go to a regular file, which {output!r} is not")
     try:
-        _estimate(extractor, corpus, Path(output))
+        _estimate(extractor, corpus, DesignOptions.among(values), Path(output))
     except _NothingDone:
         return 1
     return 0
 
 
-def _estimate(extractor: Extractor, corpus: str, output: Path) -> None:
+def _estimate(extractor: Extractor, corpus: str, design: DesignOptions, output: Path) -> None:
     frame_rate = extractor.options.sample_frequency / extractor.options.shift_samples
     spectrum = ModulationSpectrum(frame_rate)
     # Opened first: a place that cannot be written should not cost a pass over the corpus.
@@ -84,7 +95,7 @@ def _estimate(extractor: Extractor, corpus: str, output: Path) -> None:
         extractor.log_total()
         if not extractor.done:
             raise _NothingDone
-        stream.write(filter_file_bytes(spectrum.filter_taps(), frame_rate))
+        stream.write(filter_file_bytes(spectrum.filter_taps(design.exponent), frame_rate))
     log.info("Wrote %s, from %d frames", output, spectrum.frames)
 
 

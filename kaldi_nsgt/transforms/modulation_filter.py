@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.trajectory_design import design_size, minimum_phase, without_dc
+from kaldi_nsgt.dsp.trajectory_design import RASTA_POLE, design_size, minimum_phase, without_dc
 from kaldi_nsgt.errors import InputError
 
 _SEGMENT_SECONDS = 1.0
 _SHORTEST_SEGMENT = 8  # in frames, for very low frame rates
 _LEAST_POWER = 1e-10  # of log bands; single precision rounds them by less
 _FLOOR = 1e-12  # of the peak power, to keep the logarithm finite
+_NOTCH_TAPS = 350  # after as many frames, the response of RASTA's pole is below 1e-3
 
 
 class ModulationSpectrum:
@@ -44,13 +45,28 @@ class ModulationSpectrum:
             self._power += weight * np.mean(spectra.real**2 + spectra.imag**2, axis=1)
         self.frames += frames
 
-    def filter_taps(self) -> Doubles:
-        """The minimum-phase filter whose magnitude is the root of the spectrum, with peak 1."""
+    def filter_taps(self, exponent: float = 1.0) -> Doubles:
+        """The minimum-phase filter whose magnitude is the root of the spectrum, with peak 1.
+
+        Another `exponent` than the paper's 1 raises it to that power, outside RASTA's notch at DC.
+        """
         if self._power.max() <= _LEAST_POWER * self.frames:
             raise InputError("the audio has no modulation to estimate from: it is steady or short")
-        size, length = design_size(self._length), self._length - 1
+        notch = 0 if exponent == 1 else _NOTCH_TAPS
+        size, length = design_size(self._length + notch), self._length - 1
         lags = np.fft.irfft(self._power)[:length]
         power = 2 * np.fft.rfft(lags, size).real - lags[0]
         magnitude = np.sqrt(np.maximum(power, _FLOOR * power.max()))
-        taps = without_dc(minimum_phase(magnitude, length))
+        if notch:
+            magnitude = _flattened(magnitude, exponent)
+        taps = without_dc(minimum_phase(magnitude, length + notch))
         return taps / np.abs(np.fft.rfft(taps, size)).max()
+
+
+def _flattened(magnitude: Doubles, exponent: float) -> Doubles:
+    """N·(H/N)^exponent, for the notch N = (1 - z^-1)/(1 - 0.98 z^-1) and the paper's filter H.
+
+    Both `magnitude`, which is H's, and the result leave out the factor 1 - z^-1.
+    """
+    pole = np.abs(1 - RASTA_POLE * np.exp(-1j * np.linspace(0, np.pi, len(magnitude))))
+    return (magnitude * pole) ** exponent / pole

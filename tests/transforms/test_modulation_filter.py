@@ -32,11 +32,11 @@ def error_from_planted(taps, hertz):
     return abs(difference - difference.mean()).max()
 
 
-def estimated(utterances, frame_rate=100.0):
+def estimated(utterances, frame_rate=100.0, exponent=1.0):
     spectrum = ModulationSpectrum(frame_rate)
     for bands in utterances:
         spectrum.add(bands.astype(np.float32))
-    return spectrum.filter_taps()
+    return spectrum.filter_taps(exponent)
 
 
 def stored_taps(path):
@@ -61,6 +61,31 @@ def test_has_the_magnitude_of_welchs_spectrum_and_minimum_phase():
     *others, at_dc = np.sort(abs(np.roots(taps)))
     assert at_dc == pytest.approx(1)
     assert max(others) < 0.999
+
+
+@pytest.mark.parametrize("exponent", [0, 0.25, 0.9])
+def test_an_exponent_gives_that_power_of_the_magnitude_outside_rastas_notch(exponent):
+    bands, hertz = [planted(2000, 5, seed=0)], np.geomspace(0.2, 49.9, 200)
+    taps = estimated(bands, exponent=exponent)
+    notch = decibels([1, -1], [1, -0.98], hertz)
+    expected = notch + exponent * (decibels(estimated(bands), 1, hertz) - notch)
+    np.testing.assert_allclose(decibels(taps, 1, hertz), expected - expected.max(), atol=0.1)
+    assert abs(taps.sum()) < 1e-12
+    assert abs(np.roots(taps)).max() == pytest.approx(1)  # minimum phase
+
+
+def test_the_program_writes_a_flattened_filter_that_rasta_applies(cli, speech, tmp_path):
+    soundfile.write(tmp_path / "a.wav", speech, 16000)
+    (tmp_path / "wav.scp").write_text(f"a {tmp_path}/a.wav\n")
+    table, path = f"scp:{tmp_path}/wav.scp", str(tmp_path / "filter.json")
+    assert cli("estimate-filter", "--exponent=0.25", table, path).status == 0
+    bands = compute("mfcc", speech, 16000, num_mel_bins=30, num_ceps=0)
+    taps = estimated([bands], exponent=0.25)
+    np.testing.assert_array_equal(stored_taps(path), taps)
+    lead = round(np.average(np.arange(len(taps)), weights=taps**2))
+    extended = np.pad(bands, ((len(taps) - 1 - lead, lead), (0, 0)), "edge").astype(float)
+    got = compute("rasta", speech, 16000, num_ceps=0, filter="data", filter_file=path)
+    np.testing.assert_allclose(got, signal.convolve(extended, taps[:, None], "valid"), atol=1e-4)
 
 
 def test_an_utterance_counts_by_its_length():
@@ -137,6 +162,7 @@ def test_segments_are_cut_and_bad_ones_skipped(cli, speech, tmp_path, monkeypatc
         (["scp:wav.scp", "absent/filter.json"], 255, "absent/filter.json: No such"),
         (["scp:wav.scp", "."], 255, "regular file"),
         (["scp:wav.scp", "-"], 255, "regular file"),
+        (["--exponent=2", "scp:wav.scp", "old"], 255, "--exponent must be from 0 to 1"),
         (["scp:wav.scp"], 1, "Usage"),
     ],
 )
