@@ -15,6 +15,12 @@ from tests.support.corpora import ROOT
 from tests.support.programs import shell
 
 every_type = pytest.mark.parametrize("name", NAMES)
+MAGNITUDE_FORMS = [
+    ("nsgt", {"integration": "magnitude"}),
+    ("mfcc", {"integration": "magnitude", "num_ceps": 0}),
+    ("gammatone", {"integration": "magnitude", "num_ceps": 0}),
+    ("gammatone", {"filter_bank": "auditory", "num_ceps": 0}),
+]
 
 
 def extractor_of(name, **options):
@@ -36,6 +42,20 @@ def cuts(speech, tmp_path):
 
 def expected(name, cut, **options):
     return compute(name, cut.load_audio(), cut.sampling_rate, snip_edges=False, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "columns"),
+    [
+        ("hilbert", {"phase_output": "frequency"}, 38),
+        ("moments", {"num_mel_bins": 13, "append_ceps": 2, "gabor_bandwidth": 2.0}, 15),
+    ],
+)
+def test_options_that_change_the_columns_survive_yaml(name, options, columns, cuts, tmp_path):
+    extractor_of(name, **options).to_yaml(tmp_path / "config.yaml")
+    extractor, cut = FeatureExtractor.from_yaml(tmp_path / "config.yaml"), cuts[0]
+    assert extractor.feature_dim(16000) == columns
+    np.testing.assert_array_equal(cut.compute_features(extractor), expected(name, cut, **options))
 
 
 def assert_stored(stored, name, count=3, **options):
@@ -161,7 +181,18 @@ def test_log_bands_mix_as_the_audio_does(name, tmp_path):
     assert FeatureExtractor.from_yaml(tmp_path / "a.yaml").config == extractor.config
 
 
-@pytest.mark.parametrize(("name", "options"), [("mfcc", {}), ("nsgt", {"num_ceps": 0})])
+@pytest.mark.parametrize(("name", "options"), MAGNITUDE_FORMS)
+def test_magnitude_forms_are_stored_and_reloaded(name, options, cuts, tmp_path):
+    extractor_of(name, **options).to_yaml(tmp_path / "a.yaml")
+    extractor = FeatureExtractor.from_yaml(tmp_path / "a.yaml")
+    stored = cuts.compute_and_store_features(extractor, tmp_path / "feats")
+    assert_stored(stored, name, **options)
+    assert extractor.feature_dim(16000) == stored[0].num_features
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("mfcc", {}), ("nsgt", {"num_ceps": 0}), *MAGNITUDE_FORMS]
+)
 def test_other_features_refuse_to_mix(name, options, cuts, tmp_path):
     stored = cuts.compute_and_store_features(extractor_of(name, **options), tmp_path / "feats")
     with pytest.raises(ValueError, match="does not support feature-domain mix"):
