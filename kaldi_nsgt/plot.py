@@ -14,7 +14,9 @@ from kaldi_nsgt.dsp.cepstrum import floored_log
 from kaldi_nsgt.dsp.pitch import Pitch
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.features.frames import WindowOptions
+from kaldi_nsgt.features.hilbert import HilbertOptions
 from kaldi_nsgt.features.mfcc import fourier_spectra
+from kaldi_nsgt.features.moments import MomentsOptions
 from kaldi_nsgt.features.nsgt import NsgtSpectrumOptions, nsgt_spectra
 from kaldi_nsgt.features.options import Value, option
 from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
@@ -50,7 +52,8 @@ class Panel(NamedTuple):
     values: Floats  # (frames, rows)
     unit: str
     colours: dict[str, Any]
-    row_hz: float | None = None  # without it, the rows are bands
+    row_hz: float | None = None
+    row_name: str = "band"  # without `row_hz`
 
 
 def draw(
@@ -74,7 +77,7 @@ def draw(
     figure = _figure(title, 0.6 + 2.5 * len(panels))
     axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     edges = times[0] - view.shift_seconds / 2, times[-1] + view.shift_seconds / 2
-    for axis, (name, matrix, unit, colours, row_hz) in zip(axes, panels, strict=True):
+    for axis, (name, matrix, unit, colours, row_hz, row_name) in zip(axes, panels, strict=True):
         extent = (*edges, -0.5 * (row_hz or 1), (matrix.shape[1] - 0.5) * (row_hz or 1))
         image = axis.imshow(
             matrix.T,
@@ -84,15 +87,14 @@ def draw(
             interpolation="nearest",
             **colours,
         )
-        axis.set(title=name, ylabel="Hz" if row_hz else "band")
+        axis.set(title=name, ylabel="Hz" if row_hz else row_name)
         axis.set_ylim((0, view.top) if row_hz else extent[2:])
         figure.colorbar(image, ax=axis, label=unit, pad=0.01)
     axes[0].plot(times, pitch.f0, color="tab:red", linewidth=0.8, linestyle=":")
     axes[0].plot(times, np.where(pitch.voiced, pitch.f0, np.nan), color="tab:red", linewidth=1.8)
     if feature_type == "moments":
-        axes[0].plot(
-            times, _bands("moments", utterance, values), ".", color="tab:cyan", markersize=2
-        )
+        frequencies = _bands("moments", utterance, {**values, "append_ceps": 0})
+        axes[0].plot(times, frequencies, ".", color="tab:cyan", markersize=2)
         axes[0].set_title("Spectrogram, F0, and each band's mean frequency")
     axes[-1].set(xlabel="seconds", xlim=edges)
     return figure
@@ -134,13 +136,20 @@ def _panels(
         return []
     bands = _bands(name, utterance, values)
     if name == "moments":
-        return [_signed_panel("Mean frequency, less the band's average", bands, "Hz")]
+        frequencies, cepstra = np.hsplit(bands, [MomentsOptions.among(values).num_mel_bins])
+        panels = [_signed_panel("Mean frequency, less the band's average", frequencies, "Hz")]
+        if cepstra.size:
+            appended = _signed_panel("Appended cepstra, likewise", cepstra)
+            panels.append(appended._replace(row_name="cepstrum"))
+        return panels
     if name == "rasta":
         titles = [
             f"Log bands: {label}" for label, *_ in modulation_filters(RastaOptions.among(values))
         ]
     elif name == "hilbert":
-        titles = ["Log envelopes, less each band's average", "Instantaneous phases, likewise"]
+        has_phases = HilbertOptions.among(values).phase_output == "phase"
+        second = "Instantaneous phases" if has_phases else "Power-weighted frequencies"
+        titles = ["Log envelopes, less each band's average", f"{second}, likewise"]
     else:
         return [Panel(f"Log bands of {name}", _DECIBELS * bands, "dB", _levels(_DECIBELS * bands))]
     return list(map(_signed_panel, titles, np.hsplit(bands, len(titles))))

@@ -15,7 +15,7 @@ def test_option_tables_are_current(path):
 
 def test_every_front_end_has_a_table():
     tables = re.findall(r"<!-- options: (\S+) -->", "".join(path.read_text() for path in pages()))
-    assert set(NAMES) - set(tables) == {"mfcc", "f0", "teager"}  # they have only shared options
+    assert set(NAMES) - set(tables) == {"mfcc", "f0"}  # they have only shared options
 
 
 @pytest.mark.parametrize("path", [ROOT / "README.md", *pages()], ids=lambda path: path.name)

@@ -11,6 +11,7 @@ from kaldi_nsgt.dsp.gabor import Gabor
 from kaldi_nsgt.dsp.subbands import STEPS
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.bands import MelBandOptions, warped_mel_edges
+from kaldi_nsgt.features.options import option
 
 _NARROWEST = 2.0  # Hz; such a filter already lasts more than a second
 # Of two components this many bandwidths apart, one at least is 23 dB down the filter's skirt.
@@ -19,10 +20,16 @@ _WIDEST_BEAT = 2.6
 _HIGHEST_F0 = 500.0
 # Beyond this many cycles a frame, the squared window passes less than 1e-3.
 _WINDOW_CYCLES = 5
+# At other bandwidths, that 1e-3 can show in the all but empty bands below a high F0.
+_SAFE_WINDOW_CYCLES = 20
 
 
 @dataclass(frozen=True)
 class GaborOptions(MelBandOptions):
+    gabor_bandwidth: float = option(
+        1.0, "Factor on each filter's bandwidth; 1 is half the mel triangle's base", (0.25, 4)
+    )
+
     def check(self) -> None:
         super().check()
         gabor_filters(self, self.vtln_warp)
@@ -39,14 +46,19 @@ class GaborOptions(MelBandOptions):
 
 
 @functools.lru_cache(maxsize=64)
-def gabor_filters(options: MelBandOptions, warp: float) -> list[Gabor]:
-    """Each has the centre of a mel triangle, and its area as the bandwidth."""
+def gabor_filters(options: GaborOptions, warp: float) -> list[Gabor]:
+    """Each has the centre of a mel triangle, and its area times a factor as the bandwidth."""
     edges = warped_mel_edges(options, warp)
-    bandwidths = (edges[2:] - edges[:-2]) / 2
+    bandwidths = options.gabor_bandwidth * (edges[2:] - edges[:-2]) / 2
     if bandwidths.min() < _NARROWEST:
         raise OptionError(
             f"--num-mel-bins={options.num_mel_bins} leaves a band narrower than {_NARROWEST:g} Hz; "
-            "use fewer, or a wider range from --low-freq to --high-freq"
+            "use fewer, a wider range from --low-freq to --high-freq, or a larger --gabor-bandwidth"
+        )
+    if bandwidths.max() > options.nyquist:  # its Gaussian would be about one sample long
+        raise OptionError(
+            f"--gabor-bandwidth={options.gabor_bandwidth:g} makes a band wider than the spectrum; "
+            "lower it, or raise --num-mel-bins"
         )
     rate = options.sample_frequency
     pairs = zip(edges[1:-1].tolist(), bandwidths.tolist(), strict=True)
@@ -56,12 +68,13 @@ def gabor_filters(options: MelBandOptions, warp: float) -> list[Gabor]:
 def power_rate(gabor: Gabor, options: GaborOptions) -> float:
     """The lowest rate, in cycles a sample, at which the band's power keeps its frame averages."""
     beat = max(_WIDEST_BEAT * gabor.bandwidth, _HIGHEST_F0 / options.sample_frequency)
-    return beat + _WINDOW_CYCLES / options.length_samples
+    cycles = _WINDOW_CYCLES if options.gabor_bandwidth == 1 else _SAFE_WINDOW_CYCLES
+    return beat + cycles / options.length_samples
 
 
-def energy_step(gabor: Gabor, options: GaborOptions) -> int:
+def energy_step(gabor: Gabor, options: GaborOptions, oversampling: float = 1) -> int:
     """The largest step for products of real outputs, which also lie around twice the centre."""
-    clearance = power_rate(gabor, options)
+    clearance = oversampling * power_rate(gabor, options)
     for step in STEPS:
         rate = 1 / step
         nearest = max(1, round(2 * gabor.centre / rate)) * rate

@@ -14,6 +14,8 @@ from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.dsp.spectrum import frame_spectra
 from kaldi_nsgt.dsp.subbands import Subband, averages, filtered, step_for, subband_blocks
 from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.bands import BandOptions
+from kaldi_nsgt.features.cepstra import CepstrumOptions, mel_cepstra
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.gabor_bank import GaborOptions, energy_step, gabor_filters, power_rate
 from kaldi_nsgt.features.options import option
@@ -30,6 +32,9 @@ class MomentsOptions(GaborOptions):
     demodulator: str = option(
         "hilbert", "How inst-freq is measured", choices=("hilbert", "energy-separation")
     )
+    append_ceps: int = option(
+        0, "Number of MFCC to append, from C0 on", (0, CepstrumOptions.num_mel_bins)
+    )
 
     def check(self) -> None:
         super().check()
@@ -37,6 +42,8 @@ class MomentsOptions(GaborOptions):
             if self.demodulator != "hilbert":
                 raise OptionError(f"--demodulator={self.demodulator} needs --estimator=inst-freq")
             _centroid_filters(self, self.vtln_warp)
+        if self.append_ceps:
+            _mfcc_options(self)
 
     @property
     def fft_size(self) -> int:
@@ -50,7 +57,30 @@ def moments(utterance: Utterance, options: MomentsOptions) -> Floats:
     frequencies += np.array([gabor.centre for gabor in gabor_filters(options, warp)], np.float32)
     frequencies *= options.sample_frequency
     # Where a band all but vanishes, its instantaneous frequency can take any value.
-    return frequencies.clip(0, options.nyquist, out=frequencies)
+    frequencies.clip(0, options.nyquist, out=frequencies)
+    if not options.append_ceps:
+        return frequencies
+    return np.hstack((frequencies, _first_cepstra(utterance, _mfcc_options(options))))
+
+
+def _first_cepstra(utterance: Utterance, options: CepstrumOptions) -> Floats:
+    """They give the level and the tilt, to which the frequencies are blind."""
+    parts = map(utterance.grid.part, utterance.grid.blocks(framing.BLOCK_FRAMES))
+    spectra = (options.frame_spectra(utterance.samples, part) for part in parts)
+    return mel_cepstra(spectra, utterance, options)
+
+
+@functools.lru_cache(maxsize=64)
+def _mfcc_options(options: MomentsOptions) -> CepstrumOptions:
+    """MFCC's defaults, with these frames, this range and this warp."""
+    shared = {name: getattr(options, name) for name in BandOptions.declared()}
+    try:
+        return CepstrumOptions(**shared, num_ceps=options.append_ceps, use_energy=False)
+    except OptionError:
+        raise OptionError(
+            "--append-ceps needs an FFT bin in each of MFCC's bands; "
+            "use a longer --frame-length, or a wider range from --low-freq to --high-freq"
+        ) from None
 
 
 def _centroid_offsets(utterance: Utterance, options: MomentsOptions, warp: float) -> Floats:
@@ -116,7 +146,7 @@ def _centroid_filters(options: MomentsOptions, warp: float) -> tuple[Projection,
         if inside.sum() < 2:
             raise OptionError(
                 f"--num-mel-bins={options.num_mel_bins} leaves a band without two FFT bins; "
-                "use fewer, or a longer --frame-length"
+                "use fewer, a longer --frame-length, or a larger --gabor-bandwidth"
             )
         gains.append(inside * gabor.power_gain(frequencies) ** (options.gamma / 2))
         levers.append(gains[-1] * distances)
@@ -132,7 +162,8 @@ def _subbands(options: MomentsOptions, warp: float) -> list[Subband]:
             step = step_for(power_rate(gabor, options) + extra)
             bands.append(Subband.of(gabor.analytic(), step, options.power_window))
         else:
-            step = energy_step(gabor, options)
+            # In a wider band the energies pass through zero more often, and each clip spreads.
+            step = energy_step(gabor, options, max(options.gabor_bandwidth, 1))
             bands.append(Subband.of(gabor.derivatives(), step, options.power_window))
     return bands
 

@@ -41,6 +41,23 @@ def test_band_panels_show_the_features(speech, name):
     np.testing.assert_allclose(drawn, expected, atol=0.01)
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "last_title"),
+    [
+        ("hilbert", {"phase_output": "frequency"}, "Power-weighted frequencies"),
+        ("moments", {"num_mel_bins": 13, "append_ceps": 2, "gabor_bandwidth": 2}, "Appended"),
+    ],
+)
+def test_other_columns_get_their_own_panel(speech, name, options, last_title):
+    figure = draw(name, speech.astype(np.float32), 16000, None, options, "")
+    spectrogram, *axes = (axis for axis in figure.axes if axis.images)
+    features = compute(name, speech, 16000, **options)
+    drawn = np.hstack([axis.images[0].get_array().T for axis in axes])
+    np.testing.assert_allclose(drawn, features - features.mean(0), atol=0.01)
+    assert axes[-1].get_title().startswith(last_title)
+    assert len(spectrogram.lines) == 2 + options.get("num_mel_bins", 0)  # F0 has two
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_every_type_can_be_drawn(train, cli, name):
     assert cli("plot", "--type", name, "--duration", 0.5, train, "a.png").status == 0

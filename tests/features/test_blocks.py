@@ -16,6 +16,8 @@ VARIANTS = [
     ("straight", {"mode": "smooth"}),
     ("mfcc", {"raw_energy": False, "round_to_power_of_two": False}),
     ("moments", {"estimator": "inst-freq"}),
+    ("hilbert", {"phase_output": "frequency"}),
+    ("moments", {"append_ceps": 2, "gabor_bandwidth": 2.0}),
     ("rasta", {"filter": "octave"}),
 ]
 

@@ -7,6 +7,7 @@ from scipy import fft
 
 from kaldi_nsgt import compute
 from kaldi_nsgt.features.registry import front_end
+from kaldi_nsgt.transforms.warps import under_each_warp
 from tests.support.programs import kaldi_read
 from tests.support.signals import vowel
 
@@ -15,6 +16,7 @@ CENTROID = {}
 HILBERT = {"estimator": "inst-freq"}
 SEPARATION = {"estimator": "inst-freq", "demodulator": "energy-separation"}
 every_estimator = pytest.mark.parametrize("estimator", [CENTROID, HILBERT, SEPARATION], ids=str)
+every_width = pytest.mark.parametrize("factor", [0.25, 0.5, 0.85, 1, 1.3, 2, 4])
 
 
 def energies(samples, rate=16000, **options):
@@ -26,24 +28,26 @@ def frequencies(samples, rate=16000, **options):
     return compute("moments", samples, rate, dither=0, **options)
 
 
-def bands(rate=16000):
+def bands(rate=16000, factor=1):
     """Centres and bandwidths in Hz."""
     edges = np.geomspace(720, 700 + rate / 2, 25) - 700
-    return edges[1:-1], (edges[2:] - edges[:-2]) / 2
+    return edges[1:-1], factor * (edges[2:] - edges[:-2]) / 2
 
 
-def gains(hertz, rate=16000):
+def gains(hertz, rate=16000, factor=1):
     """(bands, frequencies), of the amplitude."""
-    centre, width = bands(rate)
+    centre, width = bands(rate, factor)
     return np.exp(-np.pi / 2 * ((hertz - centre[:, None]) / width[:, None]) ** 2)
 
 
-def band_signals(samples, rate=16000, derivative=0):
+def band_signals(samples, rate=16000, derivative=0, factor=1):
     """Complex, by a product of spectra. The real part is the Gabor filter's output."""
     spectrum = fft.fft(np.pad(samples - samples.mean(), MARGIN, "symmetric"))
     hertz = fft.fftfreq(len(spectrum), 1 / rate)
-    aliases = (hertz, hertz + rate)
-    response = sum(2 * gains(f, rate) * (2j * np.pi * f / rate) ** derivative for f in aliases)
+    aliases = (hertz - rate, hertz, hertz + rate)
+    response = sum(
+        2 * gains(f, rate, factor) * (2j * np.pi * f / rate) ** derivative for f in aliases
+    )
     return fft.ifft(spectrum * response)
 
 
@@ -56,8 +60,8 @@ def frame_sums(values, length=400, shift=160):
     return (frames[:, ::shift] @ povey(length) ** 2).T
 
 
-def plain_energies(samples, rate=16000, length=400, shift=160):
-    x = band_signals(samples, rate).real
+def plain_energies(samples, rate=16000, length=400, shift=160, factor=1):
+    x = band_signals(samples, rate, factor=factor).real
     return np.log(frame_sums(x**2 - np.roll(x, 1, 1) * np.roll(x, -1, 1), length, shift))
 
 
@@ -82,10 +86,21 @@ def test_teager_equals_the_plain_equations(noisy, rate, length, shift):
     np.testing.assert_allclose(got, expected, atol=0.03)
 
 
-def test_teager_holds_between_the_harmonics_of_a_high_voice():
+@pytest.mark.parametrize("rate", [8000, 16000])
+@pytest.mark.parametrize("factor", [0.25, 0.5, 2, 4])
+def test_teager_equals_the_plain_equations_at_other_bandwidths(noisy, rate, factor):
+    got = energies(noisy / 32768, rate, gabor_bandwidth=factor)
+    expected = plain_energies(noisy, rate, rate // 40, rate // 100, factor)
+    assert np.abs(got - expected).mean() < 1e-4
+    np.testing.assert_allclose(got, expected, atol=0.03)
+
+
+@every_width
+def test_teager_holds_between_the_harmonics_of_a_high_voice(factor):
     samples = vowel(np.linspace(200, 500, 24000)) * 32768
     samples += np.random.default_rng(0).normal(0, 1, len(samples))
-    np.testing.assert_allclose(energies(samples / 32768), plain_energies(samples), atol=0.03)
+    got = energies(samples / 32768, gabor_bandwidth=factor)
+    np.testing.assert_allclose(got, plain_energies(samples, factor=factor), atol=0.03)
 
 
 def test_summed_teager_energy_is_the_weighted_power_spectrum():
@@ -108,37 +123,43 @@ def test_teager_cepstra_are_the_dct_of_the_bands_with_mfccs_energy(speech):
 
 
 @pytest.mark.parametrize("gamma", [0.5, 2, 4])
-def test_centroid_equals_the_plain_equation(noisy, gamma):
+@every_width
+def test_centroid_equals_the_plain_equation(noisy, gamma, factor):
     frames = np.lib.stride_tricks.sliding_window_view(noisy, 400)[::160]
     frames = (frames - frames.mean(axis=1, keepdims=True)) * povey(400)
     hertz = np.arange(256) * 16000 / 512
-    weights = (np.abs(fft.rfft(frames, 512))[:, None, :256] * gains(hertz)) ** gamma
-    error = frequencies(noisy / 32768, gamma=gamma) - weights @ hertz / weights.sum(axis=2)
-    assert np.abs(error / bands()[1]).max() < 0.02
+    weights = (np.abs(fft.rfft(frames, 512))[:, None, :256] * gains(hertz, factor=factor)) ** gamma
+    got = frequencies(noisy / 32768, gamma=gamma, gabor_bandwidth=factor)
+    error = got - weights @ hertz / weights.sum(axis=2)
+    assert np.abs(error / bands(factor=factor)[1]).max() < 0.02
 
 
 @pytest.mark.parametrize("gamma", [1, 2, 4])
-def test_hilbert_frequency_equals_the_plain_equation(noisy, gamma):
-    analytic = band_signals(noisy)
-    hertz = (band_signals(noisy, derivative=1) / analytic).imag * 16000 / (2 * np.pi)
+@every_width
+def test_hilbert_frequency_equals_the_plain_equation(noisy, gamma, factor):
+    analytic = band_signals(noisy, factor=factor)
+    hertz = (band_signals(noisy, derivative=1, factor=factor) / analytic).imag * 16000 / (2 * np.pi)
     weights = np.abs(analytic) ** gamma
     expected = frame_sums(weights * hertz) / frame_sums(weights)
-    error = np.abs(frequencies(noisy / 32768, gamma=gamma, **HILBERT) - expected) / bands()[1]
+    got = frequencies(noisy / 32768, gamma=gamma, gabor_bandwidth=factor, **HILBERT)
+    error = np.abs(got - expected.clip(0, 8000)) / bands(factor=factor)[1]
     assert error.mean() < 0.005
     assert np.quantile(error, 0.999) < 0.05
 
 
 @pytest.mark.parametrize("gamma", [1, 2])
-def test_energy_separation_equals_the_plain_equations(noisy, gamma):
-    x = [band_signals(noisy, derivative=k).real for k in range(4)]
+@every_width
+def test_energy_separation_equals_the_plain_equations(noisy, gamma, factor):
+    x = [band_signals(noisy, derivative=k, factor=factor).real for k in range(4)]
     energy, slope_energy = (x[k + 1] ** 2 - x[k] * x[k + 2] for k in range(2))
     energy = np.maximum(energy, 1e-30)
-    centre, width = (values[:, None] * 2 * np.pi / 16000 for values in bands())
+    centre, width = (values[:, None] * 2 * np.pi / 16000 for values in bands(factor=factor))
     limits = np.maximum(centre - 3 * width, centre / 2), np.minimum(centre + 3 * width, np.pi)
     omega = np.clip(np.sqrt(np.maximum(slope_energy, 0) / energy), *limits)
     weights = (np.sqrt(energy) / omega) ** gamma
     expected = frame_sums(weights * omega) / frame_sums(weights) * 16000 / (2 * np.pi)
-    error = np.abs(frequencies(noisy / 32768, gamma=gamma, **SEPARATION) - expected) / bands()[1]
+    got = frequencies(noisy / 32768, gamma=gamma, gabor_bandwidth=factor, **SEPARATION)
+    error = np.abs(got - expected) / bands(factor=factor)[1]
     assert error.mean() < 0.005
     assert np.quantile(error, 0.999) < 0.05
 
@@ -227,6 +248,10 @@ def test_the_largest_gamma_works_at_full_scale(estimator):
         ("moments", {"demodulator": "energy-separation"}, "needs estimator=inst-freq"),
         ("moments", {"frame_length": 1}, "without two FFT bins"),
         ("teager", {"low_freq": 1000, "high_freq": 1001}, "narrower than 2 Hz"),
+        ("moments", {"num_mel_bins": 60, "gabor_bandwidth": 0.25}, "larger gabor_bandwidth"),
+        ("teager", {"num_mel_bins": 3, "gabor_bandwidth": 4}, "wider than the spectrum"),
+        ("moments", {"append_ceps": 24}, "from 0 to 23"),
+        ("moments", {"append_ceps": 2, "frame_length": 2, **HILBERT}, "append_ceps needs an FFT"),
         ("teager", {"num_ceps": 24}, "more than num_mel_bins=23"),
     ],
 )
@@ -247,3 +272,36 @@ def test_an_mfcc_config_sets_the_number_of_bands(name, used, speech, cli, tmp_pa
     assert cli("compute", name, "--config=conf", "scp:wav.scp", "ark:a.ark").status == 0
     expected = compute(name, speech, 16000, num_mel_bins=40, **used)
     np.testing.assert_array_equal(kaldi_read("ark:a.ark")["a"], expected)
+
+
+@every_estimator
+@pytest.mark.parametrize(
+    "shared",
+    [
+        {},
+        {"frame_length": 32, "frame_shift": 8, "snip_edges": False, "remove_dc_offset": False},
+        {"low_freq": 60, "high_freq": -200, "vtln_warp": 0.9, "vtln_low": 150},
+    ],
+    ids=["defaults", "frames", "bands"],
+)
+def test_appended_cepstra_are_mfccs(speech, estimator, shared):
+    own = {"num_mel_bins": 13, "gabor_bandwidth": 1.5, **estimator, **shared}
+    got = compute("moments", speech, 16000, append_ceps=2, **own)
+    mfcc = compute("mfcc", speech, 16000, use_energy=False, num_ceps=2, **shared)
+    np.testing.assert_array_equal(got, np.hstack((compute("moments", speech, 16000, **own), mfcc)))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("moments", {"append_ceps": 3, "gabor_bandwidth": 2.0}),
+        ("teager", {"gabor_bandwidth": 0.5}),
+        ("hilbert", {"phase_output": "frequency"}),
+    ],
+    ids=str,
+)
+def test_the_warp_search_sees_each_factors_features(name, options, speech):
+    chosen = front_end(name)
+    got = under_each_warp(chosen, [0.9, 1.1])(np.float32(speech), 16000, chosen.options.of(options))
+    each = [compute(name, speech, 16000, vtln_warp=warp, **options) for warp in (0.9, 1.1)]
+    np.testing.assert_array_equal(got, np.hstack(each))
