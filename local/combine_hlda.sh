@@ -5,6 +5,9 @@
 # shellcheck source=/dev/null
 . "$(dirname "$(realpath "${BASH_SOURCE[0]}")")/nsgt_common.sh" || exit 1
 
+# Two streams are much alike, and with a small ridge rows go to their difference.
+ridge_for_two=0.05 ridge_for_one=1e-4
+
 usage() {
   cat <<END
 Usage: $0 [options] <data-dir> <second-data-dir> <pasted-data-dir> <ali-dir> <hlda-dir>
@@ -13,6 +16,8 @@ Usage: $0 [options] <data-dir> <second-data-dir> <pasted-data-dir> <ali-dir> <hl
 <hlda-dir> gets hlda.mat, for features with deltas, and folded.mat, for spliced ones.
 Options:
   --dim <n>         dimensions to keep (39)
+  --ridge <x>       share of each column's variance to add as noise
+                    ($ridge_for_two for two directories, $ridge_for_one for one)
   --nj <n>          number of jobs (4)
   --cmd <launcher>  run.pl, or queue.pl or slurm.pl with options (run.pl)
   --config <file>   the options above, as lines of name=value
@@ -22,6 +27,10 @@ END
 set_option() {
   case $1 in
     dim | nj) [[ $2 =~ ^[1-9][0-9]*$ ]] || fail "--$1 must be a number from 1 up, not '$2'" ;;
+    ridge)
+      [[ $2 =~ ^([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$ ]] ||
+        fail "--ridge must be a number from 0 up, not '$2'"
+      ;;
     cmd) ;;
     *) fail "unknown option --$1; see --help" ;;
   esac
@@ -39,6 +48,29 @@ launch() {
 
 ali_setting() {
   [[ ! -f $ali_dir/$1 ]] || xargs <"$ali_dir/$1"
+}
+
+# Each utterance's warp factor. As in steps/make_mfcc.sh, spk2warp comes before utt2warp.
+utterance_warps() {
+  local table=/dev/null key=1
+  if [[ -f $1/spk2warp ]]; then
+    table=$1/spk2warp key=2
+  elif [[ -f $1/utt2warp ]]; then
+    table=$1/utt2warp
+  fi
+  table=$table awk -v key="$key" '
+    BEGIN { while ((getline <ENVIRON["table"]) > 0) warps[$1] = $2 + 0 }
+    { print(($key in warps) ? warps[$key] : 1) }' <"$1/utt2spk"
+}
+
+warn_of_different_warps() {
+  local count
+  count=$(paste <(utterance_warps "$data") <(utterance_warps "$second") |
+    awk '$1 != $2 { count++ } END { print count + 0 }')
+  ((count == 0)) ||
+    echo "$0: WARNING: $data and $second have different warps (spk2warp or utt2warp) for" \
+      "$count utterances. Both streams should share one set: copy the warps of one directory" \
+      "to the other, and make its features again." >&2
 }
 
 # The start of a pipeline: one job's share of a data directory.
@@ -68,12 +100,12 @@ echo "$0 $*"
 # shellcheck source=/dev/null
 [[ -f path.sh ]] && . ./path.sh
 
-dim=39 nj=4 cmd=run.pl positionals=()
+dim=39 ridge='' nj=4 cmd=run.pl positionals=()
 parse_options "$@"
 set -- "${positionals[@]}"
 case $# in
-  3) data=$1 second='' pasted=$1 ali_dir=$2 dir=$3 ;;
-  5) data=$1 second=$2 pasted=$3 ali_dir=$4 dir=$5 ;;
+  3) data=$1 second='' pasted=$1 ali_dir=$2 dir=$3 ridge=${ridge:-$ridge_for_one} ;;
+  5) data=$1 second=$2 pasted=$3 ali_dir=$4 dir=$5 ridge=${ridge:-$ridge_for_two} ;;
   *) fail_with_usage ;;
 esac
 
@@ -100,6 +132,7 @@ if [[ $second ]]; then
   [[ $pasted -ef $data || $pasted -ef $second ]] && fail "$pasted cannot be input and output"
   cmp -s "$data/utt2spk" "$second/utt2spk" ||
     fail "$data and $second must have the same utt2spk; see utils/subset_data_dir.sh --utt-list"
+  warn_of_different_warps
   steps/paste_feats.sh --nj "$nj" --cmd "$cmd" "$data" "$second" "$pasted" "$dir/log" \
     "$pasted/data" || exit 1
   steps/compute_cmvn_stats.sh "$pasted" "$dir/log" "$pasted/data" || exit 1
@@ -127,7 +160,8 @@ for ((job = 1; job <= nj; job++)); do
 done >"$dir/classes.scp"
 
 launch "$dir/log/estimate_hlda.log" \
-  "$program" estimate-hlda --dim="$dim" --folded="$dir/folded.mat" "$dir/hlda.mat" "${stats[@]}"
+  "$program" estimate-hlda --dim="$dim" --ridge="$ridge" --folded="$dir/folded.mat" \
+  "$dir/hlda.mat" "${stats[@]}"
 ali_setting cmvn_opts >"$dir/cmvn_opts"
 rm -f "${stats[@]}" "$dir"/pdfs.* "$dir/trans.ark" "$dir"/classes.*.scp
 

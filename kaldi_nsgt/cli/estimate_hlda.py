@@ -17,7 +17,7 @@ from kaldi_nsgt.io.matrices import matrix_bytes
 from kaldi_nsgt.io.streams import open_output
 from kaldi_nsgt.transforms.class_stats import summed
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, folded
-from kaldi_nsgt.transforms.hlda import estimate_hlda
+from kaldi_nsgt.transforms.hlda import RIDGE, estimate_hlda
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,11 @@ Usage: kaldi-nsgt estimate-hlda [options] <matrix-file> <stats-file>..."""
 @dataclass(frozen=True)
 class HldaOptions(Options):
     dim: int = option(39, "Number of dimensions to keep", (1, math.inf))
+    ridge: float = option(
+        RIDGE,
+        "Share of each column's variance to add as noise; raise it for similar pasted streams",
+        (0, 100),
+    )
     folded: str = option("", "File for the same transform on spliced frames, for --use-lda-mat")
 
 
@@ -42,7 +47,7 @@ def _write(arguments: Arguments) -> None:
     if os.path.isfile(output) and is_stats_file(output):
         raise UserError(f"{output} holds statistics; the first argument is the matrix to write")
     stats = summed((name, read_stats(name)) for name in parts)
-    matrix, history = estimate_hlda(stats, options.dim)
+    matrix, history = estimate_hlda(stats, options.dim, options.ridge)
     matrices = {output: matrix}
     if options.folded:
         order = DynamicsOptions.delta_order if stats.delta_order is None else stats.delta_order

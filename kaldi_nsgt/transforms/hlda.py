@@ -16,6 +16,7 @@ from kaldi_nsgt.transforms.class_stats import gaussians
 # Of each column's variance, added as if it were noise: pasted streams may share a column.
 RIDGE = 1e-4
 _CONSTANT = 1e-12  # variance over mean square, below which only rounding is left
+_SINGULAR = 1e-10  # of the total variance, left within classes in some direction
 _PASSES = 100
 _CONVERGED = 1e-5  # gain of a pass, in log-likelihood a frame
 
@@ -32,7 +33,7 @@ class Scatter(NamedTuple):
     total: Doubles
 
 
-def scatter(stats: ClassStats) -> Scatter:
+def scatter(stats: ClassStats, ridge: float = RIDGE) -> Scatter:
     """Covariances that are all positive definite, however few frames a class has."""
     counts, means, covariances = gaussians(stats)
     shares = counts / counts.sum()
@@ -45,17 +46,25 @@ def scatter(stats: ClassStats) -> Scatter:
     # A class with fewer frames than dimensions has directions without variance, in which the
     # likelihood has no bound. So each borrows as many average frames as there are dimensions.
     own = (counts / (counts + stats.dimension))[:, None, None]
-    ridge = RIDGE * np.diag(total.diagonal())
-    covariances = own * (covariances - within) + (within + ridge)
-    return Scatter(shares, covariances, within + ridge, total + ridge)
+    # Eq. 3 ignores scale, so without this noise even the slight difference of two like streams
+    # wins rows, wherever its variance depends on the class.
+    noise = ridge * np.diag(total.diagonal())
+    deviations = np.sqrt(total.diagonal())
+    if np.linalg.eigvalsh((within + noise) / np.outer(deviations, deviations))[0] < _SINGULAR:
+        raise InputError(
+            f"--ridge={ridge:g} is too small: within classes, a column of the features is "
+            "constant or repeats others"
+        )
+    covariances = own * (covariances - within) + (within + noise)
+    return Scatter(shares, covariances, within + noise, total + noise)
 
 
-def estimate_hlda(stats: ClassStats, dim: int) -> Hlda:
+def estimate_hlda(stats: ClassStats, dim: int, ridge: float = RIDGE) -> Hlda:
     if dim > stats.dimension:
         raise InputError(f"--dim={dim} is more than the features' {stats.dimension} dimensions")
     if len(stats.classes) < 2:
         raise InputError("all frames are of one class, so there is nothing to tell apart")
-    shares, covariances, within, total = scatter(stats)
+    shares, covariances, within, total = scatter(stats, ridge)
     whitener = np.linalg.inv(np.linalg.cholesky(total))
     classes = _Classes(shares, whitener @ covariances @ whitener.T)
     constant = np.linalg.slogdet(whitener)[1] - stats.dimension * np.log(2 * np.pi * np.e) / 2

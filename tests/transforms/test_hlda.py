@@ -99,6 +99,36 @@ def test_a_repeated_column_and_classes_of_one_frame_do_no_harm():
     assert degrees_between(matrix[:, :-1], truth, frames) < 5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_ridge_keeps_rows_from_the_difference_of_two_like_streams(seed):
+    generator = np.random.default_rng(seed)
+    labels = np.repeat(np.arange(20), 400)
+    common = generator.normal(size=(8000, 4)) + generator.normal(0, 0.7, (20, 4))[labels]
+    slight = (
+        0.02 * generator.normal(size=(8000, 4)) * np.exp(generator.normal(size=(20, 4)))[labels]
+    )
+    frames = np.hstack([common + slight, common - slight]) * np.geomspace(1, 1000, 8)
+    stats = accumulated([(frames, labels)])
+
+    def shares_of_the_difference(**ridge):
+        matrix = estimate_hlda(stats, 4, **ridge).matrix
+        first, second = np.hsplit(matrix * np.geomspace(1, 1000, 8), 2)
+        return (slight @ (first - second).T).var(axis=0) / (frames @ matrix.T).var(axis=0)
+
+    assert shares_of_the_difference().max() > 0.9
+    assert shares_of_the_difference(ridge=0.05).max() < 0.01
+
+
+def test_the_ridge_adds_its_share_of_each_columns_variance():
+    frames, labels, _ = planted(0, apart=1.0)
+    stats = accumulated([(frames, labels)])
+    plain = scatter(stats, 0)
+    np.testing.assert_allclose(plain.total, np.cov(frames.T, bias=True), atol=1e-9)
+    for raised, ridge in ((scatter(stats), 1e-4), (scatter(stats, 0.3), 0.3)):
+        for after, before in zip(raised[1:], plain[1:], strict=True):
+            np.testing.assert_allclose(after, before + np.diag(ridge * frames.var(0)), atol=1e-9)
+
+
 def test_at_full_size():
     frames, labels, truth = planted(0, size=78, useful=39, classes=1000, each=250, apart=0.3)
     matrix, history = estimate_hlda(accumulated([(frames.astype(np.float32), labels)]), 39)
@@ -112,6 +142,8 @@ def test_what_cannot_be_estimated():
         estimate_hlda(accumulated([(frames, labels)]), 13)
     with pytest.raises(InputError, match="one class"):
         estimate_hlda(accumulated([(frames, 0 * labels)]), 3)
+    with pytest.raises(InputError, match="--ridge=0 is too small"):
+        estimate_hlda(accumulated([(frames[:, [0, 1, 0]], labels)]), 2, ridge=0)
     for value in (0, 0.1):
         frames[:, 4] = value
         with pytest.raises(InputError, match=r"column 4 .* is constant"):
