@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from kaldi_nsgt.cli.main import main
 from kaldi_nsgt.evaluation.synthesis import SPEAKERS, synthesise
 from kaldi_nsgt.evaluation.synthetic_corpus import write_corpus
 from tests.support import corpora
-from tests.support.programs import BIN
+from tests.support.programs import BIN, shell
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -91,7 +92,25 @@ def cli(capfd):
 
 
 @pytest.fixture(scope="session")
+def kaldi_programs():
+    """Runs a shell command with Kaldi's and OpenFst's programs, but without steps/ and utils/."""
+    built = []
+    if os.environ.get("KALDI_ROOT"):
+        root = Path(os.environ["KALDI_ROOT"]).resolve()
+        built = [*sorted(root.glob("src/*bin")), root / "tools/openfst/bin"]
+    path = os.pathsep.join([*map(str, built), os.environ["PATH"]])
+    if not shutil.which("gmm-init-mono", path=path):
+        pytest.skip("needs Kaldi's programs, on PATH or built under KALDI_ROOT; see docs/kaldi.md")
+
+    def run(command, **keywords):
+        return shell(f"set -e; {command}", env={**os.environ, "PATH": path}, **keywords)
+
+    return run
+
+
+@pytest.fixture(scope="session")
 def kaldi_root():
+    """For steps/ and utils/. It need not be built if the programs are on PATH."""
     if not os.environ.get("KALDI_ROOT"):
-        pytest.skip("needs a built Kaldi; set KALDI_ROOT")
+        pytest.skip("needs Kaldi's steps/ and utils/; set KALDI_ROOT")
     return Path(os.environ["KALDI_ROOT"]).resolve()

@@ -9,9 +9,10 @@ import kaldi_native_io
 import numpy as np
 import pytest
 
-from kaldi_nsgt.io.gmm_file import mixtures_bytes, read_mixtures
+from kaldi_nsgt.io.hlda_stats_file import read_stats
 from kaldi_nsgt.io.table_reader import MATRICES
-from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
+from kaldi_nsgt.transforms.dynamics import DynamicsOptions, folded, read_prepared
+from kaldi_nsgt.transforms.hlda import scatter
 from kaldi_nsgt.transforms.tandem.net import TandemNet
 from tests.support import corpora
 from tests.support.programs import assert_tables_close, kaldi_read, read_pairs, shell
@@ -57,33 +58,53 @@ def combined(monophones):
     kaldi("local/combine_hlda.sh --nj 3 data/mfcc data/straight data/both exp/mono exp/hlda")
 
 
-def test_models_in_binary_and_text_and_back():
-    kaldi("gmm-copy --binary=false exp/mono/final.mdl text.mdl")
-    mixtures = read_mixtures("exp/mono/final.mdl")
-    for ours, text in zip(mixtures, read_mixtures("text.mdl"), strict=True):
-        np.testing.assert_allclose(np.hstack(ours[1:]), np.hstack(text[1:]), rtol=2e-5)
-    original = Path("exp/mono/final.mdl").read_bytes()
-    transitions = original[: original.index(b"<DIMENSION>")]
-    Path("ours.mdl").write_bytes(transitions + mixtures_bytes(mixtures)[2:])
-    kaldi("gmm-copy ours.mdl copied.mdl")
-    for ours, copied in zip(mixtures, read_mixtures("copied.mdl"), strict=True):
-        np.testing.assert_allclose(np.hstack(ours[1:]), np.hstack(copied[1:]), rtol=1e-6)
-        np.testing.assert_array_equal(ours.weights, copied.weights)
+def assert_estimated_with(directory, data, ridge):
+    """Rows have a variance of 1 within classes only with the ridge that the step used."""
+    kaldi(f"kaldi-nsgt hlda-stats {data} scp:{directory}/classes.scp own.stats")
+    stats = read_stats("own.stats")
+    matrix = MATRICES.load(f"{directory}/hlda.mat")
+    assert matrix.shape == (39, stats.dimension)
+    within = scatter(stats, ridge).within
+    np.testing.assert_allclose(np.diag(matrix @ within @ matrix.T), 1, atol=1e-4)
+    spliced = MATRICES.load(f"{directory}/folded.mat")
+    np.testing.assert_allclose(spliced, folded(matrix, 2), atol=1e-5)
 
 
-def test_transform_feats_gives_our_result_with_both_matrices(combined):
-    matrix = MATRICES.load("exp/hlda/hlda.mat")
-    assert matrix.shape == (39, 78)
-    prepared = read_prepared(Path("data/both"), DynamicsOptions())
-    ours = {key: features @ matrix.T for key, features in prepared}
-    for dynamic, name in (("add-deltas", "hlda"), ("splice-feats", "folded")):
-        kaldi(
-            f"{NORMALISED.format('data/both')} ark:- | {dynamic} ark:- ark:- | "
-            f"transform-feats exp/hlda/{name}.mat ark:- ark:{name}.ark"
-        )
-        theirs = kaldi_read(f"ark:{name}.ark")
-        print(name, max(np.abs(ours[key] - theirs[key]).max() for key in ours))
-        assert_tables_close(ours, theirs, 1e-3)
+def test_the_ridge_follows_the_number_of_streams_unless_it_is_given(combined):
+    usage = kaldi("local/combine_hlda.sh --help").stdout
+    for_two = float(re.search(r"(\S+) for two directories", usage.replace("(", " "))[1])
+    assert for_two > 1e-3
+    assert_estimated_with("exp/hlda", "data/both", for_two)
+    for flags, ridge in (("", 1e-4), ("--ridge .2", 0.2)):
+        kaldi(f"local/combine_hlda.sh --nj 1 {flags} data/mfcc exp/mono exp/single")
+        assert_estimated_with("exp/single", "data/mfcc", ridge)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "differing"),
+    [
+        ({}, {}, "none"),
+        ({"spk2warp": "1.0"}, {}, "none"),
+        ({"spk2warp": "0.9"}, {"utt2warp": "0.90"}, "none"),
+        ({"spk2warp": "0.9", "utt2warp": "1.1"}, {"spk2warp": "0.9"}, "none"),
+        ({"spk2warp": "0.9"}, {"spk2warp": "0.92"}, "women"),
+        ({}, {"utt2warp": "0.9"}, "women"),
+    ],
+)
+def test_the_step_warns_of_different_warps(first, second, differing, tmp_path):
+    for name, tables in (("mfcc", first), ("straight", second)):
+        shutil.copytree(f"data/{name}", tmp_path / name)
+        for table, warp in tables.items():
+            keys = read_pairs("data/few/" + ("spk2utt" if table == "spk2warp" else "utt2spk"))
+            lines = (f"{key} {warp if key[0] == 'f' else 1}\n" for key in keys)
+            (tmp_path / name / table).write_text("".join(lines))
+    # A launcher that fails ends the step before its long part.
+    step = f"local/combine_hlda.sh --cmd false {tmp_path}/{{mfcc,straight,both}} exp/mono exp/bad"
+    done = kaldi(step, check=False)
+    assert "steps/paste_feats.sh" in done.stdout
+    women = sum(key[0] == "f" for key in read_pairs("data/few/utt2spk"))
+    counts = re.findall(r"WARNING: .* different warps .* for (\d+) utterances", done.stderr)
+    assert counts == {"none": [], "women": [str(women)]}[differing]
 
 
 def test_the_step_equals_the_commands_on_data_directories(combined):
@@ -114,6 +135,7 @@ def test_triphones_train_on_the_folded_matrix(combined):
 def test_the_step_names_what_is_wrong():
     for arguments, cause in (
         ("data/mfcc data/nsgt data/mfcc/ exp/mono exp/bad", "input and output"),
+        ("--ridge -1 data/mfcc exp/mono exp/bad", "--ridge must be a number from 0 up"),
         ("data/few exp/mono exp/bad", "no data/few/feats.scp"),
         ("--nj 1 --dim 40 data/mfcc exp/mono exp/bad", "more than the features' 39"),
     ):

@@ -1,10 +1,9 @@
-"""Runs only with KALDI_ROOT."""
+"""Our feature steps among Kaldi's steps/ and utils/. Runs only with KALDI_ROOT."""
 
 import os
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from tests.support import corpora
@@ -58,18 +57,6 @@ def test_our_mfcc_step_equals_kaldis(kaldi, train, data):
     assert set(os.listdir(train)) - {".backup"} == set(os.listdir("data/theirs"))
     for name in ("utt2num_frames", "frame_shift"):
         assert (train / name).read_text().split() == Path("data/theirs", name).read_text().split()
-
-
-def test_kaldis_pitch_drives_the_filters_and_ours_feeds_kaldi(kaldi):
-    audio = "scp:data/train/wav.scp"
-    kaldi(f"compute-kaldi-pitch-feats {audio} ark:pitch.ark")
-    kaldi(f"compute-nsgt-feats --num-ceps=0 --f0=ark:pitch.ark {audio} ark:given.ark")
-    kaldi(f"compute-nsgt-feats --num-ceps=0 {audio} ark:own.ark")
-    given, own = (np.vstack([*kaldi_read(f"ark:{name}.ark").values()]) for name in ("given", "own"))
-    assert np.corrcoef(given.ravel(), own.ravel())[0, 1] > 0.95
-    kaldi(f"compute-f0-feats {audio} ark:- | process-kaldi-pitch-feats ark:- ark:processed.ark")
-    kaldi("paste-feats ark:own.ark ark:processed.ark ark:pasted.ark")
-    assert np.vstack([*kaldi_read("ark:pasted.ark").values()]).shape == (len(own), 26)
 
 
 @pytest.mark.parametrize(("launcher", "submitter"), [("queue.pl", "qsub"), ("slurm.pl", "sbatch")])
