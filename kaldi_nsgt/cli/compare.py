@@ -12,8 +12,15 @@ from kaldi_nsgt.cli.estimators import parser_of
 from kaldi_nsgt.cli.feature_flags import feature_parser
 from kaldi_nsgt.cli.parsing import Parser, StandardOptions, wants_help
 from kaldi_nsgt.errors import OptionError, UserError
-from kaldi_nsgt.evaluation.conditions import CHANNEL_CONDITIONS, CLEAN, Condition, noisy_conditions
+from kaldi_nsgt.evaluation.conditions import (
+    CHANNEL_CONDITIONS,
+    CLEAN,
+    Condition,
+    noisy_conditions,
+    room_conditions,
+)
 from kaldi_nsgt.evaluation.lexicon import Lexicon
+from kaldi_nsgt.evaluation.rooms import find_rooms, split_rooms
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.logs import set_verbosity
 from kaldi_nsgt.features.options import Options, Value, option
@@ -49,6 +56,14 @@ class CompareOptions(Options):
     feat_config: str = option("", "Config file for all front ends")
     noise: str = option("", "Noise files, folders of them, or white, pink or brown; with commas")
     snrs: str = option("20,10", "Signal-to-noise ratios in dB, with commas")
+    rooms: str = option(
+        "",
+        "Impulse responses, folders of them, reverberation times to simulate such as 0.5s, or "
+        "simulated for four of those; with commas",
+    )
+    training_rooms: str = option(
+        "", "Rooms for multi-condition training; by default it takes every second file of --rooms"
+    )
     changed_channel: bool = option(False, "Also test through another channel, and white noise")
     training: str = option("clean", "Training data", choices=("clean", "multi", "both"))
     nj: int = option(0, "Number of processes; 0 for all cores", (0, 10000))
@@ -57,10 +72,13 @@ class CompareOptions(Options):
         super().check()
         if not self.lexicon:
             raise OptionError("--lexicon is required")
-        if self.training != "clean" and not self.noise:
-            raise OptionError(f"--training={self.training} needs --noise")
+        if self.training != "clean" and not (self.noise or self.rooms or self.training_rooms):
+            raise OptionError(f"--training={self.training} needs --noise or --rooms")
+        if self.training == "clean" and self.training_rooms:
+            raise OptionError("--training-rooms needs --training=multi or both")
 
-    def conditions(self) -> list[Condition]:
+    def conditions(self) -> tuple[list[Condition], list[Condition]]:
+        """Those of the test set, and those of multi-condition training."""
         try:
             snrs = [parse_number(word.strip()) for word in self.snrs.split(",")]
         except UserError as error:
@@ -68,7 +86,30 @@ class CompareOptions(Options):
         if max(map(abs, snrs)) > 200:
             raise OptionError("--snrs must be from -200 to 200 dB")
         noisy = noisy_conditions(self.noise.split(","), snrs) if self.noise else []
-        return [CLEAN, *noisy, *(CHANNEL_CONDITIONS if self.changed_channel else ())]
+        test_rooms, training_rooms = map(room_conditions, self._rooms())
+        channel = CHANNEL_CONDITIONS if self.changed_channel else ()
+        return [CLEAN, *noisy, *test_rooms, *channel], _interleaved(noisy, training_rooms)
+
+    def _rooms(self) -> tuple[list[str], list[str]]:
+        """For testing and for training."""
+        rooms = find_rooms(self.rooms.split(",")) if self.rooms else []
+        if self.training_rooms:
+            return rooms, find_rooms(self.training_rooms.split(","))
+        if self.training == "clean":
+            return rooms, []
+        for_testing, for_training = split_rooms(rooms)
+        if rooms and not for_training:
+            raise OptionError(
+                "--rooms has one response, which leaves none for training; add more, or give "
+                "--training-rooms=simulated"
+            )
+        return for_testing, for_training
+
+
+def _interleaved(*groups: list[Condition]) -> list[Condition]:
+    """Each group spread evenly, so that a small training set meets some of each."""
+    placed = [(i / len(group), one) for group in groups for i, one in enumerate(group)]
+    return [one for _, one in sorted(placed, key=lambda pair: pair[0])]
 
 
 @dataclass(frozen=True)
@@ -101,7 +142,7 @@ def run(program: str, argv: list[str]) -> int:
     lexicon = Lexicon.read(Path(settings.lexicon))
     arpa = read_arpa(Path(settings.arpa)) if settings.arpa else None
     jobs = settings.nj or _cores()
-    comparison = Comparison(train, test, work, lexicon, arpa, settings.conditions(), options, jobs)
+    comparison = Comparison(train, test, work, lexicon, arpa, *settings.conditions(), options, jobs)
     comparison.check()
     shared = {**values, "sample_frequency": open_recording(read_sources(train)[0].audio_name).rate}
     names = [_BASELINE, *(" ".join(text.split()) for text in positionals[3:])]

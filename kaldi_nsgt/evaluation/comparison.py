@@ -74,6 +74,7 @@ class Comparison:
     lexicon: Lexicon
     arpa: str | None
     conditions: Sequence[Condition]
+    training_conditions: Sequence[Condition]  # for multi-condition training
     options: RecogniserOptions
     jobs: int
 
@@ -138,18 +139,17 @@ class Comparison:
         return runs
 
     def _data_sets(self, trainings: Sequence[str]) -> dict[str, Path]:
-        noisy = [condition for condition in self.conditions if condition.is_noisy]
         recipes: dict[str, tuple[Callable[..., None], Path, Sequence[Condition]]] = {
             "test": (corrupted.write_test_set, self.test, self.conditions),
             "clean": (lambda source, target, _: copy_lists(source, target), self.train, ()),
-            "multi": (corrupted.write_multi_condition_set, self.train, noisy),
+            "multi": (corrupted.write_multi_condition_set, self.train, self.training_conditions),
         }
         sets, tasks = {}, Tasks()
         for kind in ("test", *trainings):
             write, source, conditions = recipes[kind]
-            noises = [(condition, audio_state(condition.noise)) for condition in conditions]
+            files = [(one, audio_state(one.noise), audio_state(one.room)) for one in conditions]
             # The stages hold absolute paths, so a moved work folder starts again.
-            inputs = (self.work.absolute(), _data_state(source), noises)
+            inputs = (self.work.absolute(), _data_state(source), files)
             sets[kind] = stage_folder(self.work / "data", kind, inputs)
             tasks[sets[kind]] = functools.partial(write, source, sets[kind], conditions)
         run_stages("Data", tasks)

@@ -1,4 +1,4 @@
-"""Test conditions: added noise, and a changed channel."""
+"""Test conditions: added noise, rooms, and a changed channel."""
 
 import functools
 import re
@@ -12,6 +12,7 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.evaluation.rooms import reverberated, reverberation_time, room_response
 from kaldi_nsgt.io.audio import Recording
 from kaldi_nsgt.io.audio_folder import audio_files
 
@@ -27,11 +28,17 @@ class Condition(NamedTuple):
     noise: str = ""  # a key of GENERATED, or a path
     snr: float = 0.0
     channel: bool = False
+    room: str = ""  # as from `find_rooms`
+    label: str = ""  # a name that several conditions may share, in place of their own
 
     @property
     def name(self) -> str:
         """Usable at the start of ids, before a '-'."""
+        if self.label:
+            return self.label
         parts = ["channel"] * self.channel
+        if self.room:
+            parts += ["room", self.room if reverberation_time(self.room) else Path(self.room).stem]
         if self.noise:
             parts += [Path(self.noise).stem, f"{self.snr:g}dB".replace("-", "m")]
         return re.sub(r"[^\w.]", "_", "_".join(parts)) or "clean"
@@ -39,14 +46,18 @@ class Condition(NamedTuple):
     @property
     def is_noisy(self) -> bool:
         """Whether it counts in the mean over noisy conditions."""
-        return bool(self.noise) and not self.channel
+        return bool(self.noise) and not (self.channel or self.room)
 
     def apply(self, samples: Floats, rate: int, key: str, training: bool = False) -> Doubles:
         """The SNR is over the whole utterance, and `key` seeds the place in the noise.
 
         Training takes the first half of a noise and testing the second, so they share no samples.
+        A simulated room likewise has another response in training. The noise is added to the
+        speech as it is heard in the room.
         """
         speech = _through_channel(samples, rate) if self.channel else samples.astype(np.float64)
+        if self.room:
+            speech = reverberated(speech, room_response(self.room, rate, seed=int(training)))
         if not self.noise:
             return speech
         noise = np.array_split(noise_samples(self.noise, rate), 2)[0 if training else 1]
@@ -65,10 +76,10 @@ CHANNEL_CONDITIONS = (
 )
 
 
-def noisy_conditions(noises: Sequence[str], snrs: Sequence[float]) -> list[Condition]:
-    """`noises` are generated noises, audio files, or folders of them."""
+def find_noises(names: Sequence[str]) -> list[str]:
+    """From the names of generated noises, audio files, and folders of them."""
     sources = []
-    for noise in noises:
+    for noise in names:
         if noise in GENERATED or Path(noise).is_file():
             sources.append(noise)
         elif Path(noise).is_dir() and (files := list(audio_files(Path(noise)))):
@@ -77,11 +88,24 @@ def noisy_conditions(noises: Sequence[str], snrs: Sequence[float]) -> list[Condi
             raise InputError(
                 f"{noise} is no audio file, folder of them, or one of {', '.join(GENERATED)}"
             )
-    conditions = [Condition(source, snr) for source in sources for snr in snrs]
+    return sources
+
+
+def noisy_conditions(noises: Sequence[str], snrs: Sequence[float]) -> list[Condition]:
+    return _named_apart([Condition(noise, snr) for noise in find_noises(noises) for snr in snrs])
+
+
+def room_conditions(rooms: Sequence[str]) -> list[Condition]:
+    return _named_apart([Condition(room=room) for room in rooms])
+
+
+def _named_apart(conditions: list[Condition]) -> list[Condition]:
     names = [condition.name for condition in conditions]
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"two conditions would be called {name}; rename a noise file")
+            raise InputError(
+                f"two conditions would be called {name}; give each once, or rename a file"
+            )
     return conditions
 
 

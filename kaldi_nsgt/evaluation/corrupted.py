@@ -31,7 +31,7 @@ _PEAK = 32767
 def write_test_set(source: Path, target: Path, conditions: Sequence[Condition]) -> None:
     """Every utterance under every condition."""
     keys = [entry.key for entry in read_sources(source)]
-    _write(source, target, dict.fromkeys(keys, conditions), training=False)
+    write_copies(source, target, dict.fromkeys(keys, conditions), training=False)
 
 
 def write_multi_condition_set(source: Path, target: Path, noisy: Sequence[Condition]) -> None:
@@ -46,12 +46,13 @@ def write_multi_condition_set(source: Path, target: Path, noisy: Sequence[Condit
         for first in range(count):
             condition = next(turns) if next(groups) % (_NOISY_FOR_EACH_CLEAN + 1) else CLEAN
             assigned.update(dict.fromkeys(own[first::count], (condition,)))
-    _write(source, target, assigned, training=True)
+    write_copies(source, target, assigned, training=True)
 
 
-def _write(
+def write_copies(
     source: Path, target: Path, conditions: Mapping[str, Sequence[Condition]], training: bool
 ) -> None:
+    """Each utterance under each of the conditions that its id maps to."""
     sources, said = read_sources(source), read_transcripts(source / "text")
     speaker_of = read_speakers(source, list(conditions))
     recordings = RecordingCache()

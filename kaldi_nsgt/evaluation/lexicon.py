@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.text import fields, read_lines
+from kaldi_nsgt.io.text import encode, fields, read_lines
 
 Pronunciation = tuple[str, ...]
 Transcripts = dict[str, list[str]]
@@ -61,6 +61,19 @@ class Lexicon:
     def is_filler(self, word: str) -> bool:
         """Whether it is pronounced as silence, and so is not scored."""
         return word in self.entries and set(self.entries[word]) == {(self.silence,)}
+
+    def write_directory(self, directory: Path, noise_phones: Sequence[str] = ()) -> None:
+        """As a dictionary directory for Kaldi's utils/prepare_lang.sh."""
+        entries = [f"{word} {' '.join(one)}" for word in self.words for one in self.entries[word]]
+        files = {
+            "lexicon.txt": entries,
+            "nonsilence_phones.txt": [one for one in self.phones[1:] if one not in noise_phones],
+            "silence_phones.txt": [self.silence, *noise_phones],
+            "optional_silence.txt": [self.silence],
+        }
+        directory.mkdir(parents=True, exist_ok=True)
+        for name, lines in files.items():
+            (directory / name).write_bytes(encode("\n".join(lines) + "\n"))
 
     def check_covers(self, transcripts: Mapping[Path, Transcripts]) -> None:
         missing: dict[str, str] = {}

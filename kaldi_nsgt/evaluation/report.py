@@ -36,7 +36,7 @@ def write_report(comparison: Comparison, test: Path, runs: Mapping[str, Mapping[
     rates = _score(comparison, test, runs)
     tables = (
         f"{unit.capitalize()} error in percent, {_TRAININGS[kind]}\n\n"
-        f"{rate_table(own, ('clean', 'noisy'))}\n"
+        f"{rate_table(own, ('clean', 'noisy', 'reverberant'))}\n"
         for kind, own in rates.items()
     )
     text = "".join(tables) + _LEGEND
@@ -66,6 +66,8 @@ def _score(comparison: Comparison, test: Path, runs: Mapping[str, Mapping[str, R
     columns = {"clean": Column(["clean"], keys)}
     if noisy := [condition.name for condition in comparison.conditions if condition.is_noisy]:
         columns["noisy"] = Column(noisy, keys)
+    if rooms := [condition.name for condition in comparison.conditions if condition.room]:
+        columns["reverberant"] = Column(rooms, keys)
     columns.update({one.name: Column([one.name], keys) for one in comparison.conditions})
     references = {
         key: [word for word in words if not lexicon.is_filler(word)]

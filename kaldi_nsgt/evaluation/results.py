@@ -36,15 +36,25 @@ def error_rates(
     columns: Mapping[str, Column],
     count: Callable[[Sequence[str], Sequence[str]], Count] = word_errors,
 ) -> dict[str, dict[str, Rate]]:
-    """By system and column. The first system is the baseline; a missing hypothesis is empty.
+    """By system and column. The first system is the baseline; a missing hypothesis is empty."""
+    counts = {
+        system: {key: count(words, hypotheses.get(key, [])) for key, words in references.items()}
+        for system, hypotheses in systems.items()
+    }
+    return rates_of_counts(counts, columns)
+
+
+def rates_of_counts(
+    systems: Mapping[str, Mapping[str, Count]], columns: Mapping[str, Column]
+) -> dict[str, dict[str, Rate]]:
+    """From each system's errors by <condition>-<utterance>.
 
     An utterance's errors are summed over a column's conditions before the bootstrap draws it,
     since its noisy copies are not independent.
     """
     rates: dict[str, dict[str, Rate]] = {}
     baseline: dict[str, Integers] = {}
-    for system, hypotheses in systems.items():
-        counts = {key: count(words, hypotheses.get(key, [])) for key, words in references.items()}
+    for system, counts in systems.items():
         rates[system] = {}
         for name, (conditions, utterances) in columns.items():
             grid = [

@@ -4,9 +4,11 @@ from pathlib import Path
 import kaldi_native_io
 import numpy as np
 import pytest
+import soundfile
 
 from kaldi_nsgt.evaluation.alignment import aligned_phones
 from kaldi_nsgt.evaluation.lexicon import Lexicon
+from kaldi_nsgt.evaluation.rooms import room_response
 from kaldi_nsgt.evaluation.synthesis import WORDS
 from kaldi_nsgt.evaluation.synthetic_corpus import write_corpus
 from kaldi_nsgt.io.gmm_file import read_mixtures
@@ -61,6 +63,27 @@ def test_conditions_trainings_and_kept_stages(compare):
     again = compare(*flags, systems=[pasted, "mfcc --num-ceps=8"])
     assert "Training: 2 to do, 4 kept" in again.err
     assert results()[pasted, "multi"] == found[pasted, "multi"]
+
+
+def test_rooms_for_testing_and_training(compare):
+    Path("rooms").mkdir()
+    for seed, name in enumerate(("hall", "kitchen", "stairs")):
+        soundfile.write(f"rooms/{name}.wav", room_response("1.5s", 48000, seed), 48000, "FLOAT")
+    done = compare("--rooms=rooms,1.2s", "--training=both")
+    assert done.status == 0, done.err
+    clean, multi = results()["mfcc", "clean"], results()["mfcc", "multi"]
+    tested = ["room_hall", "room_stairs", "room_1.2s"]
+    assert list(clean["conditions"]) == ["clean", "reverberant", *tested]
+    mean = np.mean([percent(clean, name) for name in tested])
+    assert percent(clean, "reverberant") == pytest.approx(mean)
+    assert percent(clean, "clean") + 10 < mean
+    assert percent(multi, "reverberant") < mean - 5
+    (text,) = Path("work/data").glob("multi-*/text")
+    trained = {key.partition("-")[0] for key in read_pairs(text)}
+    assert trained == {"clean", "room_kitchen", "room_1.2s"}
+
+    assert "leaves none for training" in compare("--rooms=rooms/hall.wav", "--training=multi").err
+    assert "needs --training=multi" in compare("--training-rooms=0.5s").err
 
 
 def test_times_and_frame_classes_match_what_was_synthesised(compare, training_set, _corpus):
