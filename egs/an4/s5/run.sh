@@ -10,48 +10,27 @@ usage="Usage: $0 [options]
   --work <dir>      where data/, exp/ and RESULTS go (here; exp/quick or exp/dev with those flags)
   --nj <n>          systems to run at once (all cores)
   --stage <n>       first stage; --stop-stage <n> is the last before the results
+  --skip <pattern>  leave out the tasks whose names match this regular expression
   --lhotse          prepare the data through lhotse manifests
   --quick           a few systems on a sixth of the speakers: a check of the scripts
   --dev             test on held-out training speakers, for tuning
   --lm-weight <n>   in place of the recogniser's default"
-url=${AN4_URL:-https://github.com/cmusphinx/an4/archive/b567d132.tar.gz}
-corpus='' noise='' work='' nj=$(nproc) stage=0 stop_stage=7 lm_weight='' switches=()
-while (($#)); do
-  case $1 in
-    --corpus | --noise | --work) printf -v "${1#--}" %s "$(realpath -m "${2:?$usage}")" && shift ;;
-    --nj | --stage | --stop-stage | --lm-weight)
-      [[ ${2-} =~ ^[0-9]+$ ]] || { echo "$0: $1 needs a whole number" >&2 && exit 1; }
-      name=${1#--}
-      printf -v "${name//-/_}" %s "$2" && shift ;;
-    --lhotse | --quick | --dev) switches+=("$1") ;;
-    --help | -h) echo "$usage" && exit 0 ;;
-    *) echo "$usage" >&2 && exit 1 ;;
-  esac
-  shift
-done
-given() { [[ " ${switches[*]} " == *" --$1 "* ]]; }
-
-cd "$(dirname "$(realpath "$0")")"
-if given quick; then work=${work:-$PWD/exp/quick}; fi
-if given dev; then work=${work:-$PWD/exp/dev}; fi
-work=${work:-$PWD}
+# shellcheck source=/dev/null
+. "$(dirname "$(realpath "$0")")/../../common/recipe.sh"
+stop_stage=8
+parse_options "$@"
 extras=eval,plot
 if given lhotse; then extras=eval,lhotse,plot; fi
-if ((stage <= 6 && 6 <= stop_stage)); then extras+=,tandem; fi
-../../../tools/make_venv.sh "$extras"
-recogniser=embedded
-if [[ ${KALDI_ROOT-} ]]; then
-  recogniser=kaldi
-  for name in steps utils; do ln -sfn "$KALDI_ROOT/egs/wsj/s5/$name" "$name"; done
-fi
-data=$work/data/sets feats=$work/data/feats exp=$work/exp/$recogniser logs=$work/exp/log
-settings="$corpus $noise ${switches[*]}${lm_weight:+ $lm_weight}" # what kept results depend on
+if runs_stage 6; then extras+=,tandem; fi
+if given dev; then work=${work:-$(dirname "$(realpath "$0")")/exp/dev}; fi
 gaussians='' iterations=24 bandwidths=(40 60 75 100 120) modes=(full adaptive smooth)
 if given quick; then gaussians=300 iterations=10 bandwidths=(75) modes=(adaptive); fi
+set_up "$extras"
+feats=$work/data/feats
+settings="$corpus $noise ${switches[*]}${lm_weight:+ $lm_weight}"
+check_settings
 # shellcheck source=/dev/null
-. ./path.sh && . ./cmd.sh && . ./local/jobs.sh && . "./local/$recogniser.sh" && . ./local/tandem.sh
-
-begin() { ((stage <= $1 && $1 <= stop_stage)) && echo "Stage $1: $2"; }
+. ./local/rover.sh && . ./local/tandem.sh
 
 # extract <name> <sets> <arguments of make-feats>...
 extract() {
@@ -60,42 +39,17 @@ extract() {
   for set in $sets; do start "$feats/$name/$set" make_feats "$data/$set" "$@"; done
 }
 
-make_feats() {
-  local dir=$1 source=$2
-  shift 2
-  cp "$source"/{wav.scp,utt2spk,spk2utt,text} "$dir"
-  if [[ $1 == plp ]]; then
-    steps/make_plp.sh --nj 1 --cmd "$train_cmd" --plp-config conf/mfcc.conf "$dir"
-  else
-    kaldi-nsgt make-feats --nj 1 --config conf/mfcc.conf --type "$@" "$dir"
-  fi
-}
-
 # recognise <system> <features> [<train set> [<test set> [plain]]]
 recognise() {
   start "$exp/$1" monophones "$feats/$2/${3:-train}" "$feats/$2/${4:-test_noisy}" ${5:+"$5"}
 }
 
-if begin 0 "corpus" && [[ -z $corpus && ! -d $work/data/an4 ]]; then
-  mkdir -p "$work/data/an4.part"
-  curl -fsSL "$url" | tar -xz --strip-components 1 -C "$work/data/an4.part" ||
-    { echo "$0: cannot download $url; give the corpus with --corpus" >&2 && exit 1; }
-  mv "$work/data/an4.part" "$work/data/an4"
+if begin 0 "corpus" && [[ -z $corpus ]]; then
+  download "${AN4_URL:-https://github.com/cmusphinx/an4/archive/b567d132.tar.gz}" "$work/data/an4" 1
 fi
 corpus=${corpus:-$work/data/an4}
 
-if [[ -f $data/settings && $(<"$data/settings") != "$settings" ]]; then
-  echo "$0: $work holds a run with other settings ($(<"$data/settings")); use another --work" >&2
-  exit 1
-fi
-if begin 1 "data, with noisy copies"; then
-  if [[ ! -f $data/settings ]]; then
-    python local/prepare_data.py "$corpus" "$data" --noise "$noise" "${switches[@]}"
-    echo "$settings" >"$data/settings"
-  fi
-  start "$exp/language" prepare_recogniser
-  finish
-fi
+if begin 1 "data, with noisy copies"; then prepare_data; fi
 
 if begin 2 "Tüske et al.: NSGT in noise, with clean and multi-condition training"; then
   sets="train train_multi test_noisy"
@@ -129,6 +83,12 @@ warped() {
   make_feats "$dir" "$data/$set" "$@"
 }
 
+# with_warps <folder> <folder with spk2warp> <set> <arguments of make-feats>...
+with_warps() {
+  cp "$2/spk2warp" "$1"
+  make_feats "$1" "$data/$3" "${@:4}"
+}
+
 if begin 3 "Garau and Renals: STRAIGHT, VTLN and HLDA"; then
   declare -A types=([mfcc]=mfcc)
   for mode in "${modes[@]}"; do types[straight_$mode]="straight --mode $mode"; done
@@ -146,13 +106,20 @@ if begin 3 "Garau and Renals: STRAIGHT, VTLN and HLDA"; then
   curves=()
   for name in "${systems[@]}"; do
     start "$exp/${name}_vtln" after_vtln "$exp/warped/$name"/{train,test_clean} "$exp/$name"
-    curves+=("$name" "$exp/warped/$name/train" "ark:$exp/${name}_vtln/components.ark")
+    # All front ends are measured on MFCC's states.
+    curves+=("$name" "$exp/warped/$name/train" "ark:$exp/mfcc/states.ark")
+    [[ $name == mfcc ]] && continue
+    # Pasted streams share MFCC's warps, or their difference would mostly tell speakers apart.
+    for set in train test_clean; do
+      # shellcheck disable=SC2086
+      start "$exp/mfcc_warps/$name/$set" with_warps "$exp/warped/mfcc/$set" $set ${types[$name]}
+    done
   done
   finish
   for name in "${systems[@]}"; do
     if ! given quick; then start "$exp/${name}_hlda" with_hlda "$exp/${name}_vtln" "$exp/warped/$name"; fi
     if [[ $name != mfcc ]]; then
-      start "$exp/mfcc_${name}_hlda" with_hlda "$exp/mfcc_vtln" "$exp/warped"/{mfcc,"$name"}
+      start "$exp/mfcc_${name}_hlda" with_hlda "$exp/mfcc_vtln" "$exp/warped/mfcc" "$exp/mfcc_warps/$name"
     fi
   done
   finish
@@ -160,16 +127,21 @@ if begin 3 "Garau and Renals: STRAIGHT, VTLN and HLDA"; then
 fi
 
 if begin 4 "Shen et al.: trajectory filters, through a changed channel"; then
-  filter=$feats/modulation_filter.json
-  mkdir -p "$feats"
-  [[ -f $filter ]] || kaldi-nsgt estimate-filter --config conf/trajectory.conf "$data/train" "$filter"
+  declare -A exponents=([9]=1 [11]=0.25) # of the data-driven filters, by row
   rows=(mfcc "rasta --filter delta" "rasta --filter delta --add-static" "rasta --filter rasta" rasta
-    "rasta --filter octave --octave-channels "{1,2,3} "rasta --filter data")
-  numbers=({1..9})
+    "rasta --filter octave --octave-channels "{1,2,3} "rasta --filter data" "mfcc --subtract-mean=true"
+    "rasta --filter data")
+  numbers=({1..11})
   if given quick; then numbers=(1 9); fi
   for row in "${numbers[@]}"; do
     read -ra flags <<<"${rows[row - 1]}"
-    if ((row == 9)); then flags+=(--filter-file "$filter"); fi
+    if [[ ${exponents[$row]-} ]]; then
+      filter=$feats/modulation_filter_$row.json
+      mkdir -p "$feats"
+      [[ -f $filter ]] || kaldi-nsgt estimate-filter --config conf/trajectory.conf \
+        --exponent "${exponents[$row]}" "$data/train" "$filter"
+      flags+=(--filter-file "$filter")
+    fi
     extract "shen$row" "train test_channel" "${flags[@]}" --config conf/trajectory.conf
   done
   finish
@@ -177,7 +149,7 @@ if begin 4 "Shen et al.: trajectory filters, through a changed channel"; then
   finish
 fi
 
-paste_features() { python local/tasks.py paste "$@"; }
+paste_features() { task paste "$@"; }
 
 if begin 5 "Potamianos and Maragos: Teager cepstra and frequency estimates"; then
   systems=(teager centroid inst-freq)
@@ -188,6 +160,7 @@ if begin 5 "Potamianos and Maragos: Teager cepstra and frequency estimates"; the
     flags=(moments --estimator "$name" --num-mel-bins 13)
     if [[ $name == teager ]]; then flags=(teager); fi
     extract "$name" "train test_noisy" "${flags[@]}"
+    if [[ $name != teager ]]; then extract "${name}_c0_c1" "train test_noisy" "${flags[@]}" --append-ceps 2; fi
   done
   finish
   for name in "${systems[@]}"; do
@@ -199,6 +172,7 @@ if begin 5 "Potamianos and Maragos: Teager cepstra and frequency estimates"; the
   recognise mfcc mfcc
   for name in "${systems[@]}"; do
     if ! given quick; then recognise "$name" "$name"; fi
+    if [[ $name != teager ]]; then recognise "${name}_c0_c1" "${name}_c0_c1"; fi
     recognise "mfcc_$name" "mfcc_$name"
   done
   finish
@@ -229,7 +203,36 @@ if begin 7 "the robust preset"; then
   finish
 fi
 
-echo "Stage 8: results"
-python local/write_results.py "$work" >"$work/RESULTS.part"
-mv "$work/RESULTS.part" "$work/RESULTS"
-echo "See $work/RESULTS"
+if begin 8 "Tüske et al. as published: magnitudes at 8 kHz, and table 7"; then
+  [[ -d $data/test_narrow ]] || fail "$data has no 8 kHz sets; remove it, and start from stage 1"
+  kinds=(mfcc nsgt gammatone) integrations=(magnitude power)
+  if given quick; then kinds=(mfcc nsgt) integrations=(magnitude); fi
+  systems=()
+  for type in "${kinds[@]}"; do
+    for integration in "${integrations[@]}"; do
+      [[ $type-$integration == gammatone-power ]] && continue
+      systems+=("narrow_${type}_$integration")
+      extract "${systems[-1]}" "train_narrow test_narrow" "$type" --integration "$integration" \
+        --config conf/narrow.conf
+    done
+  done
+  finish
+  for name in "${systems[@]}"; do recognise "$name" "$name" train_narrow test_narrow; done
+  finish
+  if ! given quick; then
+    sets="train test_noisy"
+    extract mfcc "$sets" mfcc
+    extract auditory "$sets" gammatone --filter-bank auditory
+    extract nsgt_magnitude "$sets" nsgt --integration magnitude
+    systems=(mfcc auditory)
+    if [[ $recogniser == kaldi ]]; then extract plp "$sets" plp && systems+=(plp); fi
+    finish
+    for name in "${systems[@]}" nsgt_magnitude; do recognise "$name" "$name"; done
+    finish
+    if [[ $recogniser == kaldi ]]; then rover rover_standard "${systems[@]}"; fi
+    rover rover_published "${systems[@]}" nsgt_magnitude
+  fi
+fi
+
+echo "Stage 9: results"
+write_results

@@ -9,8 +9,9 @@ prepare_recogniser() { :; }
 
 # train_and_decode <folder> <train> <test> <flag>...
 train_and_decode() {
-  python local/tasks.py recognise "$data/dict" "$2" "$3" "$1" --iterations "$iterations" \
-    ${gaussians:+--gaussians "$gaussians"} "${@:4}" ${lm_weight:+--lm-weight "$lm_weight"}
+  local flags=(--iterations "$iterations" ${gaussians:+--gaussians "$gaussians"} "${@:4}")
+  task train "$1" "$data/dict" "$2" "${flags[@]}"
+  task decode "$1/decode" "$data/dict" "$1" "$3" "${flags[@]}" ${lm_weight:+--lm-weight "$lm_weight"}
 }
 
 # monophones <folder> <train> <test> [plain]; plain is without normalisation and deltas.
@@ -24,12 +25,13 @@ with_hlda() {
   local dir=$1 base=$2 set
   shift 2
   for set in train test_clean; do
-    python local/tasks.py paste "$dir/pasted_$set" "${@/%//$set}"
+    task paste "$dir/pasted_$set" "${@/%//$set}"
   done
   kaldi-nsgt hlda-stats "$dir/pasted_train" "ark:$base/components.ark" "$dir/hlda.stats"
-  kaldi-nsgt estimate-hlda --dim 39 "$dir/hlda.mat" "$dir/hlda.stats"
+  # Pasted streams get the ridge that local/combine_hlda.sh gives them.
+  kaldi-nsgt estimate-hlda --dim 39 ${2:+--ridge 0.05} "$dir/hlda.mat" "$dir/hlda.stats"
   for set in train test_clean; do
-    python local/tasks.py project "$dir/$set" "$dir/pasted_$set" "$dir/hlda.mat"
+    task project "$dir/$set" "$dir/pasted_$set" "$dir/hlda.mat"
   done
   monophones "$dir" "$dir/train" "$dir/test_clean" plain
 }
@@ -46,7 +48,7 @@ phones() {
 as_words() { train_and_decode "$1" "$3"/{train,test_clean} --delta-order "$4"; }
 
 # align_test <folder> <phones' folder> <test>: writes each frame's phone to decode/classes.
-align_test() { python local/tasks.py align "$1/decode" "$data/dict" "$2" "$3"; }
+align_test() { task align "$1/decode" "$data/dict" "$2" "$3"; }
 
 # train_net <folder> <data> <phones' folder> <architecture> <phones or states> <flag>...
 train_net() {

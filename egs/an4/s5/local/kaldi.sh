@@ -3,19 +3,12 @@
 
 # shellcheck disable=SC2034
 model=final.mdl
-lang=$exp/lang
-one_job=(--nj 1 --cmd "$train_cmd")
 normalised=(--cmvn-opts --norm-vars=true)
 # The schedule of the embedded recogniser.
 schedule=(--num-iters "$iterations" --max-iter-inc $((iterations * 3 / 4)))
 triphone_size=(300 2000) # leaves and Gaussians
 
-prepare_recogniser() {
-  mkdir -p "$exp"
-  cp -r "$data/dict" "$exp/" # Kaldi adds to it
-  utils/prepare_lang.sh "$exp/dict" '<OOV>' "$exp/lang_tmp" "$lang"
-  arpa2fst --disambig-symbol=#0 --read-symbol-table="$lang/words.txt" "$data/dict/lm.arpa" "$lang/G.fst"
-}
+prepare_recogniser() { prepare_language '<OOV>'; }
 
 # own_copy <data> <copy>: Kaldi's steps write into data directories, and systems share them.
 own_copy() {
@@ -38,9 +31,8 @@ decode() {
     steps/get_ctm_conf.sh --cmd "$train_cmd" --min-lmwt "$weight" --max-lmwt "$weight" \
       "$test" "$dir/graph" "$dir/decode"
     cp "$dir/decode/score_$weight"/*.ctm "$dir/decode/ctm"
-  else # the same words with rough times, which only ROVER would need
-    lattice-to-ctm-conf --acoustic-scale="$scale" "ark:gunzip -c $dir/decode/lat.1.gz |" - |
-      utils/int2sym.pl -f 5 "$lang/words.txt" >"$dir/decode/ctm"
+  else
+    rough_ctm "$dir/decode" "$weight"
   fi
   lattice-best-path --acoustic-scale="$scale" "ark:gunzip -c $dir/decode/lat.1.gz |" ark:/dev/null ark:- |
     ali-to-pdf "$dir/final.mdl" ark:- "ark:$dir/decode/states.ark"
@@ -83,7 +75,7 @@ with_hlda() {
     sources+=("$dir/second" "$dir/pasted")
   fi
   shift 2
-  python local/tasks.py paste "$dir/test" "${@/%//test_clean}"
+  task paste "$dir/test" "${@/%//test_clean}"
   steps/compute_cmvn_stats.sh "$dir/test"
   ../../../local/combine_hlda.sh "${one_job[@]}" "${sources[@]}" "$base/ali" "$dir/hlda"
   steps/train_lda_mllt.sh --cmd "$train_cmd" "${schedule[@]}" --realign-iters '8 16' \

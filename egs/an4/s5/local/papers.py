@@ -35,6 +35,7 @@ STREAMS = {"mfcc": "M1", "straight_full": "S1", "straight_adaptive": "S2", "stra
 _STRAIGHT = {name: label for name, label in STREAMS.items() if name != "mfcc"}
 _SHEN = ("MFCC", "delta", "MFCC + delta", "RASTA", "RASTA bank")
 _SHEN += ("octave 1", "octave 2", "octave 3", "data-driven")
+_SHEN += ("MFCC, mean subtracted", "data-driven, exponent 0.25")
 _TEAGER = {"teager": "Teager cepstra", "centroid": "centroids", "inst-freq": "inst. frequencies"}
 
 
@@ -101,6 +102,50 @@ TABLES = [
             Claim(
                 "MFCC is now slightly ahead of NSGT", "nsgt75_multi", "mfcc_multi", "noisy", "more"
             )
+        ],
+    ),
+    Table(
+        "Tüske et al., table 5, as published: magnitudes, at 8 kHz",
+        "test_narrow",
+        {
+            "narrow_mfcc_magnitude": "MFCC, magnitudes",
+            "narrow_nsgt_magnitude": "NSGT, magnitudes",
+            "narrow_gammatone_magnitude": "gammatone, magnitudes",
+            "narrow_mfcc_power": "MFCC, power",
+            "narrow_nsgt_power": "NSGT, power",
+        },
+        [
+            Claim(text, "narrow_nsgt_magnitude", f"narrow_{other}", column, *expected)
+            for text, other, column, *expected in (
+                ("NSGT beats MFCC, by 5 to 10% on Aurora 2", "mfcc_magnitude", "noisy"),
+                ("at 5 dB and below (38.0 against 40.9)", "mfcc_magnitude", "low"),
+                ("for women", "mfcc_magnitude", "low, women"),
+                ("for men", "mfcc_magnitude", "low, men"),
+                ("through another channel (14.5 against 16.5)", "mfcc_magnitude", "channel"),
+                ("NSGT loses on clean speech (1.2 against 0.9)", "mfcc_magnitude", "clean", "more"),
+                ("Following F0 beats fixed filters", "gammatone_magnitude", "low"),
+                ("Not in the paper: NSGT beats Kaldi's MFCC of powers", "mfcc_power", "low"),
+            )
+        ],
+    ),
+    Table(
+        "Tüske et al., table 7, as published: auditory gammatone features, and ROVER",
+        "test_noisy",
+        {
+            "mfcc": "MFCC",
+            "auditory": "GT",
+            "plp": "PLP",
+            "nsgt_magnitude": "NSGT, magnitudes",
+            "rover_standard": "ROVER without NSGT",
+            "rover_published": "ROVER of all",
+        },
+        [
+            Claim("GT is close to MFCC (16.8 against 16.2)", "auditory", "mfcc", "clean", "same"),
+            Claim("NSGT loses (17.5 against 16.2)", "nsgt_magnitude", "mfcc", "clean", "more"),
+            Claim("ROVER beats MFCC (15.0 against 16.2)", "rover_published", "mfcc", "clean"),
+            Claim(
+                "NSGT adds to it (15.0 against 15.1)", "rover_published", "rover_standard", "clean"
+            ),
         ],
     ),
     Table("Garau and Renals: monophones without VTLN", "test_noisy", STREAMS, []),
@@ -172,12 +217,24 @@ TABLES = [
                 "shen4",
                 "channel_white_20dB",
             ),
+            Claim(
+                "Not in the paper: with the exponent, it does",
+                "shen11",
+                "shen4",
+                "channel_white_20dB",
+            ),
+            Claim(
+                "Not in the paper: the bank beats mean subtraction", "shen5", "shen10", "channel"
+            ),
         ],
     ),
     Table(
         "Potamianos and Maragos: Teager cepstra and frequency estimates",
         "test_noisy",
-        {"mfcc": "MFCC"} | _TEAGER | {f"mfcc_{k}": f"MFCC + {v}" for k, v in _TEAGER.items()},
+        {"mfcc": "MFCC"}
+        | _TEAGER
+        | {f"{k}_c0_c1": f"{v}, C0 and C1" for k, v in _TEAGER.items() if k != "teager"}
+        | {f"mfcc_{k}": f"MFCC + {v}" for k, v in _TEAGER.items()},
         [
             Claim("The energy spectrum is equivalent to MFCC's", "teager", "mfcc", "clean", "same"),
             Claim(
@@ -186,6 +243,9 @@ TABLES = [
                 "centroid",
                 "clean",
                 "same",
+            ),
+            Claim(
+                "Frequencies with C0 and C1 equal MFCC", "centroid_c0_c1", "mfcc", "clean", "same"
             ),
         ],
     ),
@@ -201,12 +261,18 @@ TABLES = [
             "statics_s-lthp": ("S-LTHP + MFCC (39)", 40.9),
             "mfcc_hats": ("HATS + MFCC with deltas (65)", 39.4),
             "mfcc_s-lthp": ("S-LTHP + MFCC with deltas (65)", 38.6),
-            "mfcc_s-lthp_paper": ("the same, trained as in the paper", 38.6),
+            "mfcc_hats_paper": ("HATS as in the paper + MFCC with deltas", 39.4),
+            "mfcc_s-lthp_paper": ("S-LTHP as in the paper + MFCC with deltas", 38.6),
+            "s-lthp_frequency": ("S-LTHP on frequencies (26)", None),
+            "mfcc_s-lthp_frequency": ("S-LTHP on frequencies + MFCC with deltas", None),
         },
         ("S-LTHP + MFCC beats MFCC, by 15.5%", "mfcc_s-lthp", "mfcc"),
         ("S-LTHP alone equals MFCC (45.8 against 45.7)", "s-lthp", "mfcc", "same"),
         ("S-LTHP beats HATS (45.8 against 47.3)", "s-lthp", "hats"),
         ("and beside MFCC (38.6 against 39.4)", "mfcc_s-lthp", "mfcc_hats"),
+        ("and when both are trained as in the paper", "mfcc_s-lthp_paper", "mfcc_hats_paper"),
+        ("On frequencies, S-LTHP beats HATS", "s-lthp_frequency", "hats"),
+        ("and beside MFCC", "mfcc_s-lthp_frequency", "mfcc_hats"),
     ),
     _tandem_table(
         "Kubo et al., table 2: frame error, against model-labelled phones (forced alignment)",
@@ -217,7 +283,12 @@ TABLES = [
             "ipp": ("IPP", 41.3),
             "lthp": ("LTHP", 24.1),
             "s-lthp": ("S-LTHP", 22.1),
+            "ipp_frequency": ("IPP on frequencies", None),
+            "lthp_frequency": ("LTHP on frequencies", None),
+            "s-lthp_frequency": ("S-LTHP on frequencies", None),
+            "hats_paper": ("HATS, trained as in the paper", None),
             "ipp_paper": ("IPP, trained as in the paper", 41.3),
+            "lthp_paper": ("LTHP, trained as in the paper", 24.1),
             "s-lthp_paper": ("S-LTHP, trained as in the paper", 22.1),
             "mlp": ("MLP(MFCC)", None),
             "mlp_phase": ("MLP(MFCC + phase)", None),
@@ -225,6 +296,8 @@ TABLES = [
         },
         ("The phases alone tell phones apart", "ipp", "commonest"),
         ("S-LTHP beats HATS (22.1 against 25.1)", "s-lthp", "hats"),
+        ("and when both are trained as in the paper", "s-lthp_paper", "hats_paper"),
+        ("and on power-weighted frequencies", "s-lthp_frequency", "hats"),
         ("Separate nets beat joint ones (22.1 against 24.1)", "s-lthp", "lthp"),
     ),
     _tandem_table(

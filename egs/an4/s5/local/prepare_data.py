@@ -6,6 +6,9 @@ import shutil
 import sys
 from pathlib import Path
 
+import soundfile
+
+from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.errors import REPORTABLE, InputError, describe
 from kaldi_nsgt.evaluation import conditions, corrupted
 from kaldi_nsgt.evaluation.graphs import read_arpa
@@ -14,6 +17,8 @@ from kaldi_nsgt.io.audio_folder import write_lists
 from kaldi_nsgt.io.data_dir import read_speakers
 from kaldi_nsgt.io.table_reader import read_script
 from kaldi_nsgt.io.text import table_text
+
+NARROW_RATE = 8000
 
 Utterances = dict[Path, str]  # what is said in each file
 
@@ -43,6 +48,18 @@ def write_directly(utterances: Utterances, directory: Path) -> None:
     (directory / "text").write_bytes(table_text((key_of(p), w) for p, w in utterances.items()))
 
 
+def write_narrow(utterances: Utterances, directory: Path) -> None:
+    """A copy at 8 kHz."""
+    copies = {}
+    for path, words in utterances.items():
+        copy = (directory / "wav" / path.parent.name / path.name).absolute()
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        samples, rate = soundfile.read(path, dtype="float32")
+        soundfile.write(copy, resampled(samples, rate, NARROW_RATE), NARROW_RATE, "PCM_16")
+        copies[copy] = words
+    write_directly(copies, directory)
+
+
 def write_through_lhotse(utterances: Utterances, directory: Path) -> None:
     import lhotse
     from lhotse.kaldi import export_to_kaldi
@@ -68,17 +85,9 @@ def write_through_lhotse(utterances: Utterances, directory: Path) -> None:
 
 def write_dictionary(corpus: Path, directory: Path) -> None:
     lexicon = Lexicon.read(corpus / "etc/an4.dic")
-    entries = [f"{word} {' '.join(one)}" for word in lexicon.words for one in lexicon.entries[word]]
-    files = {
-        "lexicon.txt": [*entries, "<OOV> SIL"],  # Kaldi wants one; no transcript has it
-        "nonsilence_phones.txt": lexicon.phones[1:],
-        "silence_phones.txt": ["SIL"],
-        "optional_silence.txt": ["SIL"],
-        "lm.arpa": [read_arpa(corpus / "etc/an4.lm").strip()],
-    }
-    directory.mkdir(parents=True)
-    for name, lines in files.items():
-        (directory / name).write_text("\n".join(lines) + "\n")
+    unknown = {"<OOV>": [(lexicon.silence,)]}  # Kaldi wants one; no transcript has it
+    Lexicon({**lexicon.entries, **unknown}, lexicon.silence).write_directory(directory)
+    (directory / "lm.arpa").write_text(read_arpa(corpus / "etc/an4.lm").strip() + "\n")
 
 
 def main() -> None:
@@ -95,11 +104,13 @@ def main() -> None:
     if arguments.dev:
         test = every_nth_speaker(train, 6)
         train = {path: words for path, words in train.items() if path not in test}
-    noisy = conditions.noisy_conditions(
-        [arguments.noise] if arguments.noise else list(conditions.GENERATED), (20, 10)
-    )
+    noises = [arguments.noise] if arguments.noise else list(conditions.GENERATED)
+    noisy = conditions.noisy_conditions(noises, (20, 10))
+    sweep = conditions.noisy_conditions(noises, (20, 15, 10, 5, 0, -5))
+    sweep += [one._replace(channel=True) for one in sweep if one.snr == 5]
     if arguments.quick:
         train, test, noisy = every_nth_speaker(train, 6), every_nth_speaker(test, 5), noisy[:1]
+        sweep = [one for one in sweep if one.noise == noisy[0].noise and one.snr in (20, 5)]
 
     shutil.rmtree(data, ignore_errors=True)
     write = write_through_lhotse if arguments.lhotse else write_directly
@@ -113,6 +124,12 @@ def main() -> None:
         ("channel", conditions.CHANNEL_CONDITIONS),
     ):
         corrupted.write_test_set(data / "test", data / f"test_{name}", [conditions.CLEAN, *others])
+    # Noise is added after downsampling, so that the SNR is that within the 4 kHz.
+    write_narrow(train, data / "train_narrow")
+    write_narrow(test, data / "test_narrow_clean")
+    corrupted.write_test_set(
+        data / "test_narrow_clean", data / "test_narrow", [conditions.CLEAN, *sweep]
+    )
 
 
 if __name__ == "__main__":

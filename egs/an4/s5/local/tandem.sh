@@ -13,6 +13,7 @@ input_of() {
   case $1 in
     mlp*_phase*) echo "$feats/mfcc_phasegram" ;;
     mlp*) echo "$feats/mfcc" ;;
+    *_frequency) echo "$feats/hilbert_frequency" ;;
     *_paper) echo "$feats/hilbert_paper" ;;
     *) echo "$feats/hilbert" ;;
   esac
@@ -23,9 +24,10 @@ tandem_net() {
   local dir=$1 input targets=phones flags=("${net_flags[@]}")
   input=$(input_of "$2")
   [[ $2 == *_states ]] && targets=states
+  [[ $2 == *_frequency ]] && flags+=(--phase-steps=false)
   [[ $2 == *_paper ]] && flags+=(--phase-steps=false --fine-tune=false --dropout=0)
   train_net "$dir" "$input/train" "$exp/phones_mfcc" "${2%%_*}" $targets "${flags[@]}"
-  python local/tasks.py classify "$dir/decode" "$dir/final.net" "$input/test_clean"
+  task classify "$dir/decode" "$dir/final.net" "$input/test_clean"
 }
 
 # tandem_system <folder> <system> <phones or triphones>
@@ -44,8 +46,9 @@ tandem_system() {
 
 tandem_stage() {
   local name set net_flags=()
-  local all_nets=(s-lthp hats ipp lthp mlp mlp_phase {s-lthp,ipp}_paper)
-  local systems=({mfcc_,statics_,}{s-lthp,hats} mfcc_s-lthp_paper mfcc_mlp{,_phase})
+  local all_nets=(s-lthp hats ipp lthp mlp mlp_phase {s-lthp,hats,ipp,lthp}_paper {s-lthp,ipp,lthp}_frequency)
+  local systems=({mfcc_,statics_,}{s-lthp,hats} mfcc_{s-lthp,hats}_paper mfcc_mlp{,_phase}
+    {mfcc_,}s-lthp_frequency)
   if [[ $recogniser == kaldi ]]; then all_nets+=(mlp{,_phase}_states); fi
   if given quick; then all_nets=(s-lthp) systems=(mfcc_s-lthp) net_flags=(--max-epochs=4); fi
 
@@ -53,6 +56,7 @@ tandem_stage() {
   extract hilbert "$tandem_sets" hilbert --normalize=false
   if ! given quick; then
     extract hilbert_paper "$tandem_sets" hilbert
+    extract hilbert_frequency "$tandem_sets" hilbert --phase-output=frequency --normalize=false
     extract phasegram "$tandem_sets" phasegram
     finish
     for set in $tandem_sets; do

@@ -21,10 +21,17 @@ Error in percent on {utterances} utterances ({words} words): word error, unless 
 Written by run.sh; do not edit.
 
 "noisy" is the mean over these conditions: {conditions}.
+In the sweep at 8 kHz it is over 20 to -5 dB, "low" is 5 dB and below, and "channel" is at 5 dB.
 [low, high] is the 95% paired bootstrap interval of the difference from the first row, in points.
 In the other columns, + and - mark a difference whose interval excludes zero. A claim is "not shown"
 if the interval of its difference includes zero; the figures in a claim are the paper's.
 Tandem nets are trained on model-labelled targets: each recogniser's forced alignments with MFCC."""
+NOT_RUN = "Not run."
+SPEAKER_TITLE = "Garau and Renals, figure 3: speaker independence, and the warps"
+SPEAKER_METHOD = """\
+Over 39 dimensions, with MFCC's monophone states as everyone's classes. Intervals are over speakers.
+"shuffled" is the trace with utterances shuffled among speakers. "sampling noise" is the share of
+the variance between speakers which that leaves."""
 
 
 class Outputs(NamedTuple):
@@ -39,19 +46,36 @@ def columns_of(references: Transcripts) -> dict[str, Column]:
     others = [name for name in conditions if name != "clean"]
     columns = {"clean": Column(["clean"], keys)}
     if not others:
-        for name, initial in (("women", "f"), ("men", "m")):
-            if own := [key for key in keys if key.startswith(initial)]:
-                columns[name] = Column(["clean"], own)
-    elif "channel" in others:
-        columns |= {name: Column([name], keys) for name in others}
-    else:
-        columns["noisy"] = Column(others, keys)
-        groups: dict[str, list[str]] = {}
-        for part in (2, 0):  # by SNR, then by noise
-            for name in others:
-                groups.setdefault(name.rpartition("_")[part], []).append(name)
-        columns |= {name: Column(members, keys) for name, members in groups.items()}
-    return columns
+        return columns | by_sex("", columns["clean"])
+    if "channel" in others:
+        return columns | {name: Column([name], keys) for name in others}
+    changed = [name for name in others if name.startswith("channel_")]
+    noisy = [name for name in others if name not in changed]
+    columns["noisy"] = Column(noisy, keys)
+    if changed:  # the sweep of SNRs
+        low = Column([name for name in noisy if snr_of(name) <= 5], keys)
+        columns |= {"low": low, **by_sex("low, ", low), "channel": Column(changed, keys)}
+        for snr in sorted(set(map(snr_of, noisy)), reverse=True):
+            columns[f"{snr}dB"] = Column([name for name in noisy if snr_of(name) == snr], keys)
+        return columns
+    groups: dict[str, list[str]] = {}
+    for part in (2, 0):  # by SNR, then by noise
+        for name in noisy:
+            groups.setdefault(name.rpartition("_")[part], []).append(name)
+    return columns | {name: Column(members, keys) for name, members in groups.items()}
+
+
+def snr_of(condition: str) -> int:
+    return int(condition.rpartition("_")[2].removesuffix("dB").replace("m", "-"))
+
+
+def by_sex(prefix: str, column: Column) -> dict[str, Column]:
+    """A speaker's first letter gives the sex."""
+    return {
+        prefix + name: column._replace(utterances=own)
+        for name, initial in (("women", "f"), ("men", "m"))
+        if (own := [key for key in column.utterances if key.startswith(initial)])
+    }
 
 
 def frame_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Count:
@@ -103,42 +127,70 @@ def verdict(claim: Claim, outputs: Outputs) -> str:
     return f"- {claim.text}: {outcome}; {claim.column} {figures}"
 
 
-def print_table(table: Table, sets: Path, exp: Path) -> None:
+def table_text(table: Table, sets: Path, exp: Path) -> str:
     done = [name for name in table.rows if (exp / name / ".done").exists()]
-    print(f"\n## {table.title}\n")
     # A frame error needs no second system, as there is always the commonest phone.
     if not (done if table.unit == "frame" else done[1:] and done[0] == next(iter(table.rows))):
-        print("Not run.")
-        return
+        return NOT_RUN
     references, systems, count = outputs = outputs_of(table, done, sets, exp)
     columns = columns_of(references)
     if table.paper:
         rates = error_rates(references, systems, {"": columns["clean"]}, count)
-        print(gain_table(table, {name: own[""] for name, own in rates.items()}), end="")
+        text = gain_table(table, {name: own[""] for name, own in rates.items()})
     else:
         rates = error_rates(references, systems, columns, count)
         labelled = {table.rows[name]: own for name, own in rates.items()}
-        print(rate_table(labelled, ("clean", "noisy")), end="")
+        text = rate_table(labelled, ("clean", "noisy", "low"))
     claims = [c for c in table.claims if {c.system, c.other} <= {*systems} and c.column in columns]
-    if claims:
-        print("", *(verdict(claim, outputs) for claim in claims), sep="\n")
+    return "\n".join([text, *(verdict(claim, outputs) for claim in claims)]).strip()
 
 
-def print_speaker_figures(exp: Path) -> None:
+def speaker_text(exp: Path) -> str:
     if not (exp / "independence.json").exists():
-        return
-    print("\n## Garau and Renals, figure 3: speaker independence, and the warps\n")
-    curves = json.loads((exp / "independence.json").read_text())["curves"]
-    print("|    | trace, first 1, 4, 8, 13, 26 and 39 dimensions | median warp: women, men |")
-    print("| -- | --- | --- |")
-    for name, curve in curves.items():
+        return NOT_RUN
+    report = json.loads((exp / "independence.json").read_text())
+    rows = [["", "trace", "minus M1", "shuffled", "sampling noise", "median warp: women, men"]]
+    gaps = {name: own[-1] for name, own in report["difference_intervals"].items()}
+    for name, curve in report["curves"].items():
         warps = [line.split() for line in (exp / f"warped/{name}/train/spk2warp").open()]
         medians = (statistics.median(float(w) for who, w in warps if who[0] == sex) for sex in "fm")
-        traces = " ".join(f"{curve[size - 1]:6.1f}" for size in (1, 4, 8, 13, 26, 39))
-        print(f"| {STREAMS[name]} | {traces} | {', '.join(f'{m:.2f}' for m in medians)} |")
-    best = max(curves, key=lambda name: curves[name][-1])
-    outcome = "HELD" if best == "straight_adaptive" else "DID NOT HOLD"
-    print(f"\n- S2 is the most independent of the speaker: {outcome}; {STREAMS[best]} is highest")
+        cells = [
+            STREAMS[name],
+            "{:.1f} [{:.1f}, {:.1f}]".format(curve[-1], *report["intervals"][name][-1]),
+        ]
+        if name in gaps:
+            cells.append(
+                "{:+.2f} [{:+.2f}, {:+.2f}]".format(report["differences"][name][-1], *gaps[name])
+            )
+        else:
+            cells.append("")
+        cells += [f"{report['shuffled'][name][-1]:.1f}", f"{report['noise_shares'][name]:.0%}"]
+        rows.append([*cells, ", ".join(f"{median:.2f}" for median in medians)])
+    low, high = gaps["straight_adaptive"]
+    outcome = "HELD" if low > 0 else "THE OPPOSITE" if high < 0 else "not shown"
+    claim = f"- S2 is more independent of the speaker than M1: {outcome}"
+    return f"{SPEAKER_METHOD}\n\n{markdown(rows)}\n{claim}"
+
+
+def earlier_sections(path: Path, header: str) -> dict[tuple[str, str], str]:
+    """The tables of an existing RESULTS by recogniser and title, if its test data are these."""
+    head, *parts = path.read_text().split("\n# ") if path.exists() else [""]
+    if data_lines(head) != data_lines(header):
+        return {}
+    sections = {}
+    for recogniser, *tables in (part.split("\n## ") for part in parts):
+        for table in tables:
+            title, _, text = table.partition("\n")
+            sections[recogniser.strip(), title] = text.strip()
+    return sections
+
+
+def data_lines(header: str) -> list[str]:
+    return [line for line in header.splitlines() if line.startswith(("Error in", '"noisy" is'))]
+
+
+def row_count(text: str) -> int:
+    return sum(line.startswith("|") for line in text.splitlines())
 
 
 def main(work: Path) -> None:
@@ -146,13 +198,20 @@ def main(work: Path) -> None:
     said = read_transcripts(sets / "test/text")
     noisy = columns_of(read_transcripts(sets / "test_noisy/text"))["noisy"].conditions
     words = sum(map(len, said.values()))
-    print(HEADER.format(utterances=len(said), words=words, conditions=" ".join(noisy)))
-    for name, title in RECOGNISERS.items():
-        if (exp := work / "exp" / name).exists():
-            print(f"\n\n# {title}")
-            for table in TABLES:
-                print_table(table, sets, exp)
-            print_speaker_figures(exp)
+    header = HEADER.format(utterances=len(said), words=words, conditions=" ".join(noisy))
+    earlier = earlier_sections(work / "RESULTS", header)
+    print(header)
+    for name, recogniser in RECOGNISERS.items():
+        exp = work / "exp" / name
+        sections = {table.title: table_text(table, sets, exp) for table in TABLES}
+        sections[SPEAKER_TITLE] = speaker_text(exp)
+        for title, text in sections.items():
+            # A run of some stages leaves the others' tables as they were.
+            sections[title] = max(text, earlier.get((recogniser, title), ""), key=row_count)
+        if set(sections.values()) != {NOT_RUN}:
+            print(f"\n\n# {recogniser}")
+            for title, text in sections.items():
+                print(f"\n## {title}\n\n{text}")
 
 
 if __name__ == "__main__":

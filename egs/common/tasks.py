@@ -1,4 +1,4 @@
-"""What run.sh needs that has no program of its own. Usage: tasks.py <task> <argument>..."""
+"""What the recipes need that has no program. Usage: tasks.py <task> <argument>..."""
 
 import sys
 from collections.abc import Iterable
@@ -6,7 +6,9 @@ from pathlib import Path
 
 from kaldi_nsgt.cli.parsing import Parser
 from kaldi_nsgt.dsp.arrays import Integers
+from kaldi_nsgt.evaluation.alignment import aligned_phones
 from kaldi_nsgt.evaluation.lexicon import Lexicon
+from kaldi_nsgt.evaluation.recogniser import Recogniser
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.derived import pasted, write_derived
 from kaldi_nsgt.io.table_reader import MATRICES
@@ -25,23 +27,23 @@ def main() -> None:
     parser = Parser("", RecogniserOptions.declared() | DynamicsOptions.declared(), relaxed=True)
     values, (task, *names) = parser.parse(sys.argv[1:])
     dynamics = DynamicsOptions.among(values)
+
+    def recogniser(dictionary: Path) -> Recogniser:
+        lexicon = Lexicon.read(dictionary / "lexicon.txt")
+        arpa = (dictionary / "lm.arpa").read_text()
+        return Recogniser(lexicon, arpa, RecogniserOptions.among(values), dynamics)
+
     match task, [Path(name) for name in names]:
         case "paste", [target, *sources]:
             write_derived(sources[0], target, pasted(sources))
         case "project", [target, source, matrix_file]:
             matrix, features = MATRICES.load(str(matrix_file)), read_prepared(source, dynamics)
             write_derived(source, target, ((key, one @ matrix.T) for key, one in features))
-        case "recognise", [dictionary, train, test, folder]:
-            from kaldi_nsgt.evaluation.recogniser import Recogniser
-
-            lexicon = Lexicon.read(dictionary / "lexicon.txt")
-            arpa = (dictionary / "lm.arpa").read_text()
-            recogniser = Recogniser(lexicon, arpa, RecogniserOptions.among(values), dynamics)
-            recogniser.train(train, folder)
-            recogniser.decode(folder, test, folder / "decode")
+        case "train", [folder, dictionary, train]:
+            recogniser(dictionary).train(train, folder)
+        case "decode", [folder, dictionary, model, test]:
+            recogniser(dictionary).decode(model, test, folder)
         case "align", [folder, dictionary, model, test]:
-            from kaldi_nsgt.evaluation.alignment import aligned_phones
-
             lexicon = Lexicon.read(dictionary / "lexicon.txt")
             write_classes(folder, aligned_phones(lexicon, model, test, dynamics))
         case "classify", [folder, model, test]:

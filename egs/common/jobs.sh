@@ -3,10 +3,15 @@
 
 folders=()
 
+is_skipped() { [[ ${skip-} && ${1#"$work"/} =~ $skip ]]; }
+
 # start <folder> <function> <argument>...: the function gets an empty <folder> first.
+# A finished task is kept unless its arguments change. <folder>/.times has the CPU time it took.
 start() {
-  local dir=$1 name=${1#"$work"/} log
-  [[ -f $dir/.done ]] && return
+  local dir=$1 name=${1#"$work"/} arguments=${*:2} log
+  arguments=${arguments//"$work"\//}
+  is_skipped "$dir" && return
+  [[ -f $dir/.done && (! -s $dir/.done || $(<"$dir/.done") == "$arguments") ]] && return
   while (($(jobs -rp | wc -l) >= nj)); do wait -n || true; done
   log=$logs/${name//\//_}.log
   echo "  $name"
@@ -15,7 +20,8 @@ start() {
   (
     trap '(($? == 0)) || { echo "$0: $name failed; the end of $log:" && tail -n 5 "$log"; } >&3' EXIT
     "$2" "$dir" "${@:3}"
-    touch "$dir/.done"
+    times >"$dir/.times"
+    echo "$arguments" >"$dir/.done"
   ) </dev/null 3>&2 >"$log" 2>&1 &
   folders+=("$dir")
 }
@@ -25,18 +31,4 @@ finish() {
   local dir
   wait
   for dir in "${folders[@]}"; do [[ -f $dir/.done ]] || exit 1; done
-}
-
-# rover <system> <member>...: left out where SCTK is missing.
-rover() {
-  local dir=$exp/$1/decode status=0 members=("${@:2}")
-  members=("${members[@]/#/$exp/}")
-  mkdir -p "$dir"
-  ../../../local/rover.sh --alpha "${alpha:-1}" "$dir/ctm" "${members[@]/%//decode/ctm}" \
-    >"$dir/log" 2>&1 || status=$?
-  case $status in
-    0) touch "$exp/$1/.done" ;;
-    2) echo "  SCTK's rover is not installed, so the results leave out $1" ;;
-    *) cat "$dir/log" >&2 && exit 1 ;;
-  esac
 }

@@ -1,0 +1,92 @@
+"""Prints RESULTS from the stored scores of this data. Usage: write_results.py <work-dir>"""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from scores import CONDITIONS, Scores, read_scores
+
+from kaldi_nsgt.evaluation.lexicon import Transcripts, read_transcripts
+from kaldi_nsgt.evaluation.results import Column, Rate, markdown, rate_table, rates_of_counts
+from kaldi_nsgt.evaluation.scoring import Count
+
+HALVES = {"test": "The test half", "dev": "The development half"}
+MODELS = {
+    "sat": "Kaldi's LDA+MLLT+SAT, clean training",
+    "sat_multi": "Kaldi's LDA+MLLT+SAT, multi-condition training",
+    "tdnn": "The neural model, clean training",
+    "tdnn_multi": "The neural model, with noise and rooms added to its training",
+    "mono": "The embedded recogniser's monophones, clean training",
+    "mono_multi": "The embedded recogniser's monophones, multi-condition training",
+}
+GROUPS = {
+    "clean": ["clean"],
+    "noise": ["15dB", "5dB"],
+    "15 dB": ["15dB"],
+    "5 dB": ["5dB"],
+    "rooms": ["room"],
+    "rooms, 15 dB": ["room_15dB"],
+}
+HEADER = """\
+Word error in percent on parts of LibriSpeech's test-clean, after training on train-clean-5.
+Written by run.sh; do not edit.
+
+{description}
+Each speaker has one noise and one room. "noise" is the mean of 15 and 5 dB.
+[low, high] is the 95% paired bootstrap interval of the difference from the first row, in points.
+It covers the choice of utterances, not of speakers, noises or rooms, nor the luck of training."""
+
+
+def print_tables(systems: Mapping[str, Scores], said: Transcripts) -> None:
+    counts = {
+        name: {
+            f"{condition}-{key}": Count(errors, len(said[key]))
+            for condition in CONDITIONS
+            for key, errors in zip(said, scores.errors[condition], strict=True)
+        }
+        for name, scores in systems.items()
+    }
+    columns = {title: Column(members, list(said)) for title, members in GROUPS.items()}
+    rates = rates_of_counts(counts, columns)
+    print(rate_table(rates, detailed=list(columns)), end="")
+    (first, baseline), *others = rates.items()
+    if others:
+        print(f"\nChange in the number of errors, against {first}:\n")
+        rows = [[name, *map(change, own.values(), baseline.values())] for name, own in others]
+        print(markdown([["", *columns], *rows]), end="")
+
+
+def change(rate: Rate, baseline: Rate) -> str:
+    return f"{100 * (rate.errors / baseline.errors - 1):+.0f}%" if baseline.errors else ""
+
+
+def main(work: Path) -> None:
+    sets = work / "data/sets"
+    digest, _, description = (sets / "description").read_text().partition("\n")
+    print(HEADER.format(description=description))
+    listed = (Path(__file__).parents[1] / "conf/systems").read_text().splitlines()
+    lines = [line.split() for line in listed if line.strip() and not line.lstrip().startswith("#")]
+    features = {name: " ".join(flags) for name, _, *flags in lines}
+    costs = [["system", "features", "model", "half", "training", "decoding"]]
+    for half, heading in HALVES.items():
+        said, title = read_transcripts(sets / f"{half}_clean/text"), f"\n\n# {heading}\n"
+        for model, subheading in MODELS.items():
+            paths = {name: work / f"scores/{name}.{model}.{half}.json" for name in features}
+            stored = {name: read_scores(path) for name, path in paths.items() if path.exists()}
+            systems = {
+                name: scores
+                for name, scores in stored.items()
+                if (scores.data_digest, scores.features) == (digest, features[name])
+            }
+            if systems:
+                print(f"{title}\n## {subheading}\n")
+                print_tables(systems, said)
+                title = ""
+            for name, scores in systems.items():
+                minutes = (f"{scores.training_minutes:.1f}", f"{scores.decoding_minutes:.1f}")
+                costs.append([name, scores.features, model, half, *minutes])
+    print(f"\n\n# The systems, and their cost in CPU minutes\n\n{markdown(costs)}", end="")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,96 @@
+import itertools
+import json
+import re
+import runpy
+import shutil
+
+import pytest
+
+from tests.support.corpora import ROOT
+from tests.support.programs import read_pairs, shell
+
+RECIPE = ROOT / "egs/mini_librispeech/s5"
+EMBEDDED = f"env -u KALDI_ROOT {RECIPE}/run.sh --quick"
+needs_venv = pytest.mark.skipif(not (ROOT / ".venv").exists(), reason="it would install a .venv")
+
+
+def rates_in(results, heading):
+    """By system: clean, noise, 15 dB, 5 dB, rooms, and rooms with noise."""
+    table = results.partition(heading)[2].partition("Change in")[0]
+    rows = re.findall(r"^\| (\w+) +(\|.*)", table, re.M)
+    return {name: [float(x) for x in re.findall(r"\| +([\d.]+)", rest)] for name, rest in rows}
+
+
+@needs_venv
+def test_the_quick_run(data, tmp_path):
+    run = f"{EMBEDDED} --corpus {data}/librispeech-sample --work {tmp_path} --halves test"
+    run += f" --noise {data}/noise --rooms {data}/rooms --models sat"
+    shell(run, timeout=900)
+    results = (tmp_path / "RESULTS").read_text()
+    rates = rates_in(results, "monophones, clean training")
+    # Thirteen minutes are little to train on, but a broken system gets nearly every word wrong.
+    assert rates["mfcc"][0] < 70 and rates["robust"][0] < 70, results
+    assert rates["mfcc"][0] < rates["mfcc"][3], results
+
+    sets = tmp_path / "data/sets"
+    speakers = [set(read_pairs(sets / name / "spk2utt")) for name in ("dev_clean", "test_clean")]
+    assert speakers[0] and speakers[1] and not speakers[0] & speakers[1]
+    rooms = [set(line.split(", ")) for line in re.findall(r"Rooms of .*: (.*)\.", results)]
+    assert len(rooms[0] | rooms[1]) == 18 == len(rooms[0]) + len(rooms[1])
+    trained = read_pairs(sets / "train/text").values()
+    seen = {pair for text in trained for pair in itertools.pairwise(["<s>", *text.split(), "</s>"])}
+    bigrams = re.findall(r"\t(\S+) (\S+)", (sets / "dict/lm.arpa").read_text())
+    assert bigrams and set(bigrams) <= seen
+
+    assert "exp/embedded/" not in shell(run).stdout  # all is kept
+    shutil.rmtree(tmp_path / "exp")  # the scores alone give RESULTS
+    shell(f"{run} --stage 4")
+    assert (tmp_path / "RESULTS").read_text() == results
+    stored = tmp_path / "scores/robust.mono.test.json"
+    stored.write_text(json.dumps({**json.loads(stored.read_text()), "data_digest": "other"}))
+    shell(f"{run} --stage 4")
+    assert "robust" not in (tmp_path / "RESULTS").read_text()
+
+
+@needs_venv
+def test_the_download_and_what_is_refused(data, tmp_path):
+    for number, part in ((12, "test-clean"), (31, "train-clean-5")):
+        (tmp_path / str(number)).mkdir()
+        members = f"LibriSpeech/SPEAKERS.TXT LibriSpeech/{part}"
+        archive = tmp_path / f"{number}/{part}.tar.gz"
+        shell(f"tar -cf - -C {data}/librispeech-sample {members} | gzip -1 >{archive}")
+    run = f"KALDI_NSGT_DATA= OPENSLR_URL=file://{tmp_path} {EMBEDDED} --work {tmp_path}/work"
+    shell(f"{run} --stop-stage 1")
+    assert len(read_pairs(tmp_path / "work/data/sets/train_multi/text")) == 64
+    for flags, cause in (
+        ("--systems nothing", "conf/systems has no nothing"),
+        ("--halves train", "must be dev, test"),
+        (f"--noise {data}/noise", "other settings"),
+        ("--nose x", "unknown option --nose"),
+    ):
+        done = shell(f"{run} {flags}", check=False)
+        assert (done.returncode, cause in done.stderr) == (1, True), done.stderr
+
+
+@needs_venv
+def test_the_quick_run_on_kaldi(kaldi_root, data, tmp_path):
+    flags = f"--corpus {data}/librispeech-sample --work {tmp_path} --halves test --systems mfcc"
+    shell(f"{RECIPE}/run.sh --quick {flags} --models sat,tdnn_multi", timeout=1800)
+    results = (tmp_path / "RESULTS").read_text()
+    for heading in ("SAT, clean training", "added to its training"):
+        assert rates_in(results.replace("\n## ", "Change in"), heading)["mfcc"][0] < 70, results
+
+
+def test_the_bigram_is_a_distribution_with_known_values():
+    bigram_arpa = runpy.run_path(RECIPE / "local/language_model.py")["bigram_arpa"]
+    arpa = bigram_arpa([["A", "B"], ["A", "A", "UNKNOWN"]], {"A", "B", "C"})
+    rows = [line.split("\t") for line in arpa.splitlines() if "\t" in line]
+    listed = {row[1]: 10 ** float(row[0]) for row in rows}
+    backoff = {row[1]: 10 ** float(row[2]) for row in rows if len(row) == 3}
+    words = ("A", "B", "C", "</s>")
+    for history in ("<s>", "A", "B", "C"):
+        after = (listed.get(f"{history} {w}", backoff.get(history, 1) * listed[w]) for w in words)
+        assert sum(after) == pytest.approx(1, abs=1e-4)
+    # Four distinct bigrams end in three words, each of which gives up 0.8 to all four.
+    assert listed["C"] == pytest.approx(3 * 0.8 / 4 / 4, rel=1e-4)
+    assert listed["A B"] == pytest.approx(0.2 / 2 + 0.8 * listed["B"], rel=1e-4)
