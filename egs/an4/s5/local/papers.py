@@ -35,7 +35,6 @@ STREAMS = {"mfcc": "M1", "straight_full": "S1", "straight_adaptive": "S2", "stra
 _STRAIGHT = {name: label for name, label in STREAMS.items() if name != "mfcc"}
 _SHEN = ("MFCC", "delta", "MFCC + delta", "RASTA", "RASTA bank")
 _SHEN += ("octave 1", "octave 2", "octave 3", "data-driven")
-_SHEN += ("MFCC, mean subtracted", "data-driven, exponent 0.25")
 _TEAGER = {"teager": "Teager cepstra", "centroid": "centroids", "inst-freq": "inst. frequencies"}
 
 
@@ -217,24 +216,33 @@ TABLES = [
                 "shen4",
                 "channel_white_20dB",
             ),
+        ],
+    ),
+    Table(
+        "Shen et al.: table 1's mean subtraction, and a flatter data-driven filter",
+        "test_channel",
+        {
+            "shen4": "RASTA",
+            "shen5": "RASTA bank",
+            "shen10": "MFCC, mean subtracted",
+            "shen11": "data-driven, exponent 0.25",
+        },
+        [
             Claim(
-                "Not in the paper: with the exponent, it does",
+                "Not in the paper: the bank beats mean subtraction", "shen5", "shen10", "channel"
+            ),
+            Claim(
+                "Not in the paper: the flatter filter beats RASTA in noise",
                 "shen11",
                 "shen4",
                 "channel_white_20dB",
-            ),
-            Claim(
-                "Not in the paper: the bank beats mean subtraction", "shen5", "shen10", "channel"
             ),
         ],
     ),
     Table(
         "Potamianos and Maragos: Teager cepstra and frequency estimates",
         "test_noisy",
-        {"mfcc": "MFCC"}
-        | _TEAGER
-        | {f"{k}_c0_c1": f"{v}, C0 and C1" for k, v in _TEAGER.items() if k != "teager"}
-        | {f"mfcc_{k}": f"MFCC + {v}" for k, v in _TEAGER.items()},
+        {"mfcc": "MFCC"} | _TEAGER | {f"mfcc_{k}": f"MFCC + {v}" for k, v in _TEAGER.items()},
         [
             Claim("The energy spectrum is equivalent to MFCC's", "teager", "mfcc", "clean", "same"),
             Claim(
@@ -244,10 +252,14 @@ TABLES = [
                 "clean",
                 "same",
             ),
-            Claim(
-                "Frequencies with C0 and C1 equal MFCC", "centroid_c0_c1", "mfcc", "clean", "same"
-            ),
         ],
+    ),
+    Table(
+        "Potamianos and Maragos: frequencies with C0 and C1",
+        "test_noisy",
+        {"mfcc": "MFCC"}
+        | {f"{k}_c0_c1": f"{v}, C0 and C1" for k, v in _TEAGER.items() if k != "teager"},
+        [Claim("They equal MFCC on clean speech", "centroid_c0_c1", "mfcc", "clean", "same")],
     ),
     _tandem_table(
         "Kubo et al., table 1: phone error, without a language model",
@@ -261,18 +273,12 @@ TABLES = [
             "statics_s-lthp": ("S-LTHP + MFCC (39)", 40.9),
             "mfcc_hats": ("HATS + MFCC with deltas (65)", 39.4),
             "mfcc_s-lthp": ("S-LTHP + MFCC with deltas (65)", 38.6),
-            "mfcc_hats_paper": ("HATS as in the paper + MFCC with deltas", 39.4),
-            "mfcc_s-lthp_paper": ("S-LTHP as in the paper + MFCC with deltas", 38.6),
-            "s-lthp_frequency": ("S-LTHP on frequencies (26)", None),
-            "mfcc_s-lthp_frequency": ("S-LTHP on frequencies + MFCC with deltas", None),
+            "mfcc_s-lthp_paper": ("the same, trained as in the paper", 38.6),
         },
         ("S-LTHP + MFCC beats MFCC, by 15.5%", "mfcc_s-lthp", "mfcc"),
         ("S-LTHP alone equals MFCC (45.8 against 45.7)", "s-lthp", "mfcc", "same"),
         ("S-LTHP beats HATS (45.8 against 47.3)", "s-lthp", "hats"),
         ("and beside MFCC (38.6 against 39.4)", "mfcc_s-lthp", "mfcc_hats"),
-        ("and when both are trained as in the paper", "mfcc_s-lthp_paper", "mfcc_hats_paper"),
-        ("On frequencies, S-LTHP beats HATS", "s-lthp_frequency", "hats"),
-        ("and beside MFCC", "mfcc_s-lthp_frequency", "mfcc_hats"),
     ),
     _tandem_table(
         "Kubo et al., table 2: frame error, against model-labelled phones (forced alignment)",
@@ -283,12 +289,7 @@ TABLES = [
             "ipp": ("IPP", 41.3),
             "lthp": ("LTHP", 24.1),
             "s-lthp": ("S-LTHP", 22.1),
-            "ipp_frequency": ("IPP on frequencies", None),
-            "lthp_frequency": ("LTHP on frequencies", None),
-            "s-lthp_frequency": ("S-LTHP on frequencies", None),
-            "hats_paper": ("HATS, trained as in the paper", None),
             "ipp_paper": ("IPP, trained as in the paper", 41.3),
-            "lthp_paper": ("LTHP, trained as in the paper", 24.1),
             "s-lthp_paper": ("S-LTHP, trained as in the paper", 22.1),
             "mlp": ("MLP(MFCC)", None),
             "mlp_phase": ("MLP(MFCC + phase)", None),
@@ -296,9 +297,49 @@ TABLES = [
         },
         ("The phases alone tell phones apart", "ipp", "commonest"),
         ("S-LTHP beats HATS (22.1 against 25.1)", "s-lthp", "hats"),
-        ("and when both are trained as in the paper", "s-lthp_paper", "hats_paper"),
-        ("and on power-weighted frequencies", "s-lthp_frequency", "hats"),
         ("Separate nets beat joint ones (22.1 against 24.1)", "s-lthp", "lthp"),
+    ),
+    _tandem_table(
+        "Kubo et al., table 2: frame error, with every net trained as in the paper",
+        "frame",
+        "nets/",
+        {
+            "hats_paper": ("HATS", 25.1),
+            "ipp_paper": ("IPP", 41.3),
+            "lthp_paper": ("LTHP", 24.1),
+            "s-lthp_paper": ("S-LTHP", 22.1),
+            "commonest": ("always the commonest phone", None),
+        },
+        ("S-LTHP beats HATS (22.1 against 25.1)", "s-lthp_paper", "hats_paper"),
+        ("Separate nets beat joint ones (22.1 against 24.1)", "s-lthp_paper", "lthp_paper"),
+    ),
+    _tandem_table(
+        "Kubo et al., table 2: frame error, with power-weighted frequencies for the phases",
+        "frame",
+        "nets/",
+        {
+            "hats": ("HATS", 25.1),
+            "ipp_frequency": ("IPP", 41.3),
+            "lthp_frequency": ("LTHP", 24.1),
+            "s-lthp_frequency": ("S-LTHP", 22.1),
+            "commonest": ("always the commonest phone", None),
+        },
+        ("S-LTHP beats HATS (22.1 against 25.1)", "s-lthp_frequency", "hats"),
+        ("Separate nets beat joint ones (22.1 against 24.1)", "s-lthp_frequency", "lthp_frequency"),
+    ),
+    _tandem_table(
+        "Kubo et al., table 1: phone error of those nets, beside MFCC with deltas",
+        "phone",
+        "phones_",
+        {
+            "mfcc": ("MFCC alone", 45.7),
+            "mfcc_hats_paper": ("HATS, trained as in the paper", 39.4),
+            "mfcc_s-lthp_paper": ("S-LTHP, trained as in the paper", 38.6),
+            "mfcc_hats": ("HATS", 39.4),
+            "mfcc_s-lthp_frequency": ("S-LTHP on frequencies", 38.6),
+        },
+        ("S-LTHP beats HATS (38.6 against 39.4)", "mfcc_s-lthp_paper", "mfcc_hats_paper"),
+        ("and on frequencies", "mfcc_s-lthp_frequency", "mfcc_hats"),
     ),
     _tandem_table(
         "Tüske et al., table 4: phone error with monophones, without the paper's bigram",

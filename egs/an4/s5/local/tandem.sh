@@ -47,8 +47,8 @@ tandem_system() {
 tandem_stage() {
   local name set net_flags=()
   local all_nets=(s-lthp hats ipp lthp mlp mlp_phase {s-lthp,hats,ipp,lthp}_paper {s-lthp,ipp,lthp}_frequency)
-  local systems=({mfcc_,statics_,}{s-lthp,hats} mfcc_{s-lthp,hats}_paper mfcc_mlp{,_phase}
-    {mfcc_,}s-lthp_frequency)
+  local systems=({mfcc_,statics_,}{s-lthp,hats} mfcc_{s-lthp,hats}_paper mfcc_s-lthp_frequency
+    mfcc_mlp{,_phase})
   if [[ $recogniser == kaldi ]]; then all_nets+=(mlp{,_phase}_states); fi
   if given quick; then all_nets=(s-lthp) systems=(mfcc_s-lthp) net_flags=(--max-epochs=4); fi
 
