@@ -1,0 +1,80 @@
+"""Stores what a release computes and accepts, for tests/test_released.py.
+
+Usage: PYTHONPATH=<checkout of the release> python tests/support/released.py <folder>
+"""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import kaldi_nsgt
+
+TYPES = "nsgt phasegram f0 gammatone straight rasta hilbert teager moments mfcc"
+COMMANDS = (
+    "compare estimate-filter estimate-hlda estimate-warps hlda-stats best-components independence "
+    "train-tandem apply-tandem install-steps"
+)
+VARIANTS = [
+    ("nsgt", {"preset": "robust"}),
+    ("mfcc", {"preset": "robust"}),
+    ("nsgt", {"filter_updates": 1, "vtln_warp": 0.9, "snip_edges": False}),
+    ("nsgt", {"preset": "robust", "sample_frequency": 8000, "allow_downsample": True}),
+    ("mfcc", {"raw_energy": False, "htk_compat": True, "subtract_mean": True}),
+    ("phasegram", {"center_phase": False}),
+    ("straight", {"mode": "adaptive", "fourier_blend": True, "f0_warp": 0.2}),
+    ("straight", {"mode": "smooth"}),
+    ("rasta", {"filter": "octave", "add_static": True, "num_ceps": 4}),
+    ("rasta", {"filter": "rasta"}),
+    ("teager", {"noise_suppression": 12, "power_law": 0.1}),
+    ("moments", {"estimator": "inst-freq"}),
+    ("moments", {"estimator": "inst-freq", "demodulator": "energy-separation"}),
+]
+REPEATS, FRAME_STEP = 9, 31  # long enough for several blocks, of which a few frames are kept
+
+
+def long_recording(speech):
+    """With changing levels and an offset, which the whole-utterance values must follow."""
+    return np.concatenate([speech // (1 + i % 3) + 50 for i in range(REPEATS)])
+
+
+def computed(name, options, speech):
+    """A part of the frames of the short and of the long recording."""
+    short, long = (
+        kaldi_nsgt.compute(name, audio, 16000, **options)
+        for audio in (speech, long_recording(speech))
+    )
+    return np.vstack((short[::4], short[-1:], long[::FRAME_STEP], long[-1:]))
+
+
+def flags_in(help_text):
+    """Each flag, with its type and default."""
+    return dict(re.findall(r"^  (--\S+) +:.*\((\w+, default = .*)\)$", help_text, re.M))
+
+
+def flags_of(command):
+    words = [Path(sys.executable).with_name("kaldi-nsgt"), *command.split(), "--help"]
+    return flags_in(subprocess.run(words, capture_output=True, text=True, check=True).stdout)
+
+
+def store(folder):
+    from kaldi_nsgt.evaluation.synthesis import SPEAKERS, synthesise
+
+    samples = synthesise(["SHOW", "ASH", "SEE"], SPEAKERS[2], seed=1).samples
+    speech = (samples * 32767).astype("int16")
+    cases = [*((name, {}) for name in TYPES.split()), *VARIANTS]
+    values = {json.dumps(case): computed(*case, speech) for case in cases}
+    tones = kaldi_nsgt.part_tones(speech, 16000)[::8]
+    np.savez_compressed(folder / "values.npz", speech=speech, part_tones=tones, **values)
+    commands = COMMANDS.split()
+    commands += ["make-feats", "plot", "plot --type rasta"]
+    commands += [f"compute {name}" for name in TYPES.split()]
+    lines = (f"{json.dumps(one)}: {json.dumps(flags_of(one))}" for one in commands)
+    (folder / "flags.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    store(Path(sys.argv[1]))
