@@ -14,9 +14,9 @@ from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import OptionError, python_spelling
 from kaldi_nsgt.features.compression import COMPRESSION_STEPS
 from kaldi_nsgt.features.frames import FrameOptions
-from kaldi_nsgt.features.options import suggestion
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.features.samples import int16_scale
+from kaldi_nsgt.options import suggestion
 
 _FORMAT_VERSION = 1
 _DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse's differ from Kaldi's

@@ -11,19 +11,19 @@ from numpy.typing import ArrayLike
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.cepstrum import floored_log
-from kaldi_nsgt.dsp.pitch import Pitch
+from kaldi_nsgt.dsp.pitch.search import Pitch
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.features.frames import WindowOptions
 from kaldi_nsgt.features.hilbert import HilbertOptions
 from kaldi_nsgt.features.mfcc import fourier_spectra
 from kaldi_nsgt.features.moments import MomentsOptions
 from kaldi_nsgt.features.nsgt import NsgtSpectrumOptions, nsgt_spectra
-from kaldi_nsgt.features.options import Value, option
 from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
 from kaldi_nsgt.features.rasta import RastaOptions, modulation_filters
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.straight import StraightSpectrumOptions, straight_spectra
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import Value, option
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

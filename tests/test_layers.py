@@ -18,10 +18,15 @@ BELOW = {
 def test_imports_point_one_way(layer):
     for path in (ROOT / "kaldi_nsgt" / layer).rglob("*.py"):
         used = set(re.findall(r"(?:from|import) kaldi_nsgt\.(\w+)", path.read_text()))
-        assert used <= BELOW[layer] | {layer, "errors", "locking"}, path
+        assert used <= BELOW[layer] | {layer, "errors", "locking", "logs", "options"}, path
 
 
 def test_one_module_imports_kaldiio():
     sources = (ROOT / "kaldi_nsgt").rglob("*.py")
     users = [path.name for path in sources if re.search("(import|from) kaldiio", path.read_text())]
     assert users == ["matrices.py"]
+
+
+def test_signal_processing_knows_no_options_and_no_logs():
+    for path in (ROOT / "kaldi_nsgt/dsp").rglob("*.py"):
+        assert not re.search(r"kaldi_nsgt\.(options|logs)|import logging", path.read_text()), path

@@ -11,7 +11,7 @@ from kaldi_nsgt.evaluation.lexicon import Lexicon
 from kaldi_nsgt.evaluation.recogniser import Recogniser
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.derived import pasted, write_derived
-from kaldi_nsgt.io.table_reader import MATRICES
+from kaldi_nsgt.io.tables.reader import MATRICES
 from kaldi_nsgt.io.text import table_text
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
 from kaldi_nsgt.transforms.tandem.net import TandemNet

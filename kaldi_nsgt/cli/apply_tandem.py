@@ -10,9 +10,9 @@ import numpy as np
 from kaldi_nsgt.cli.estimators import dynamics_for, parser_of, run_with
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import InputError, OptionError
-from kaldi_nsgt.features.options import option
-from kaldi_nsgt.io.matrices import Matrix, matrix_bytes
-from kaldi_nsgt.io.table_writer import write_table
+from kaldi_nsgt.io.tables.matrices import Matrix, matrix_bytes
+from kaldi_nsgt.io.tables.writer import write_table
+from kaldi_nsgt.options import option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.labelled import naming, read_features
 from kaldi_nsgt.transforms.tandem.net import TandemNet

@@ -3,8 +3,8 @@
 from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for, parser_of, run_with
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.io.gmm_file import read_mixtures
-from kaldi_nsgt.io.int_vectors import int_vector_bytes
-from kaldi_nsgt.io.table_writer import write_table
+from kaldi_nsgt.io.tables.int_vectors import int_vector_bytes
+from kaldi_nsgt.io.tables.writer import write_table
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.labelled import naming, read_labelled
 from kaldi_nsgt.transforms.mixtures import best_components

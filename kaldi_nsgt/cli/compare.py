@@ -22,13 +22,13 @@ from kaldi_nsgt.evaluation.conditions import (
 from kaldi_nsgt.evaluation.lexicon import Lexicon
 from kaldi_nsgt.evaluation.rooms import find_rooms, split_rooms
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
-from kaldi_nsgt.extraction.logs import set_verbosity
-from kaldi_nsgt.features.options import Options, Value, option
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.io.audio import open_recording
+from kaldi_nsgt.io.audio.recording import open_recording
 from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.text import parse_number
 from kaldi_nsgt.locking import exclusive_lock
+from kaldi_nsgt.logs import set_verbosity
+from kaldi_nsgt.options import Options, Value, option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.tandem.options import (
     ARCHITECTURES,

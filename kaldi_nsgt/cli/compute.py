@@ -10,16 +10,16 @@ from kaldi_nsgt.cli.parsing import StandardOptions, wants_help
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
-from kaldi_nsgt.extraction.logs import set_verbosity
 from kaldi_nsgt.features.frames import FrameOptions
-from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.features.registry import NAMES, front_end
-from kaldi_nsgt.io import matrices
-from kaldi_nsgt.io.audio import RECORDINGS
-from kaldi_nsgt.io.specifiers import ReadSpecifier
-from kaldi_nsgt.io.table_reader import FLOATS, MATRICES, WORDS, Lookup, read_table
-from kaldi_nsgt.io.table_writer import write_table
+from kaldi_nsgt.io.audio.recording import RECORDINGS
+from kaldi_nsgt.io.tables import matrices
+from kaldi_nsgt.io.tables.reader import FLOATS, MATRICES, WORDS, Lookup, read_table
+from kaldi_nsgt.io.tables.specifiers import ReadSpecifier
+from kaldi_nsgt.io.tables.writer import write_table
 from kaldi_nsgt.io.text import spelling_advice
+from kaldi_nsgt.logs import set_verbosity
+from kaldi_nsgt.options import Options, option
 
 _ARGUMENTS = "[options] <wav-rspecifier> <feats-wspecifier>"
 

@@ -13,20 +13,20 @@ from kaldi_nsgt.cli.parsing import StandardOptions, wants_help
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.extraction.extractor import Extracted, Extractor, InputOptions
-from kaldi_nsgt.extraction.logs import set_verbosity
 from kaldi_nsgt.features.cepstra import MelOptions, log_mel_bands
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.mfcc import fourier_spectra
-from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.features.rasta import PAPER_MEL_BINS, RastaOptions
 from kaldi_nsgt.features.rasta_file import filter_file_bytes
 from kaldi_nsgt.features.utterance import Utterance
 from kaldi_nsgt.io.atomic import replacing
-from kaldi_nsgt.io.audio import RECORDINGS
+from kaldi_nsgt.io.audio.recording import RECORDINGS
 from kaldi_nsgt.io.data_dir import read_sources
-from kaldi_nsgt.io.specifiers import is_rspecifier
 from kaldi_nsgt.io.streams import is_standard
-from kaldi_nsgt.io.table_reader import read_table
+from kaldi_nsgt.io.tables.reader import read_table
+from kaldi_nsgt.io.tables.specifiers import is_rspecifier
+from kaldi_nsgt.logs import set_verbosity
+from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.transforms.modulation_filter import ModulationSpectrum
 
 log = logging.getLogger(__name__)

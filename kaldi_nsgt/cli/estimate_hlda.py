@@ -11,10 +11,10 @@ import numpy as np
 from kaldi_nsgt.cli.estimators import parser_of, run_with
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import UserError
-from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.io.hlda_stats_file import is_stats_file, read_stats
-from kaldi_nsgt.io.matrices import matrix_bytes
 from kaldi_nsgt.io.streams import open_output
+from kaldi_nsgt.io.tables.matrices import matrix_bytes
+from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.transforms.class_stats import summed
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, folded
 from kaldi_nsgt.transforms.hlda import RIDGE, estimate_hlda

@@ -9,11 +9,11 @@ from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.evaluation.warp_search import Search, best_warps, read_aligned_speakers
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.gmm_file import read_mixtures
-from kaldi_nsgt.io.matrices import float_bytes
-from kaldi_nsgt.io.table_writer import write_table
+from kaldi_nsgt.io.tables.matrices import float_bytes
+from kaldi_nsgt.io.tables.writer import write_table
+from kaldi_nsgt.options import option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.mixtures import merged
 from kaldi_nsgt.transforms.warps import GridOptions

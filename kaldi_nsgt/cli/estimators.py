@@ -6,8 +6,8 @@ import sys
 from collections.abc import Callable, Sequence
 
 from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions, wants_help
-from kaldi_nsgt.extraction.logs import set_verbosity
-from kaldi_nsgt.features.options import Options
+from kaldi_nsgt.logs import set_verbosity
+from kaldi_nsgt.options import Options
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from kaldi_nsgt.extraction.extractor import InputOptions
 from kaldi_nsgt.features.cepstra import CepstrumOptions
 from kaldi_nsgt.features.compression import COMPRESSION_STEPS
 from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.options import Option, Options
+from kaldi_nsgt.options import Option, Options
 
 # What a config for compute-mfcc-feats can hold, whether or not a front end has a use for it.
 _KALDI_FLAGS = {

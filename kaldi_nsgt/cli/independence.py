@@ -15,10 +15,10 @@ from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.cli.pictures import picture_format
 from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.errors import InputError, UserError
-from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.io.atomic import replacing
 from kaldi_nsgt.io.streams import is_standard, open_output
-from kaldi_nsgt.io.table_reader import WORDS, read_table
+from kaldi_nsgt.io.tables.reader import WORDS, read_table
+from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.independence import (
     CONFIDENCE,

@@ -13,8 +13,8 @@ import kaldi_nsgt
 from kaldi_nsgt.cli.estimators import parser_of, run_with
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import UserError
-from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.io.atomic import write_file
+from kaldi_nsgt.options import Options, option
 
 log = logging.getLogger(__name__)
 

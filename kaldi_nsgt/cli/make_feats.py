@@ -12,15 +12,15 @@ from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
 from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions, wants_help
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction import cluster
-from kaldi_nsgt.extraction.logs import set_verbosity
 from kaldi_nsgt.extraction.plan import make_plan
 from kaldi_nsgt.extraction.processes import run_jobs
 from kaldi_nsgt.extraction.publish import TooFewUtterances, publish
 from kaldi_nsgt.extraction.run import Plan, StorageOptions
 from kaldi_nsgt.extraction.supervision import supervised
-from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.features.registry import NAMES, front_end
-from kaldi_nsgt.io.audio_folder import is_own_listing, list_audio
+from kaldi_nsgt.io.audio.folder import is_own_listing, list_audio
+from kaldi_nsgt.logs import set_verbosity
+from kaldi_nsgt.options import Options, option
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kaldi_nsgt.errors import OptionError, UserError
-from kaldi_nsgt.features.options import Option, Options, Value, option, suggestion, value_text
 from kaldi_nsgt.io.streams import native
 from kaldi_nsgt.io.text import parse_number, read_lines
+from kaldi_nsgt.options import Option, Options, Value, option, suggestion, value_text
 
 log = logging.getLogger(__name__)
 

@@ -14,15 +14,15 @@ from kaldi_nsgt.cli.parsing import wants_help
 from kaldi_nsgt.cli.pictures import picture_format
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction.extractor import InputOptions, samples_of
-from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.features.rasta import RastaOptions
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.atomic import replacing
-from kaldi_nsgt.io.audio import RECORDINGS, Recording, open_recording
+from kaldi_nsgt.io.audio.recording import RECORDINGS, Recording, open_recording
 from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.segments import Segment
-from kaldi_nsgt.io.specifiers import is_rspecifier
-from kaldi_nsgt.io.table_reader import MATRICES, Lookup, read_table
+from kaldi_nsgt.io.tables.reader import MATRICES, Lookup, read_table
+from kaldi_nsgt.io.tables.specifiers import is_rspecifier
+from kaldi_nsgt.options import Options, option
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from kaldi_nsgt.cli import make_feats
 from kaldi_nsgt.extraction.job import compile_kernels, run_job
-from kaldi_nsgt.extraction.logs import set_verbosity
 from kaldi_nsgt.extraction.run import Plan, Stopped, stop
 from kaldi_nsgt.extraction.supervision import supervised
+from kaldi_nsgt.logs import set_verbosity
 
 _USAGE = """\
 Used by local/make_feats.sh:

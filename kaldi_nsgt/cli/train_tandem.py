@@ -10,10 +10,10 @@ from pathlib import Path
 from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for, parser_of, run_with
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.io.data_dir import read_speakers
 from kaldi_nsgt.io.streams import open_output
-from kaldi_nsgt.io.table_reader import WORDS, read_table
+from kaldi_nsgt.io.tables.reader import WORDS, read_table
+from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.labelled import read_labelled
 from kaldi_nsgt.transforms.tandem.options import TrainingOptions, require_torch

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.jit import helper, kernel
+from kaldi_nsgt.dsp.vector.jit import helper, kernel
 
 # The sum of eight uniform bytes is close to Gaussian, at a fraction of the cost.
 _SUM_MEAN = 8 * 255 / 2

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
-from kaldi_nsgt.dsp.jit import helper, kernel
+from kaldi_nsgt.dsp.vector.jit import helper, kernel
 
 WINDOW_TYPES = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
 BLOCK_FRAMES = 320  # their spectra fit in a processor's cache

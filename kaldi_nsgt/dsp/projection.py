@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp import lanes, simd
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
-from kaldi_nsgt.dsp.jit import kernel
-from kaldi_nsgt.dsp.simd import LANES
+from kaldi_nsgt.dsp.vector import lanes, simd
+from kaldi_nsgt.dsp.vector.jit import kernel
+from kaldi_nsgt.dsp.vector.simd import LANES
 
 
 class Projection(NamedTuple):

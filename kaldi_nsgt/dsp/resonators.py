@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles
-from kaldi_nsgt.dsp.jit import kernel
+from kaldi_nsgt.dsp.vector.jit import kernel
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Integers
-from kaldi_nsgt.dsp.jit import kernel
+from kaldi_nsgt.dsp.vector.jit import kernel
 
 
 @kernel

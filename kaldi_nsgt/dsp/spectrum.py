@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from kaldi_nsgt.dsp import fft, lanes, simd
 from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, windowed_frames
-from kaldi_nsgt.dsp.jit import helper, kernel
-from kaldi_nsgt.dsp.simd import LANES
+from kaldi_nsgt.dsp.vector import fft, lanes, simd
+from kaldi_nsgt.dsp.vector.jit import helper, kernel
+from kaldi_nsgt.dsp.vector.simd import LANES
 
 
 def frame_spectra(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.jit import kernel
+from kaldi_nsgt.dsp.vector.jit import kernel
 
 _BLOCK_FRAMES = 64  # so that a block's sums stay in the first-level cache
 

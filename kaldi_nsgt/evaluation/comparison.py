@@ -19,8 +19,8 @@ from kaldi_nsgt.extraction.fingerprints import audio_state
 from kaldi_nsgt.extraction.plan import make_plan
 from kaldi_nsgt.extraction.processes import run_jobs
 from kaldi_nsgt.extraction.publish import publish
-from kaldi_nsgt.features.options import Value
 from kaldi_nsgt.io.data_dir import read_sources, read_speakers
+from kaldi_nsgt.options import Value
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.tandem.options import TrainingOptions
 

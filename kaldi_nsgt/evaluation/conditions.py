@@ -13,8 +13,8 @@ from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation.rooms import reverberated, reverberation_time, room_response
-from kaldi_nsgt.io.audio import Recording
-from kaldi_nsgt.io.audio_folder import audio_files
+from kaldi_nsgt.io.audio.folder import audio_files
+from kaldi_nsgt.io.audio.recording import Recording
 
 # Generated noises, by the exponent of 1/f in their power spectrum.
 GENERATED = {"white": 0.0, "pink": 1.0, "brown": 2.0}

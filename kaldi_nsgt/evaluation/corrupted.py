@@ -18,9 +18,9 @@ from kaldi_nsgt.evaluation.conditions import CLEAN, Condition
 from kaldi_nsgt.evaluation.lexicon import read_transcripts
 from kaldi_nsgt.extraction.extractor import samples_of
 from kaldi_nsgt.io.atomic import replacing, write_file
-from kaldi_nsgt.io.audio_folder import write_lists
+from kaldi_nsgt.io.audio.folder import write_lists
+from kaldi_nsgt.io.audio.recording_cache import RecordingCache
 from kaldi_nsgt.io.data_dir import read_sources, read_speakers
-from kaldi_nsgt.io.recording_cache import RecordingCache
 from kaldi_nsgt.io.text import table_text
 
 _GROUP = 8  # the fewest utterances that share a condition in training, for steady normalisation

@@ -20,8 +20,8 @@ from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.evaluation.training import train
 from kaldi_nsgt.io.atomic import replacing, write_file
 from kaldi_nsgt.io.gmm_file import mixtures_bytes, read_mixtures
-from kaldi_nsgt.io.int_vectors import int_vector_bytes
-from kaldi_nsgt.io.table_writer import ArchiveWriter
+from kaldi_nsgt.io.tables.int_vectors import int_vector_bytes
+from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.io.text import encode
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
 from kaldi_nsgt.transforms.mixtures import best_components

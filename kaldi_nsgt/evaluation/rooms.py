@@ -10,8 +10,8 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.audio import Recording
-from kaldi_nsgt.io.audio_folder import audio_files
+from kaldi_nsgt.io.audio.folder import audio_files
+from kaldi_nsgt.io.audio.recording import Recording
 
 # A simulated room is named by its reverberation time. "simulated" stands for these.
 SIMULATED = ("0.3s", "0.5s", "0.7s", "0.9s")

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from kaldi_nsgt.features.options import Options, option
+from kaldi_nsgt.options import Options, option
 
 
 @dataclass(frozen=True)

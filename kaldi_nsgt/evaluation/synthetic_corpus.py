@@ -7,7 +7,7 @@ import soundfile
 
 from kaldi_nsgt.evaluation.synthesis import SPEAKERS, WORDS, synthesise
 from kaldi_nsgt.io.atomic import write_file
-from kaldi_nsgt.io.audio_folder import write_lists
+from kaldi_nsgt.io.audio.folder import write_lists
 from kaldi_nsgt.io.text import table_text
 
 RATE = 16000

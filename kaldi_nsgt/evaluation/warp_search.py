@@ -11,13 +11,13 @@ from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.errors import UserError
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
 from kaldi_nsgt.extraction.processes import process_pool
-from kaldi_nsgt.features.options import Value
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io.data_dir import Source, read_sources, read_speakers
 from kaldi_nsgt.io.gmm_file import Mixture
-from kaldi_nsgt.io.int_vectors import INT_VECTORS
-from kaldi_nsgt.io.table_reader import MATRICES, Lookup, read_table
+from kaldi_nsgt.io.tables.int_vectors import INT_VECTORS
+from kaldi_nsgt.io.tables.reader import MATRICES, Lookup, read_table
 from kaldi_nsgt.io.text import encode
+from kaldi_nsgt.options import Value
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.warps import GridOptions, best_factor, under_each_warp, warp_scores
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.extraction.indexed import Entry, Reader
-from kaldi_nsgt.io.matrices import read_matrix
 from kaldi_nsgt.io.streams import from_bytes
+from kaldi_nsgt.io.tables.matrices import read_matrix
 
 _SIZE = struct.Struct("<I")
 

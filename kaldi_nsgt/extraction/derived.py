@@ -8,9 +8,9 @@ import numpy as np
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.atomic import replacing, write_file
-from kaldi_nsgt.io.matrices import Matrix, matrix_bytes
-from kaldi_nsgt.io.table_reader import MATRICES, read_script
-from kaldi_nsgt.io.table_writer import ArchiveWriter
+from kaldi_nsgt.io.tables.matrices import Matrix, matrix_bytes
+from kaldi_nsgt.io.tables.reader import MATRICES, read_script
+from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.io.text import table_text
 
 _LISTS = ("wav.scp", "segments", "utt2spk", "spk2utt", "text")

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.io.audio import joined
+from kaldi_nsgt.io.audio.recording import joined
 
 
 def downsampled(blocks: Iterable[Floats], rate: float, target_rate: float) -> tuple[Floats, int]:

@@ -11,15 +11,15 @@ from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.extraction.downsampling import downsampled
 from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.features.samples import wrong_float_scale
-from kaldi_nsgt.io.audio import Recording, joined
+from kaldi_nsgt.io.audio.recording import Recording, joined
+from kaldi_nsgt.io.audio.recording_cache import RecordingCache
 from kaldi_nsgt.io.data_dir import Source
-from kaldi_nsgt.io.matrices import Matrix
-from kaldi_nsgt.io.recording_cache import RecordingCache
 from kaldi_nsgt.io.segments import Segment
-from kaldi_nsgt.io.table_reader import Lookup
+from kaldi_nsgt.io.tables.matrices import Matrix
+from kaldi_nsgt.io.tables.reader import Lookup
 from kaldi_nsgt.io.text import spelling_advice
+from kaldi_nsgt.options import Options, option
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import kaldi_nsgt
-from kaldi_nsgt.features.options import Options
 from kaldi_nsgt.io.streams import is_command, split_offset
+from kaldi_nsgt.options import Options
 
 DIGEST_BYTES = 16
 NEVER_KEPT = "00" * DIGEST_BYTES  # the fingerprint of features that a rerun should try again

@@ -15,7 +15,7 @@ from typing import BinaryIO, NamedTuple
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.extraction.fingerprints import DIGEST_BYTES
 from kaldi_nsgt.io.atomic import blaming
-from kaldi_nsgt.io.table_writer import ArchiveWriter
+from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.io.text import encode
 
 _HEADER = b"kaldi_nsgt index 1\n"

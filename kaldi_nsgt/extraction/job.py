@@ -17,7 +17,7 @@ from kaldi_nsgt.extraction.run import Plan
 from kaldi_nsgt.extraction.shares import Task
 from kaldi_nsgt.extraction.tracks import open_tracks
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.io.matrices import matrix_bytes
+from kaldi_nsgt.io.tables.matrices import matrix_bytes
 from kaldi_nsgt.io.text import encode
 
 _PROBE_FRAMES, _PROBE_HZ = 20, 120  # voiced, so that it takes the paths that speech takes

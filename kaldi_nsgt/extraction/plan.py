@@ -15,11 +15,11 @@ from kaldi_nsgt.extraction.ownership import Users
 from kaldi_nsgt.extraction.run import Plan, lock_file, stop
 from kaldi_nsgt.extraction.shares import Task, divide
 from kaldi_nsgt.extraction.tracks import TrackCopy, list_tracks
-from kaldi_nsgt.features.options import Value
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io import data_dir
 from kaldi_nsgt.io.data_dir import Source
 from kaldi_nsgt.locking import exclusive_lock
+from kaldi_nsgt.options import Value
 
 log = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+from kaldi_nsgt import logs
 from kaldi_nsgt.errors import REPORTABLE, UserError, describe
-from kaldi_nsgt.extraction import logs
 from kaldi_nsgt.extraction.job import compile_kernels, run_job
 from kaldi_nsgt.extraction.run import Plan
 

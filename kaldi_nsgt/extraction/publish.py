@@ -16,13 +16,13 @@ from kaldi_nsgt.extraction.job import Skipped, collect
 from kaldi_nsgt.extraction.ownership import Family, Users
 from kaldi_nsgt.extraction.run import Plan, lock_file, stop
 from kaldi_nsgt.extraction.shares import even_spans
-from kaldi_nsgt.features.options import config_text
 from kaldi_nsgt.io.atomic import Changes, blaming, write_file
 from kaldi_nsgt.io.data_dir import read_speakers
-from kaldi_nsgt.io.matrices import matrix_bytes
-from kaldi_nsgt.io.table_writer import ArchiveWriter
+from kaldi_nsgt.io.tables.matrices import matrix_bytes
+from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.io.text import encode, table_text
 from kaldi_nsgt.locking import exclusive_lock
+from kaldi_nsgt.options import config_text
 
 log = logging.getLogger(__name__)
 

@@ -22,10 +22,10 @@ from kaldi_nsgt.extraction.extractor import InputOptions
 from kaldi_nsgt.extraction.fingerprints import code_state, digest, option_state
 from kaldi_nsgt.extraction.ownership import Family, Users
 from kaldi_nsgt.features.frames import FrameOptions
-from kaldi_nsgt.features.options import Options, Value, option
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io.atomic import blaming, replacing
 from kaldi_nsgt.io.streams import open_file
+from kaldi_nsgt.options import Options, Value, option
 
 _HEADER = {"version": 2}
 _PLAN = "plan"

@@ -8,8 +8,8 @@ from pathlib import Path
 from kaldi_nsgt.extraction.run import Plan
 from kaldi_nsgt.extraction.shares import Task
 from kaldi_nsgt.io.atomic import blaming, write_file
-from kaldi_nsgt.io.matrices import BINARY_MARK, Matrix
-from kaldi_nsgt.io.table_reader import MATRICES, Lookup
+from kaldi_nsgt.io.tables.matrices import BINARY_MARK, Matrix
+from kaldi_nsgt.io.tables.reader import MATRICES, Lookup
 from kaldi_nsgt.io.text import table_text
 
 

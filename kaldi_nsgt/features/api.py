@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kaldi_nsgt.dsp.arrays import Complexes, Floats
-from kaldi_nsgt.dsp.harmonics import harmonic_counts
+from kaldi_nsgt.dsp.gammatone.harmonics import harmonic_counts
 from kaldi_nsgt.errors import OptionError, python_spelling
 from kaldi_nsgt.features.filter_bank import AdaptiveFilterOptions, filter_banks
-from kaldi_nsgt.features.options import Group, Option
 from kaldi_nsgt.features.pitch import pitch_of
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.samples import int16_scale
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import Group, Option
 
 _SAMPLE_RATE = Option("sample_rate", 0.0, "", within=(2000, 768000))
 

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.auditory import AuditoryBank, greenwood_frequencies
 from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
+from kaldi_nsgt.dsp.gammatone.auditory import AuditoryBank, greenwood_frequencies
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.features.bands import BandOptions, warped_edges
 from kaldi_nsgt.features.frames import WindowOptions

@@ -7,8 +7,8 @@ from kaldi_nsgt.dsp import mel
 from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.frames import FrameOptions
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 
 @dataclass(frozen=True)

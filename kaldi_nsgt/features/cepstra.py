@@ -16,8 +16,8 @@ from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.bands import warped_mel_edges
 from kaldi_nsgt.features.compression import CompressionOptions, compressed
 from kaldi_nsgt.features.frames import WindowOptions
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 
 @dataclass(frozen=True)

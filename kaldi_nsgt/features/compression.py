@@ -13,7 +13,7 @@ from kaldi_nsgt.dsp.noise_floor import tracked_quantile
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.dsp.trajectory import TrajectoryFilter, filtered
 from kaldi_nsgt.features.bands import MelBandOptions
-from kaldi_nsgt.features.options import option
+from kaldi_nsgt.options import option
 
 # docs/robust.md says on which data these were chosen.
 _NOISE_SECONDS = 3.0

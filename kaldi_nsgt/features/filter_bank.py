@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.gammatone import MAX_ORDER, Gammatone
-from kaldi_nsgt.dsp.harmonics import HarmonicBank, harmonic_banks, harmonic_counts
-from kaldi_nsgt.dsp.pitch import Pitch
+from kaldi_nsgt.dsp.gammatone.filters import MAX_ORDER, Gammatone
+from kaldi_nsgt.dsp.gammatone.harmonics import HarmonicBank, harmonic_banks, harmonic_counts
+from kaldi_nsgt.dsp.pitch.search import Pitch
 from kaldi_nsgt.dsp.spectrum import onto_bins
 from kaldi_nsgt.features.frames import FrameOptions, WindowOptions
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.pitch import PitchOptions
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 
 @dataclass(frozen=True)

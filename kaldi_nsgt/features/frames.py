@@ -9,7 +9,7 @@ from kaldi_nsgt.dsp import framing
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.spectrum import frame_spectra
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.options import Options, option
+from kaldi_nsgt.options import Options, option
 
 
 @dataclass(frozen=True)

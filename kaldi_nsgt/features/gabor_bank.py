@@ -7,11 +7,11 @@ import numpy as np
 
 from kaldi_nsgt.dsp import framing
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.gabor import Gabor
-from kaldi_nsgt.dsp.subbands import STEPS
+from kaldi_nsgt.dsp.subbands.fir import STEPS
+from kaldi_nsgt.dsp.subbands.gabor import Gabor
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.bands import MelBandOptions, warped_mel_edges
-from kaldi_nsgt.features.options import option
+from kaldi_nsgt.options import option
 
 _NARROWEST = 2.0  # Hz; such a filter already lasts more than a second
 # Of two components this many bandwidths apart, one at least is 23 dB down the filter's skirt.

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.harmonics import HarmonicBank
-from kaldi_nsgt.dsp.pitch import Pitch
+from kaldi_nsgt.dsp.gammatone.harmonics import HarmonicBank
+from kaldi_nsgt.dsp.pitch.search import Pitch
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.auditory import AUDITORY_BANDS, auditory_bands, auditory_centres
 from kaldi_nsgt.features.cepstra import cepstra, mel_cepstra
@@ -24,8 +24,8 @@ from kaldi_nsgt.features.filter_bank import (
 )
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.integration import FilterIntegrationOptions, harmonic_cepstra
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 
 @dataclass(frozen=True)

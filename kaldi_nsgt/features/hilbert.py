@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from kaldi_nsgt.dsp import bark
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.band_tracks import analytic_tracks, detrend, standardise
 from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
-from kaldi_nsgt.dsp.demodulation import analytic_frequencies, log_envelopes
 from kaldi_nsgt.dsp.framing import FrameGrid
-from kaldi_nsgt.dsp.subbands import Subband, averages, filtered, step_for, subband_blocks
+from kaldi_nsgt.dsp.subbands import bark
+from kaldi_nsgt.dsp.subbands.band_tracks import analytic_tracks, detrend, standardise
+from kaldi_nsgt.dsp.subbands.demodulation import analytic_frequencies, log_envelopes
+from kaldi_nsgt.dsp.subbands.fir import Subband, averages, filtered, step_for, subband_blocks
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.bands import BandOptions, warped_edges
 from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 _BAND_RATE = 8  # in Barks: over twice what a band spans, so that its phase can be unwrapped
 _FEWEST_INSTANTS = 4  # to a frame shift

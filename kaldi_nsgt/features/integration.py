@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.harmonic_bands import harmonic_bands
+from kaldi_nsgt.dsp.gammatone.harmonic_bands import harmonic_bands
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.bands import warped_mel_edges
 from kaldi_nsgt.features.cepstra import CepstrumOptions, cepstra
 from kaldi_nsgt.features.compression import compressed_magnitudes
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_nsgt.dsp import demodulation, framing
+from kaldi_nsgt.dsp import framing
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
-from kaldi_nsgt.dsp.gabor import Gabor
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.dsp.spectrum import frame_spectra
-from kaldi_nsgt.dsp.subbands import Subband, averages, filtered, step_for, subband_blocks
+from kaldi_nsgt.dsp.subbands import demodulation
+from kaldi_nsgt.dsp.subbands.fir import Subband, averages, filtered, step_for, subband_blocks
+from kaldi_nsgt.dsp.subbands.gabor import Gabor
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.bands import BandOptions
 from kaldi_nsgt.features.cepstra import CepstrumOptions, mel_cepstra
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.gabor_bank import GaborOptions, energy_step, gabor_filters, power_rate
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 _SKIRT = 3  # bandwidths from the centre to a band's end, where its gain is -123 dB
 _ROOT_RATE = 8  # extra bandwidths of rate: unlike a², other powers of a are not band-limited

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.harmonics import HarmonicBank
-from kaldi_nsgt.dsp.pitch import Pitch
+from kaldi_nsgt.dsp.gammatone.harmonics import HarmonicBank
+from kaldi_nsgt.dsp.pitch.search import Pitch
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.filter_bank import (
     AdaptiveFilterOptions,

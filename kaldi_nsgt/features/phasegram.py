@@ -7,15 +7,15 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.cepstrum import dct
-from kaldi_nsgt.dsp.relative_phase import angles, circular_mean, difference_phasors
+from kaldi_nsgt.dsp.gammatone.relative_phase import angles, circular_mean, difference_phasors
 from kaldi_nsgt.dsp.spectrum import onto_bins
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.filter_bank import AdaptiveFilterOptions, filter_banks
 from kaldi_nsgt.features.frames import BinOptions
 from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.pitch import pitch_of
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 
 @dataclass(frozen=True)

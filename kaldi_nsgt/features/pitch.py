@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kaldi_nsgt.dsp.pitch import Pitch, track, without_gaps
+from kaldi_nsgt.dsp.pitch.search import Pitch, track, without_gaps
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.features.frames import FrameOptions
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 F0_RANGE = (20.0, 1500.0)
 

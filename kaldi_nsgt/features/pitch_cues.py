@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.pitch import Pitch
+from kaldi_nsgt.dsp.pitch.search import Pitch
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.cepstra import CepstrumOptions, energies, mel_cepstra
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 _NEUTRAL_F0 = 150.0  # Hz
 _WARP_RANGE = (0.8, 1.2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.options import Options, Value, option
+from kaldi_nsgt.options import Options, Value, option
 
 # Stored models depend on these values: a better set needs a new name.
 _PRESETS: dict[str, dict[str, Value]] = {

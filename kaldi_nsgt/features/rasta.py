@@ -12,9 +12,9 @@ from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.cepstra import CepstrumOptions, mel_cepstra
 from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.mfcc import fourier_spectra
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.rasta_file import read_filter_file
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 PAPER_MEL_BINS = 30
 _STATIC = TrajectoryFilter.centred(np.ones(1))

@@ -8,16 +8,16 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.dsp.framing import BLOCK_FRAMES, FrameGrid, windowed_frames
-from kaldi_nsgt.dsp.pitch import Pitch
-from kaldi_nsgt.dsp.straight_power import summed_power
-from kaldi_nsgt.dsp.straight_smoothing import smoothed
-from kaldi_nsgt.dsp.straight_windows import adaptive_frames, batches
+from kaldi_nsgt.dsp.pitch.search import Pitch
+from kaldi_nsgt.dsp.straight.power import summed_power
+from kaldi_nsgt.dsp.straight.smoothing import smoothed
+from kaldi_nsgt.dsp.straight.windows import adaptive_frames, batches
 from kaldi_nsgt.features.frames import WindowOptions
 from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.options import option
 from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
 from kaldi_nsgt.features.pitch_cues import PitchCueOptions, pitch_adapted_cepstra
 from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.options import option
 
 UNVOICED_F0 = 160.0  # Hz
 

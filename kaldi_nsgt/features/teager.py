@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.band_tracks import teager_track
-from kaldi_nsgt.dsp.subbands import Subband, subband_blocks
+from kaldi_nsgt.dsp.subbands.band_tracks import teager_track
+from kaldi_nsgt.dsp.subbands.fir import Subband, subband_blocks
 from kaldi_nsgt.features.cepstra import DctOptions, cepstra
 from kaldi_nsgt.features.compression import compressed
 from kaldi_nsgt.features.frontend import FrontEnd

@@ -11,8 +11,8 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io import limits
-from kaldi_nsgt.io.matrices import BINARY_MARK
 from kaldi_nsgt.io.streams import from_bytes, open_input, read_exactly, read_up_to
+from kaldi_nsgt.io.tables.matrices import BINARY_MARK
 
 _FIRST_TOKEN = 64  # bytes that show whether to read on
 _FIELDS = (b"<GCONSTS>", b"<WEIGHTS>", b"<MEANS_INVVARS>", b"<INV_VARS>")

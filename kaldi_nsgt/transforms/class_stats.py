@@ -7,7 +7,7 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Doubles, Integers
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.hlda_stats_file import ClassStats
-from kaldi_nsgt.io.matrices import Matrix
+from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.transforms.labelled import batches, groups
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.features.options import Options, option
 from kaldi_nsgt.io.data_dir import read_speakers
-from kaldi_nsgt.io.matrices import Matrix
-from kaldi_nsgt.io.table_reader import MATRICES, read_script
+from kaldi_nsgt.io.tables.matrices import Matrix
+from kaldi_nsgt.io.tables.reader import MATRICES, read_script
+from kaldi_nsgt.options import Options, option
 
 _REGRESSION = np.arange(-2, 3) / 10
 _VARIANCE_FLOOR = 1e-20  # Kaldi's

@@ -15,7 +15,7 @@ from scipy.special import stdtrit
 
 from kaldi_nsgt.dsp.arrays import Doubles, Integers
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.matrices import Matrix
+from kaldi_nsgt.io.tables.matrices import Matrix
 
 CONFIDENCE = 0.95
 # A column is of no use if it keeps less than this share of its variance between classes and

@@ -12,9 +12,9 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Integers
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.int_vectors import INT_VECTORS
-from kaldi_nsgt.io.matrices import Matrix
-from kaldi_nsgt.io.table_reader import MATRICES, Lookup, read_table
+from kaldi_nsgt.io.tables.int_vectors import INT_VECTORS
+from kaldi_nsgt.io.tables.matrices import Matrix
+from kaldi_nsgt.io.tables.reader import MATRICES, Lookup, read_table
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Doubles, Integers
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.gmm_file import Mixture, log_constants
-from kaldi_nsgt.io.matrices import Matrix
+from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.transforms.labelled import check_labelled, groups
 
 

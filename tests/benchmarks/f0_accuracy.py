@@ -7,7 +7,7 @@ import numpy as np
 import pysptk
 
 import kaldi_nsgt
-from kaldi_nsgt.dsp.pitch import without_gaps
+from kaldi_nsgt.dsp.pitch.search import without_gaps
 from tests.support import corpora
 from tests.support.signals import centres
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kaldi_nsgt.io.matrices import matrix_bytes
-from kaldi_nsgt.io.table_writer import write_table
+from kaldi_nsgt.io.tables.matrices import matrix_bytes
+from kaldi_nsgt.io.tables.writer import write_table
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
 from tests.support.programs import assert_tables_close, kaldi_read, shell
 

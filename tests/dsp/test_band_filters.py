@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from kaldi_nsgt.dsp import bark
-from kaldi_nsgt.dsp.gabor import Gabor
+from kaldi_nsgt.dsp.subbands import bark
+from kaldi_nsgt.dsp.subbands.gabor import Gabor
 
 
 def gain(response, frequencies):

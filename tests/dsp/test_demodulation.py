@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from kaldi_nsgt.dsp import demodulation
+from kaldi_nsgt.dsp.subbands import demodulation
 
 
 @pytest.fixture

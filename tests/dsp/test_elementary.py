@@ -1,7 +1,7 @@
 import numpy as np
 
-from kaldi_nsgt.dsp.elementary import exp, softplus
-from kaldi_nsgt.dsp.jit import uncached
+from kaldi_nsgt.dsp.vector.elementary import exp, softplus
+from kaldi_nsgt.dsp.vector.jit import uncached
 
 
 @uncached

@@ -3,9 +3,9 @@ import pytest
 
 import kaldi_nsgt
 from kaldi_nsgt.dsp.framing import FrameGrid
-from kaldi_nsgt.dsp.gammatone import Gammatone
-from kaldi_nsgt.dsp.harmonics import harmonic_banks, harmonic_counts
-from kaldi_nsgt.dsp.pitch import Pitch
+from kaldi_nsgt.dsp.gammatone.filters import Gammatone
+from kaldi_nsgt.dsp.gammatone.harmonics import harmonic_banks, harmonic_counts
+from kaldi_nsgt.dsp.pitch.search import Pitch
 from tests.support.signals import RATE, glide
 
 GLIDE = glide()

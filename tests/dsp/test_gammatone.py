@@ -5,9 +5,12 @@ import pytest
 from scipy.special import gammaincc
 
 import kaldi_nsgt
-from kaldi_nsgt.dsp import gammatone, harmonics, pitch_candidates, simd
-from kaldi_nsgt.dsp.gammatone import Gammatone
-from kaldi_nsgt.dsp.jit import uncached
+from kaldi_nsgt.dsp.gammatone import filters as gammatone
+from kaldi_nsgt.dsp.gammatone import harmonics
+from kaldi_nsgt.dsp.gammatone.filters import Gammatone
+from kaldi_nsgt.dsp.pitch import candidates as pitch_candidates
+from kaldi_nsgt.dsp.vector import simd
+from kaldi_nsgt.dsp.vector.jit import uncached
 from tests.support.signals import centres
 
 PAD = 4000

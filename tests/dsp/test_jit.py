@@ -39,7 +39,7 @@ def test_of_41_jobs_on_a_cold_cache_one_compiles(tmp_path):
 def test_an_edit_to_another_file_makes_the_cache_stale(tmp_path):
     shutil.copytree(ROOT / "kaldi_nsgt", tmp_path / "kaldi_nsgt")
     assert [result(start(tmp_path))[1] for _ in range(2)] == [1, 0]
-    with open(tmp_path / "kaldi_nsgt/dsp/simd.py", "a") as source:
+    with open(tmp_path / "kaldi_nsgt/dsp/vector/simd.py", "a") as source:
         source.write("# edited\n")
     assert result(start(tmp_path))[1] == 1
 

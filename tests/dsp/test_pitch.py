@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 import kaldi_nsgt
-from kaldi_nsgt.dsp import pitch, pitch_candidates
 from kaldi_nsgt.dsp.framing import FrameGrid
-from kaldi_nsgt.dsp.pitch import _cheapest_path, without_gaps
-from kaldi_nsgt.dsp.simd import LANES
+from kaldi_nsgt.dsp.pitch import candidates as pitch_candidates
+from kaldi_nsgt.dsp.pitch import search as pitch
+from kaldi_nsgt.dsp.pitch.search import _cheapest_path, without_gaps
 from kaldi_nsgt.dsp.sliding import sliding_maximum, sliding_median
+from kaldi_nsgt.dsp.vector.simd import LANES
 from kaldi_nsgt.evaluation.synthesis import SPEAKERS, VOWELS, synthesise
 from tests.support import corpora
 from tests.support.signals import centres, vowel

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from kaldi_nsgt.dsp.straight_power import summed_power
-from kaldi_nsgt.dsp.straight_smoothing import smoothed
-from kaldi_nsgt.dsp.straight_windows import adaptive_frames, batches
+from kaldi_nsgt.dsp.straight.power import summed_power
+from kaldi_nsgt.dsp.straight.smoothing import smoothed
+from kaldi_nsgt.dsp.straight.windows import adaptive_frames, batches
 
 
 def triangle(x):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from kaldi_nsgt.dsp import subbands
 from kaldi_nsgt.dsp.framing import FrameGrid
-from kaldi_nsgt.dsp.subbands import STEPS, Subband, step_for, subband_blocks
+from kaldi_nsgt.dsp.subbands import fir as subbands
+from kaldi_nsgt.dsp.subbands.fir import STEPS, Subband, step_for, subband_blocks
 
 MARGIN = 2000
 

@@ -9,8 +9,8 @@ import scipy.fft
 import scipy.signal
 
 from kaldi_nsgt import compute
-from kaldi_nsgt.dsp.auditory import AuditoryBank
 from kaldi_nsgt.dsp.framing import FrameGrid
+from kaldi_nsgt.dsp.gammatone.auditory import AuditoryBank
 from kaldi_nsgt.features.gammatone import GammatoneOptions, gammatone
 from kaldi_nsgt.features.utterance import Utterance
 from tests.features.test_blocks import in_blocks_of

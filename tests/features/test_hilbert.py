@@ -4,7 +4,7 @@ import soundfile
 from scipy import signal
 
 from kaldi_nsgt import compute
-from kaldi_nsgt.dsp.bark import analytic_bark_filter
+from kaldi_nsgt.dsp.subbands.bark import analytic_bark_filter
 from kaldi_nsgt.features.hilbert import FRONT_END, HilbertOptions, _subbands
 from tests.support.programs import kaldi_read
 from tests.support.signals import centres

@@ -7,7 +7,7 @@ import pytest
 
 from kaldi_nsgt import compute, part_tones
 from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
-from kaldi_nsgt.dsp.harmonic_bands import harmonic_bands
+from kaldi_nsgt.dsp.gammatone.harmonic_bands import harmonic_bands
 from kaldi_nsgt.dsp.mel import mel_edges, mel_scale, triangles, warp_knees, warped
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.utterance import Utterance

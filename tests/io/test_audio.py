@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.audio import RECORDINGS, open_recording
-from kaldi_nsgt.io.table_reader import read_table
+from kaldi_nsgt.io.audio.recording import RECORDINGS, open_recording
+from kaldi_nsgt.io.tables.reader import read_table
 from tests.support.signals import wav_bytes
 
 SAMPLES = np.random.default_rng(0).integers(-32768, 32768, 1000).astype(np.int16)

@@ -9,8 +9,8 @@ import pytest
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.gmm_file import Mixture, mixtures_bytes, read_mixtures
 from kaldi_nsgt.io.hlda_stats_file import ClassStats, read_stats, stats_bytes
-from kaldi_nsgt.io.int_vectors import INT_VECTORS
-from kaldi_nsgt.io.table_reader import read_table
+from kaldi_nsgt.io.tables.int_vectors import INT_VECTORS
+from kaldi_nsgt.io.tables.reader import read_table
 
 MIXTURE = Mixture(
     np.array([0.25, 0.75]), np.array([[1.0, -2], [3, 4]]), np.array([[2, 4], [0.5, 1]])

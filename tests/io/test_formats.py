@@ -12,9 +12,9 @@ import scipy.io.wavfile
 import soundfile
 
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.audio import RECORDINGS, open_recording
-from kaldi_nsgt.io.audio_folder import audio_files
-from kaldi_nsgt.io.table_reader import read_table
+from kaldi_nsgt.io.audio.folder import audio_files
+from kaldi_nsgt.io.audio.recording import RECORDINGS, open_recording
+from kaldi_nsgt.io.tables.reader import read_table
 from tests.support.programs import shell
 from tests.support.signals import wav_bytes
 

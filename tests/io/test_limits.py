@@ -11,11 +11,11 @@ import soundfile
 from kaldi_nsgt.cli.parsing import Parser
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io import limits
-from kaldi_nsgt.io.audio import RECORDINGS, open_recording
+from kaldi_nsgt.io.audio.recording import RECORDINGS, open_recording
 from kaldi_nsgt.io.gmm_file import read_mixtures
 from kaldi_nsgt.io.hlda_stats_file import read_stats
-from kaldi_nsgt.io.int_vectors import INT_VECTORS
-from kaldi_nsgt.io.table_reader import FLOATS, MATRICES, read_script, read_table
+from kaldi_nsgt.io.tables.int_vectors import INT_VECTORS
+from kaldi_nsgt.io.tables.reader import FLOATS, MATRICES, read_script, read_table
 from tests.support.corpora import ROOT
 from tests.support.signals import wav_bytes
 

@@ -12,10 +12,10 @@ import soundfile
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.errors import InputError, describe
 from kaldi_nsgt.extraction.downsampling import downsampled
-from kaldi_nsgt.io import recording_cache, sndfile
-from kaldi_nsgt.io.audio import open_recording
+from kaldi_nsgt.io.audio import recording_cache, sndfile
+from kaldi_nsgt.io.audio.recording import open_recording
+from kaldi_nsgt.io.audio.recording_cache import RecordingCache
 from kaldi_nsgt.io.data_dir import Source
-from kaldi_nsgt.io.recording_cache import RecordingCache
 from kaldi_nsgt.io.segments import Segment
 from tests.support.signals import wav_bytes
 

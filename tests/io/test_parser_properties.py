@@ -12,16 +12,17 @@ from hypothesis import strategies as st
 
 from kaldi_nsgt.cli.feature_flags import feature_parser
 from kaldi_nsgt.errors import UserError
-from kaldi_nsgt.features.options import config_text
 from kaldi_nsgt.features.registry import NAMES, front_end
-from kaldi_nsgt.io import text, wav
-from kaldi_nsgt.io.audio import Recording
-from kaldi_nsgt.io.int_vectors import INT_VECTORS, int_vector_bytes
-from kaldi_nsgt.io.matrices import float_bytes, matrix_bytes
+from kaldi_nsgt.io import text
+from kaldi_nsgt.io.audio import wav
+from kaldi_nsgt.io.audio.recording import Recording
 from kaldi_nsgt.io.segments import Segment
-from kaldi_nsgt.io.specifiers import ReadSpecifier, WriteSpecifier, is_rspecifier
 from kaldi_nsgt.io.streams import from_bytes
-from kaldi_nsgt.io.table_reader import FLOATS, MATRICES, WORDS, read_table
+from kaldi_nsgt.io.tables.int_vectors import INT_VECTORS, int_vector_bytes
+from kaldi_nsgt.io.tables.matrices import float_bytes, matrix_bytes
+from kaldi_nsgt.io.tables.reader import FLOATS, MATRICES, WORDS, read_table
+from kaldi_nsgt.io.tables.specifiers import ReadSpecifier, WriteSpecifier, is_rspecifier
+from kaldi_nsgt.options import config_text
 from tests.support.signals import wav_bytes
 
 quick = settings(max_examples=150)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from kaldi_nsgt.errors import InputError, OptionError, UserError
-from kaldi_nsgt.io.matrices import matrix_bytes
-from kaldi_nsgt.io.specifiers import ReadSpecifier, WriteSpecifier, is_rspecifier
-from kaldi_nsgt.io.table_reader import FLOATS, MATRICES, Lookup, read_table
-from kaldi_nsgt.io.table_writer import write_table
+from kaldi_nsgt.io.tables.matrices import matrix_bytes
+from kaldi_nsgt.io.tables.reader import FLOATS, MATRICES, Lookup, read_table
+from kaldi_nsgt.io.tables.specifiers import ReadSpecifier, WriteSpecifier, is_rspecifier
+from kaldi_nsgt.io.tables.writer import write_table
 from tests.support.programs import assert_tables_close, kaldi_read
 
 RANDOM = np.random.default_rng(0)

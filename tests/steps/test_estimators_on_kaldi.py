@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from kaldi_nsgt.io.hlda_stats_file import read_stats
-from kaldi_nsgt.io.table_reader import MATRICES
+from kaldi_nsgt.io.tables.reader import MATRICES
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, folded, read_prepared
 from kaldi_nsgt.transforms.hlda import scatter
 from kaldi_nsgt.transforms.tandem.net import TandemNet

@@ -8,7 +8,7 @@ import soundfile
 
 from kaldi_nsgt.evaluation.synthesis import SPEAKERS, WORDS
 from kaldi_nsgt.io.gmm_file import mixtures_bytes, read_mixtures
-from kaldi_nsgt.io.table_reader import MATRICES
+from kaldi_nsgt.io.tables.reader import MATRICES
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
 from tests.support.programs import assert_tables_close, kaldi_read, read_pairs
 

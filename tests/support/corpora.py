@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from kaldi_nsgt.io.audio_folder import write_lists
+from kaldi_nsgt.io.audio.folder import write_lists
 from kaldi_nsgt.io.text import table_text
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -16,9 +16,9 @@ from kaldi_nsgt.extraction.extractor import InputOptions
 from kaldi_nsgt.extraction.run import StorageOptions
 from kaldi_nsgt.features.cepstra import CepstrumOptions
 from kaldi_nsgt.features.frames import FrameOptions
-from kaldi_nsgt.features.options import value_text
 from kaldi_nsgt.features.pitch import PitchOptions
 from kaldi_nsgt.features.registry import front_end
+from kaldi_nsgt.options import value_text
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.tandem.options import TrainingOptions
 from tests.support.corpora import ROOT

@@ -10,7 +10,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.matrices import Matrix
+from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.transforms.tandem.options import InputLayout
 
 LEAST_DEVIATION = 1e-5  # keeps the rounding errors of a constant track from being scaled up

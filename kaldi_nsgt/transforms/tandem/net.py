@@ -9,7 +9,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.matrices import Matrix
+from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.io.tandem_file import model_bytes, read_model
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.labelled import naming

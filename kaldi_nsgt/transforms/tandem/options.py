@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from kaldi_nsgt.errors import OptionError, UserError
-from kaldi_nsgt.features.options import Options, Value, option
+from kaldi_nsgt.options import Options, Value, option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 
 ARCHITECTURES = ("mlp", "hats", "ipp", "lthp", "s-lthp")

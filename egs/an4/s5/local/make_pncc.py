@@ -10,7 +10,7 @@ from spafe.features.pncc import pncc
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.extraction.derived import write_derived
 from kaldi_nsgt.extraction.extractor import samples_of
-from kaldi_nsgt.io.audio import open_recording
+from kaldi_nsgt.io.audio.recording import open_recording
 from kaldi_nsgt.io.data_dir import read_sources
 
 

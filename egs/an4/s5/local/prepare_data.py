@@ -13,9 +13,9 @@ from kaldi_nsgt.errors import REPORTABLE, InputError, describe
 from kaldi_nsgt.evaluation import conditions, corrupted
 from kaldi_nsgt.evaluation.graphs import read_arpa
 from kaldi_nsgt.evaluation.lexicon import Lexicon
-from kaldi_nsgt.io.audio_folder import write_lists
+from kaldi_nsgt.io.audio.folder import write_lists
 from kaldi_nsgt.io.data_dir import read_speakers
-from kaldi_nsgt.io.table_reader import read_script
+from kaldi_nsgt.io.tables.reader import read_script
 from kaldi_nsgt.io.text import table_text
 
 NARROW_RATE = 8000

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePath
 
 from kaldi_nsgt.errors import REPORTABLE, InputError, describe
-from kaldi_nsgt.io.audio_folder import write_lists
+from kaldi_nsgt.io.audio.folder import write_lists
 from kaldi_nsgt.io.text import table_text
 
 _TIMES = re.compile(r"^\s*([mwbg]\d\d[a-z]{2})\s+([\d.]+)\s+([\d.]+)", re.M)

@@ -18,7 +18,7 @@ from kaldi_nsgt.errors import REPORTABLE, InputError, describe
 from kaldi_nsgt.evaluation import conditions, corrupted, rooms
 from kaldi_nsgt.evaluation.conditions import Condition
 from kaldi_nsgt.evaluation.lexicon import Lexicon, read_transcripts
-from kaldi_nsgt.io.audio_folder import write_lists
+from kaldi_nsgt.io.audio.folder import write_lists
 from kaldi_nsgt.io.text import table_text
 
 UNKNOWN = "<UNK>"

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from kaldi_nsgt.io.int_vectors import INT_VECTORS
-from kaldi_nsgt.io.matrices import matrix_bytes
-from kaldi_nsgt.io.table_reader import read_table
-from kaldi_nsgt.io.table_writer import ArchiveWriter
+from kaldi_nsgt.io.tables.int_vectors import INT_VECTORS
+from kaldi_nsgt.io.tables.matrices import matrix_bytes
+from kaldi_nsgt.io.tables.reader import read_table
+from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
 
 WIDTH = 256

@@ -1,0 +1,1 @@
+"""Gammatone filters that follow F0 (Tüske et al. 2012), and fixed ones."""

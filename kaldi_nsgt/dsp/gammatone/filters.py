@@ -1,0 +1,108 @@
+"""Banks of complex gammatone filters whose centre frequencies move (Tüske et al. 2012)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
+from kaldi_nsgt.dsp.gammatone.recursion import phasor_less_one, run_bank, times
+from kaldi_nsgt.dsp.sliding import sliding_maximum
+from kaldi_nsgt.dsp.vector import simd
+from kaldi_nsgt.dsp.vector.jit import kernel
+from kaldi_nsgt.dsp.vector.simd import LANES
+
+MAX_ORDER = simd.STACK_VECTORS // 2
+
+
+class Gammatone(NamedTuple):
+    """The envelope that all filters of a bank share."""
+
+    order: int
+    decay: float  # -ln λ
+
+    @classmethod
+    def of(cls, bandwidth: float, order: int, rate: float) -> "Gammatone":
+        """From the equivalent rectangular bandwidth in Hz."""
+        erb_factor = math.pi * math.comb(2 * order - 2, order - 1) / 4 ** (order - 1)
+        return cls(order, 2 * math.pi * bandwidth / erb_factor / rate)
+
+    @property
+    def delay(self) -> int:
+        """Samples to the peak of the impulse response: the paper's τ."""
+        return round((self.order - 1) / self.decay)
+
+    @property
+    def memory(self) -> int:
+        """Samples after which about 1e-5 of the impulse response's area remains."""
+        return math.ceil((10.5 + 2.1 * self.order) / self.decay)
+
+
+class Contours(NamedTuple):
+    """Centre frequencies, linear between evenly spaced knots and constant outside them."""
+
+    frequencies: Floats  # (knots, filters), in cycles a sample; filters fill whole vectors
+    counts: Integers  # how many of the first filters are in use at each knot
+    first: int  # the sample at knot 0
+    spacing: int
+
+    def cycles_at(self, samples: Integers) -> Doubles:
+        """(samples, filters): the integral of each contour from knot 0 (eq. 6)."""
+        frequencies = self.frequencies.astype(np.float64)
+        rises = np.diff(frequencies, axis=0, append=frequencies[-1:])
+        areas = self.spacing * (frequencies + rises / 2)
+        knots = np.clip((samples - self.first) // self.spacing, 0, len(frequencies) - 1)
+        past = (samples - self.first - knots * self.spacing)[:, None]
+        mean = frequencies[knots] + rises[knots] * (np.maximum(past, 0) / (2 * self.spacing))
+        return (np.cumsum(areas, axis=0) - areas)[knots] + past * mean
+
+
+def filter_outputs(
+    signal: Floats, contours: Contours, shape: Gammatone, reads: Integers, reach: int
+) -> Floats:
+    """Run the bank from rest, with unit gain at each centre frequency.
+
+    Returns (reads, 2, filters): real and imaginary parts at the ascending sample numbers `reads`.
+    A filter's output is valid within `reach` samples of a knot at which it is in use.
+    """
+    knots, filters = contours.frequencies.shape
+    if filters % LANES or len(contours.counts) != knots:
+        raise ValueError("the contours do not fill whole vectors, or do not match their counts")
+    if reads[0] < 0 or reads[-1] >= len(signal):
+        raise ValueError("a read lies outside the signal")
+    behind = reach // contours.spacing + 1
+    ahead = (reach + shape.memory) // contours.spacing + 1
+    running = sliding_maximum(contours.counts, behind, ahead)
+    outputs = np.empty((len(reads), 2, filters), np.float32)
+    # A tuple's length is part of its type, so each order gets its own unrolled kernel.
+    stages = (0,) * shape.order
+    frequencies, _, first, spacing = contours
+    run_bank(signal, frequencies, running, first, spacing, shape.decay, stages, reads, outputs)
+    return outputs
+
+
+@kernel
+def turn_back(
+    parts: Floats, frequencies: Floats, counts: Integers, spacing: int, delay: int
+) -> None:
+    """Undo the phase that outputs gain in the `delay` samples after each knot (eq. 6).
+
+    `parts` are as from `filter_outputs`. Filters that are not in use at the knot get zero.
+    """
+    knots, filters = frequencies.shape
+    for t in range(len(parts)):
+        for j in range(0, filters, LANES):
+            cycles = simd.splat(0)
+            for passed in range(0, delay, spacing):
+                knot, length = t + passed // spacing, min(spacing, delay - passed)
+                left = simd.load(frequencies, min(knot, knots - 1) * filters + j)
+                right = simd.load(frequencies, min(knot + 1, knots - 1) * filters + j)
+                cycles += length * (left + (right - left) * (length / (2 * spacing)))
+                cycles -= simd.rint(cycles)
+            cosine_less_one, sine = phasor_less_one(0 - cycles)
+            at = 2 * t * filters + j
+            re, im = simd.load(parts, at), simd.load(parts, at + filters)
+            re, im = times(re, im, 1 + cosine_less_one, sine)
+            unused = simd.lane_numbers() + j >= counts[t]
+            simd.store(parts, at, simd.where(unused, 0, re))
+            simd.store(parts, at + filters, simd.where(unused, 0, im))

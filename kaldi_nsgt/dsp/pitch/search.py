@@ -1,0 +1,165 @@
+"""F0 tracking: the cheapest path through the NCCF's peaks, in the manner of RAPT.
+
+A first path gives the typical F0 around each frame. The second also pays for straying from that,
+which removes most octave errors in noise and in telephone speech.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats, Integers
+from kaldi_nsgt.dsp.framing import FrameGrid
+from kaldi_nsgt.dsp.pitch.candidates import find_candidates
+from kaldi_nsgt.dsp.sliding import sliding_maximum, sliding_median
+from kaldi_nsgt.dsp.vector.elementary import log
+from kaldi_nsgt.dsp.vector.jit import kernel
+
+VOICING_THRESHOLD = 0.5
+FALLBACK_F0 = 125.0  # Hz, for an utterance without voicing
+
+# Costs for a 10 ms frame. Chosen, clean and in noise, on AN4's training set, synthetic speech and
+# the odd-numbered speakers of Hillenbrand et al. (1995).
+_LOW_F0_COST = 0.03  # an octave; multiples of the period correlate as well as the period
+_NCCF_PRECISION = 0.012  # of the peaks' interpolated heights
+_STRAY_COST = 0.2  # an octave from the typical F0, beyond the free range
+_FREE_OCTAVES = 0.5
+_JUMP_COST = 1.2  # an octave between frames
+_VOICING_CHANGE_COST = 0.25
+_UNVOICED_COST = 0.55
+_QUIET_DISCOUNT = 0.02  # off that, for each dB below the quiet level: hum is periodic too
+_QUIET_DB = 25  # below the loudest frame nearby
+_LOUDEST_SECONDS = 3.0
+_TYPICAL_SECONDS = 1.0  # short, so that it follows a change of speaker
+_STEPS_AN_OCTAVE = 12
+
+
+class Pitch(NamedTuple):
+    strength: Floats  # of voicing, at most 1
+    f0: Floats  # Hz, without gaps
+
+    @property
+    def voiced(self) -> Booleans:
+        return self.strength >= VOICING_THRESHOLD
+
+
+def without_gaps(f0: Floats, fallback: float = FALLBACK_F0) -> Floats:
+    """Replace zeros by linear interpolation, holding the first and last voiced values."""
+    return _bridged(f0, float(fallback))
+
+
+@kernel
+def _bridged(f0: Floats, fallback: float) -> Floats:
+    out = np.empty(len(f0), np.float32)
+    known = -1
+    for t in range(len(f0)):
+        if f0[t]:
+            right = np.float64(f0[t])
+            left = np.float64(f0[known]) if known >= 0 else right
+            for gap in range(known + 1, t + 1):
+                out[gap] = right + (left - right) * (t - gap) / (t - known)
+            known = t
+    for t in range(known + 1, len(f0)):
+        out[t] = f0[known] if known >= 0 else fallback
+    return out
+
+
+def track(signal: Floats, grid: FrameGrid, rate: float, min_f0: float, max_f0: float) -> Pitch:
+    f0, nccf, energy = find_candidates(signal, grid, rate, min_f0, max_f0)
+    frame_rate = rate / grid.shift
+    changes = _JUMP_COST * frame_rate / 100, _VOICING_CHANGE_COST * frame_rate / 100
+    costs, octaves = _voiced_costs(f0, nccf, min_f0, max_f0)
+    unvoiced_costs = _unvoiced_costs(energy, round(_LOUDEST_SECONDS * frame_rate))
+    path = _cheapest_path(costs, unvoiced_costs, octaves, *changes)
+    _add_stray_costs(costs, octaves, nccf, energy, path, round(_TYPICAL_SECONDS * frame_rate))
+    strength, hertz = _along(_cheapest_path(costs, unvoiced_costs, octaves, *changes), f0, nccf)
+    return Pitch(strength, without_gaps(hertz, min(max(FALLBACK_F0, min_f0), max_f0)))
+
+
+@kernel
+def _voiced_costs(f0: Floats, nccf: Floats, min_f0: float, max_f0: float) -> tuple[Floats, Floats]:
+    """Each candidate's cost, and its octaves above `min_f0`."""
+    hertz, heights, highest = f0.reshape(-1), nccf.reshape(-1), math.log2(max_f0 / min_f0)
+    costs, octaves = np.empty_like(hertz), np.empty_like(hertz)
+    for i in range(len(hertz)):
+        octave = log(np.float32(max(hertz[i] / min_f0, 1))) / math.log(2)
+        # The root tells 0.99 from 0.97, which is how a period differs from one strong harmonic's.
+        cost = math.sqrt(_UNVOICED_COST * (1 + _NCCF_PRECISION - heights[i]))
+        costs[i] = cost + _LOW_F0_COST * (highest - octave) if hertz[i] else np.inf
+        octaves[i] = octave
+    return costs.reshape(f0.shape), octaves.reshape(f0.shape)
+
+
+@kernel
+def _unvoiced_costs(energy: Floats, reach: int) -> Doubles:
+    decibels, costs = np.empty(len(energy), np.int64), np.empty(len(energy))
+    for t in range(len(energy)):
+        decibels[t] = np.rint(10 * math.log10(energy[t] + 1e-3))
+    loudest = sliding_maximum(decibels, reach, reach)
+    for t in range(len(energy)):
+        costs[t] = _UNVOICED_COST - _QUIET_DISCOUNT * max(loudest[t] - _QUIET_DB - decibels[t], 0)
+    return costs
+
+
+@kernel
+def _add_stray_costs(
+    costs: Floats, octaves: Floats, nccf: Floats, energy: Floats, path: Integers, reach: int
+) -> None:
+    """For the distance from the median F0 on `path`, in which clear and loud frames count most."""
+    frames, unvoiced = costs.shape
+    steps, weights = np.zeros(frames, np.int64), np.zeros(frames, np.int64)
+    for t, state in enumerate(path):
+        if state != unvoiced:
+            confidence = nccf[t, state] ** 2 * math.sqrt(math.sqrt(energy[t]))
+            steps[t] = np.rint(_STEPS_AN_OCTAVE * octaves[t, state])
+            weights[t] = math.ceil(min(confidence * 1e3, 1e12))
+    for t, typical in enumerate(sliding_median(steps, weights, reach)):
+        if not math.isnan(typical):
+            for state in range(unvoiced):
+                stray = abs(octaves[t, state] - typical / _STEPS_AN_OCTAVE)
+                costs[t, state] += _STRAY_COST * max(stray - _FREE_OCTAVES, 0)
+
+
+@kernel
+def _along(path: Integers, f0: Floats, nccf: Floats) -> tuple[Floats, Floats]:
+    """The strength, and F0 or 0."""
+    strength, hertz = np.empty(len(path), np.float32), np.zeros(len(path), np.float32)
+    for t, state in enumerate(path):
+        if state < f0.shape[1]:
+            strength[t], hertz[t] = nccf[t, state], f0[t, state]
+        else:  # an unvoiced frame keeps a trace of its highest peak, but stays below the threshold
+            strength[t] = 0.8 * VOICING_THRESHOLD * max(nccf[t])
+    return strength, hertz
+
+
+@kernel
+def _cheapest_path(
+    costs: Floats, unvoiced_costs: Doubles, octaves: Floats, jump_cost: float, change_cost: float
+) -> Integers:
+    """Viterbi search. Returns each frame's candidate; the one after the last means unvoiced."""
+    frames, unvoiced = costs.shape
+    origins = np.zeros((frames, unvoiced + 1), np.int8)
+    totals, previous = np.zeros(unvoiced + 1), np.zeros(unvoiced + 1)
+    for t in range(frames):
+        totals, previous = previous, totals
+        here, before = octaves[t], octaves[max(t - 1, 0)]
+        for state in range(unvoiced):
+            best, origin = previous[unvoiced] + change_cost, unvoiced
+            for other in range(unvoiced):
+                total = previous[other] + jump_cost * abs(here[state] - before[other])
+                if total < best:
+                    best, origin = total, other
+            totals[state], origins[t, state] = best + costs[t, state], origin
+        best, origin = previous[unvoiced], unvoiced
+        for other in range(unvoiced):
+            if previous[other] + change_cost < best:
+                best, origin = previous[other] + change_cost, other
+        totals[unvoiced], origins[t, unvoiced] = best + unvoiced_costs[t], origin
+
+    path, state = np.empty(frames, np.int64), unvoiced
+    for other in range(unvoiced, -1, -1):
+        state = other if totals[other] <= totals[state] else state
+    for t in range(frames - 1, -1, -1):
+        path[t], state = state, origins[t, state]
+    return path

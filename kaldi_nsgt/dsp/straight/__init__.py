@@ -1,0 +1,1 @@
+"""STRAIGHT's pitch-adaptive spectrum (Garau and Renals 2008)."""

@@ -1,0 +1,178 @@
+"""Banks of FIR filters, each evaluated only as often as its band needs, and averaged over frames.
+
+A band with a step of D is evaluated at samples 0, D, 2D and so on, wherever the blocks fall.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Doubles, Floats
+from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, signal_mean
+from kaldi_nsgt.dsp.vector import lanes, simd
+from kaldi_nsgt.dsp.vector.jit import helper, kernel
+from kaldi_nsgt.dsp.vector.simd import LANES
+
+# Their least common multiple is small, so that all bands can share one layout of the signal.
+STEPS = (128, 96, 64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
+
+# A few instants share each tap, as long as the sums of all their filters stay in registers.
+_MOST_INSTANTS = 4
+_MOST_SUMS = 16 if LANES == 16 else 8  # half the registers
+_BLOCK_SAMPLES = 1 << 16  # a band's outputs stay in the processor's cache
+_FEWEST_BLOCK_FRAMES = 16
+
+
+def step_for(rate: float) -> int:
+    """The largest step that samples at `rate` or faster, in cycles a sample."""
+    return next((step for step in STEPS if step * rate <= 1), 1)
+
+
+class Subband(NamedTuple):
+    """Filters that are evaluated together, and the window that averages what is made of them."""
+
+    taps: tuple[Floats, ...]  # each impulse response from time 0 on, with that first tap halved
+    step: int
+    weights: Floats  # row r is the window from its sample r on, in steps, scaled to sum to 1
+    tails: Floats  # each weight plus all that follow it in its row
+
+    @classmethod
+    def of(cls, responses: Sequence[Doubles], step: int, window: Doubles) -> "Subband":
+        """From up to four responses of one odd length, in turn even and odd about the middle."""
+        taps = np.array(responses, np.float32)[:, len(responses[0]) // 2 :].copy()
+        taps[:, 0] /= 2
+        weights = np.pad(window, (0, -len(window) % (step * LANES))).reshape(-1, step).T
+        weights = weights / weights.sum(axis=1, keepdims=True)
+        tails = weights[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return cls(tuple(taps), step, *np.array([weights, tails], np.float32, order="C"))
+
+
+class BandSignal(NamedTuple):
+    """One band over a run of frames. Its instants begin one step or more before the first frame."""
+
+    samples: Floats  # a stretch of the signal in each lane, each following the one before
+    origin: int  # the vector of the first instant
+    stretch: int  # samples from one lane to the next, a multiple of the step
+    lead: int  # samples from the first instant to the start of the first frame
+    shift: int
+    frames: int
+    taps: tuple[Floats, ...]
+    step: int
+    weights: Floats
+    tails: Floats
+
+
+def subband_blocks(
+    signal: Floats, grid: FrameGrid, bands: Sequence[Subband], remove_dc: bool
+) -> Iterator[tuple[int, slice, BandSignal]]:
+    """Each band of each block in turn, with its number and frames.
+
+    The bands' windows are as long as the grid's frames.
+    """
+    offset = np.float32(signal_mean(signal) if remove_dc else 0)
+    period = math.lcm(*[band.step for band in bands])
+    reach = max([len(band.taps[0]) for band in bands])
+    # The last frame's weights are padded to whole vectors.
+    beyond = max([band.weights.size + band.step for band in bands]) - grid.length
+    for frames in grid.blocks(max(_BLOCK_SAMPLES // grid.shift, _FEWEST_BLOCK_FRAMES)):
+        part = grid.part(frames)
+        lead = period + part.start % period
+        first = part.start - lead
+        stretch = -(-(part.stop + beyond - first) // (LANES * period)) * period
+        margins = 2 * reach + _MOST_INSTANTS * period
+        span = excerpt(signal, first - reach, first - reach + LANES * stretch + margins)
+        samples = _in_lanes(span, offset, stretch, stretch + margins)
+        layout = samples, reach, stretch, lead, grid.shift, part.size
+        for index, band in enumerate(bands):
+            yield index, frames, BandSignal._make(layout + band)
+
+
+@kernel
+def _in_lanes(span: Floats, offset: np.float32, stretch: int, length: int) -> Floats:
+    samples = lanes.vectors(length)
+    lanes.gather(span, lanes.evenly(0, stretch, LANES), length, samples, 1)
+    for n in range(length):
+        simd.put(samples, n, simd.get(samples, n) - offset)
+    return samples
+
+
+@kernel
+def filtered(band: BandSignal) -> Floats:
+    """(filters, instants): the outputs. Symmetry halves the products.
+
+    The number of filters is part of the tuple's type, so the loops over them unroll.
+    """
+    samples, taps, step = band.samples, band.taps, band.step
+    filters, each = len(taps), band.stretch // step
+    run = min(_MOST_INSTANTS, _MOST_SUMS // filters)
+    room = each + run
+    outputs, sums = lanes.vectors(filters * room), simd.stack()
+    for m in range(0, each, run):
+        for i in range(filters * run):
+            simd.put(sums, i, simd.splat(0))
+        for k in range(len(taps[0])):
+            for i in range(run):
+                centre = band.origin + (m + i) * step
+                before, after = simd.get(samples, centre - k), simd.get(samples, centre + k)
+                even, odd = before + after, before - after
+                for f in range(filters):
+                    product = taps[f][k] * (odd if f % 2 else even)
+                    simd.put(sums, f * run + i, simd.get(sums, f * run + i) + product)
+        for f in range(filters):
+            for i in range(run):
+                simd.put(outputs, f * room + m + i, simd.get(sums, f * run + i))
+    out, starts = np.empty((filters, LANES * each), np.float32), lanes.evenly(0, each, LANES)
+    for f in range(filters):
+        lanes.scatter(outputs[f * room * LANES :], each, out[f], starts)
+    return out
+
+
+@kernel
+def averages(band: BandSignal, values: Floats) -> Floats:
+    """Each frame's mean of `values`, which has one for each instant."""
+    return _weighted_sums(values, band.weights, band.lead, band.shift, band.frames)
+
+
+@kernel
+def averages_of_total(band: BandSignal, increments: Floats, before: float, out: Doubles) -> float:
+    """Each frame's mean of a running total, which is `before` where the first window starts.
+
+    Returns the total before the next block's first frame. Windows must be longer than the shift.
+    """
+    # Summed by parts, only the totals before each window need double precision.
+    within = _weighted_sums(increments, band.tails, band.lead, band.shift, band.frames)
+    first = (band.lead + band.step - 1) // band.step
+    for t in range(band.frames):
+        out[t] = before + within[t]
+        stop, passed = (band.lead + (t + 1) * band.shift + band.step - 1) // band.step, 0.0
+        for m in range(np.uint64(first), np.uint64(stop)):
+            passed += increments[m]
+        before, first = before + passed, stop
+    return before
+
+
+@helper
+def _weighted_sums(values: Floats, weights: Floats, lead: int, shift: int, count: int) -> Floats:
+    step, width = weights.shape
+    # Frames this far apart lie alike among the instants, so four of them share each weight.
+    common = math.gcd(step, shift)
+    apart, hop = step // common, shift // common
+    out = np.empty(count, np.float32)
+    sums = simd.stack()
+    for earliest in range(min(apart, count)):
+        start = lead + earliest * shift
+        first = (start + step - 1) // step
+        row, alike = (first * step - start) * width, (count - earliest + apart - 1) // apart
+        for member in range(0, alike, 4):
+            for i in range(4):
+                simd.put(sums, i, simd.splat(0))
+            for j in range(0, width, LANES):
+                weight = simd.load(weights, row + j)
+                for i in range(4):
+                    at = first + min(member + i, alike - 1) * hop + j
+                    simd.put(sums, i, simd.get(sums, i) + weight * simd.load(values, at))
+            for i in range(4):
+                out[earliest + min(member + i, alike - 1) * apart] = simd.total(simd.get(sums, i))
+    return out

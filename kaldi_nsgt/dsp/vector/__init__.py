@@ -1,0 +1,1 @@
+"""The machinery of the kernels, apart from the speech: compiling, vectors and the FFT."""

@@ -1,0 +1,1 @@
+"""Recordings from files, commands and archives."""

@@ -1,0 +1,75 @@
+"""Recordings kept open for their later segments, so that each command runs once."""
+
+import bisect
+import math
+import resource
+import shutil
+from collections.abc import Iterable
+
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.io.audio.recording import Recording, open_recording
+from kaldi_nsgt.io.audio.spool import temporary_folder
+from kaldi_nsgt.io.data_dir import Source
+
+_MOST_RECORDINGS = 1000
+_SPECULATIVE_BYTES = 1 << 30  # for recordings of which no further segment may come
+
+
+class RecordingCache:
+    """Sorted by id, and so by speaker, the segments of several recordings interleave."""
+
+    def __init__(self) -> None:
+        # The least recently used comes first. Text is the reason why one cannot be read.
+        self._kept: dict[str, Recording | str] = {}
+        self._turn_of: dict[str, int] = {}  # by utterance
+        self._turns: dict[str, list[int]] = {}  # by recording
+        self._now = 0
+
+    def expect(self, sources: Iterable[Source]) -> None:
+        """Told what may be opened, in order, it keeps each recording just as long as needed."""
+        self._turn_of, self._turns = {}, {}
+        for turn, source in enumerate(sources):
+            if source.segment and source.audio is not None:
+                self._turn_of[source.key] = turn
+                self._turns.setdefault(source.audio_name, []).append(turn)
+
+    def open(self, source: Source) -> Recording:
+        name = source.audio_name
+        if source.segment is None:
+            return open_recording(name)
+        self._now = self._turn_of.get(source.key, self._now)
+        if (found := self._kept.pop(name, None)) is None:
+            self._make_room()
+            try:
+                found = open_recording(name)
+            except InputError as error:
+                found = str(error)
+        if self._is_needed(name):
+            self._kept[name] = found
+        if isinstance(found, str):
+            raise InputError(found)
+        return found
+
+    def _make_room(self) -> None:
+        self._kept = {name: kept for name, kept in self._kept.items() if self._is_needed(name)}
+        sizes = {
+            name: kept.spooled_bytes if isinstance(kept, Recording) else 0
+            for name, kept in self._kept.items()
+        }
+        held, folder = sum(sizes.values()), temporary_folder()
+        # Never more than is left for others: every job on the machine has such a cache.
+        room = shutil.disk_usage(folder).free if folder and held else 0
+        room = room if self._turns else min(room, _SPECULATIVE_BYTES)
+        descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        most = min(_MOST_RECORDINGS, descriptors // 2)
+        while self._kept and (held > room or len(self._kept) >= most):
+            name = max(self._kept, key=self._next_turn)
+            held -= sizes[name]
+            del self._kept[name]
+
+    def _is_needed(self, name: str) -> bool:
+        return name not in self._turns or self._turns[name][-1] > self._now
+
+    def _next_turn(self, name: str) -> float:
+        turns = self._turns.get(name)
+        return turns[bisect.bisect(turns, self._now)] if turns else math.inf

@@ -1,0 +1,1 @@
+"""Kaldi's archives and script files, and the matrices and vectors in them."""

@@ -1,0 +1,169 @@
+"""Reading Kaldi tables, in order or by key."""
+
+import contextlib
+import logging
+import re
+from collections.abc import Callable, Generator
+from typing import Generic, TypeVar
+
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.io import limits, text
+from kaldi_nsgt.io.streams import Reader, from_bytes, is_standard, native, open_input
+from kaldi_nsgt.io.tables import matrices
+from kaldi_nsgt.io.tables.matrices import Matrix
+from kaldi_nsgt.io.tables.specifiers import ReadSpecifier
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+_BETWEEN_ENTRIES = re.compile(rb"[ \t\r\n\0]+")
+_ROW_OVERSHOOT = 3  # what Kaldi allows, for ranges worked out from segment times
+
+
+class Holder(Generic[T]):
+    """Reads one type of object: from within an archive, or from where a script file points.
+
+    With `parse`, for values of one line, a text archive is read as a hand-edited list is.
+    """
+
+    def __init__(
+        self,
+        read: Callable[[Reader], T],
+        load: Callable[[str], T] | None = None,
+        parse: Callable[[str], T] | None = None,
+    ) -> None:
+        self.read = read
+        self.load = load or self.read_from
+        self.parse = parse
+
+    def read_from(self, name: str) -> T:
+        with open_input(name) as stream:
+            return self.read(stream)
+
+
+def _load_matrix(name: str) -> Matrix:
+    """With an optional inclusive range, as in feats.ark:13[0:99,1:1]."""
+    span = r"(?:([0-9]{1,18}):([0-9]{1,18})|:)"
+    match = re.fullmatch(rf"(.+)\[{span}(?:,{span})?\]", name)
+    matrix = MATRICES.read_from(match[1] if match else name)
+    for axis, overshoot in enumerate((_ROW_OVERSHOOT, 0)):
+        if match and match[2 + 2 * axis]:
+            first, last, size = (
+                int(match[2 + 2 * axis]),
+                int(match[3 + 2 * axis]),
+                matrix.shape[axis],
+            )
+            if first > last or first >= size or last >= size + overshoot:
+                raise InputError(f"the range in {name} does not fit the shape {matrix.shape}")
+            matrix = matrix.take(range(first, min(last + 1, size)), axis)
+    return matrix
+
+
+MATRICES = Holder(matrices.read_matrix, _load_matrix)
+FLOATS = Holder(matrices.read_float, parse=text.parse_number)
+WORDS = Holder(matrices.read_word, parse=text.only_word)
+
+
+def read_script(name: str) -> dict[str, text.Line]:
+    with open_input(name) as stream:
+        return text.keyed(text.lines_in(stream, _shown(name)))
+
+
+def read_table(rspecifier: str, holder: Holder[T]) -> Generator[tuple[str, T], None, None]:
+    """All entries in order. With the p flag, what cannot be read gets a warning."""
+    specifier = ReadSpecifier.parse(rspecifier)
+    if not specifier.is_script:
+        with _tolerating(specifier.permissive, "Ignoring the rest of the archive"):
+            yield from _read_archive(specifier.name, holder)
+        return
+    for key, line in read_script(specifier.name).items():
+        with _tolerating(specifier.permissive, "Skipping an entry"):
+            yield key, _load(key, line, holder)
+
+
+class Lookup(Generic[T]):
+    """Entries by key, each once. An archive is read only as far as needed."""
+
+    def __init__(self, rspecifier: str, holder: Holder[T]) -> None:
+        self.rspecifier = rspecifier
+        self._holder = holder
+        self._specifier = specifier = ReadSpecifier.parse(rspecifier)
+        self._script = read_script(specifier.name) if specifier.is_script else None
+        self._archive = read_table(rspecifier, holder)
+        self._passed: dict[str, T] = {}
+
+    def take(self, key: str) -> T | None:
+        if self._script is not None:
+            with _tolerating(self._specifier.permissive, "Skipping an entry"):
+                return _load(key, self._script[key], self._holder) if key in self._script else None
+            return None
+        while key not in self._passed and (entry := next(self._archive, None)):
+            self._passed[entry[0]] = entry[1]
+        return self._passed.pop(key, None)
+
+    def __enter__(self) -> "Lookup[T]":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._archive.close()
+
+
+@contextlib.contextmanager
+def _tolerating(permissive: bool, action: str) -> Generator[None, None, None]:
+    try:
+        yield
+    except InputError as error:
+        if not permissive:
+            raise
+        log.warning("%s: %s", action, error)
+
+
+def _load(key: str, line: text.Line, holder: Holder[T]) -> T:
+    try:
+        return holder.load(native(line.text))
+    except InputError as error:
+        raise line.error(f"utterance {key}: {error}") from None
+
+
+def _read_archive(name: str, holder: Holder[T]) -> Generator[tuple[str, T], None, None]:
+    seen = set()
+    with open_input(name) as stream:
+        head = stream.peek(8)
+        marked = text.declared_encoding(head)
+        if holder.parse and (marked or re.fullmatch(rb"\s*\S+\s[^\0]+", head)):
+            for key, line in text.entries(text.lines_in(stream, _shown(name))):
+                yield key, line.parsed(holder.parse)
+            return
+        if marked:
+            lines = text.lines_in(stream, _shown(name))
+            stream = from_bytes(b"".join(text.encode(f"{line.text} \n") for line in lines))
+        while key := _read_key(stream, name):
+            try:
+                if key in seen:
+                    raise InputError("the id occurs twice")
+                seen.add(key)
+                value = holder.read(stream)
+            except InputError as error:
+                raise InputError(f"{_shown(name)}, entry {key}: {error}") from None
+            yield key, value
+
+
+def _read_key(stream: Reader, name: str) -> str:
+    """The next key, or nothing at the end."""
+    # Zeros may be a WAV's padding, or the surplus that Kaldi writes after an empty matrix.
+    skipped = 0
+    while (ahead := stream.peek(1)) and (blank := _BETWEEN_ENTRIES.match(ahead)):
+        skipped += len(stream.read(blank.end()))
+        limits.LINE_LENGTH.check(skipped, f"the gap between entries in {_shown(name)}")
+    key = bytearray()
+    while (byte := stream.read(1)) > b" " and len(key) <= limits.ID_BYTES.most:
+        key += byte
+    limits.ID_BYTES.check(len(key), f"{_shown(name)} is no Kaldi archive, or has an id that")
+    if key and byte not in (b" ", b"\t"):
+        shown = text.decode(bytes(key[:40]))
+        raise InputError(f"{_shown(name)} is no Kaldi archive, or is damaged at the id {shown!r}")
+    return text.decode(bytes(key))
+
+
+def _shown(name: str) -> str:
+    return "standard input" if is_standard(name) else name

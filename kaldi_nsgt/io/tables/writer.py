@@ -1,0 +1,61 @@
+"""Writing Kaldi tables."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from kaldi_nsgt.errors import UserError
+from kaldi_nsgt.io.streams import open_output
+from kaldi_nsgt.io.tables.reader import read_script
+from kaldi_nsgt.io.tables.specifiers import WriteSpecifier
+from kaldi_nsgt.io.text import encode
+
+
+class ArchiveWriter:
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._position = 0
+
+    def write(self, key: str, payload: bytes) -> int:
+        """Returns the offset that a script file gives for this entry."""
+        label = encode(key) + b" "
+        self._stream.write(label + payload)
+        self._stream.flush()  # the next program in a pipe should not wait for a full buffer
+        self._position += len(label) + len(payload)
+        return self._position - len(payload)
+
+
+class TableWriter:
+    """Takes objects that are already encoded, as text if `text` is set."""
+
+    def __init__(self, specifier: WriteSpecifier, stack: contextlib.ExitStack) -> None:
+        self.text = specifier.text
+        self._specifier = specifier
+        self._archive = self._script = None
+        if specifier.archive is None:
+            self._destinations = read_script(specifier.script or "")
+            return
+        # The stack closes the archive first, so a new script never points into an old archive.
+        if specifier.script is not None:
+            self._script = stack.enter_context(open_output(specifier.script, specifier.flush))
+        stream = stack.enter_context(open_output(specifier.archive, specifier.flush))
+        self._archive = ArchiveWriter(stream)
+
+    def write(self, key: str, payload: bytes) -> None:
+        if self._archive is not None:
+            offset = self._archive.write(key, payload)
+            if self._script is not None:
+                self._script.write(encode(f"{key} {self._specifier.archive}:{offset}\n"))
+                self._script.flush()
+        elif key in self._destinations:
+            with open_output(self._destinations[key].text) as stream:
+                stream.write(payload)
+        elif not self._specifier.permissive:
+            raise UserError(f"{self._specifier.script} gives no destination for {key}")
+
+
+@contextlib.contextmanager
+def write_table(wspecifier: str) -> Iterator[TableWriter]:
+    """Files keep their earlier content if the block raises, except with the f flag."""
+    with contextlib.ExitStack() as stack:
+        yield TableWriter(WriteSpecifier.parse(wspecifier), stack)
