@@ -36,24 +36,32 @@ runs_stage() { ((stage <= $1 && $1 <= stop_stage)); }
 
 begin() { runs_stage "$1" && echo "Stage $1: $2"; }
 
-# set_up <extras to install>: enters the recipe's folder, and chooses the recogniser.
-set_up() {
-  local name
+# enter_recipe <extras to install>
+enter_recipe() {
   cd "$(dirname "$(realpath "$0")")" || exit 1
   if given quick; then work=${work:-$PWD/exp/quick}; fi
   work=${work:-$PWD}
+  [[ -z ${KALDI_ROOT-} || -d $KALDI_ROOT/egs/wsj/s5/steps ]] ||
+    fail "KALDI_ROOT has no egs/wsj/s5/steps; see docs/kaldi.md"
   "$common/../../tools/make_venv.sh" "$1"
+  # shellcheck source=/dev/null
+  . ./path.sh
+}
+
+# set_up <extras to install>: enters the recipe's folder, and chooses the recogniser.
+set_up() {
+  local name
+  enter_recipe "$1"
   recogniser=embedded
   if [[ ${KALDI_ROOT-} ]]; then
     recogniser=kaldi
-    [[ -d $KALDI_ROOT/egs/wsj/s5/steps ]] || fail "KALDI_ROOT has no egs/wsj/s5/steps; see docs/kaldi.md"
     for name in steps utils; do ln -sfn "$KALDI_ROOT/egs/wsj/s5/$name" "$name"; done
   elif command -v gmm-est >/dev/null; then
     echo "Using the embedded recogniser. For Kaldi's steps, set KALDI_ROOT; see docs/kaldi.md"
   fi
   data=$work/data/sets exp=$work/exp/$recogniser logs=$work/exp/log
   # shellcheck source=/dev/null
-  . ./path.sh && . ./cmd.sh && . "$common/jobs.sh"
+  . ./cmd.sh && . "$common/jobs.sh"
   if [[ $recogniser == kaldi ]]; then
     for name in gmm-est fstcompile; do
       command -v $name >/dev/null ||
