@@ -1,0 +1,145 @@
+"""Each file that a release wrote still opens, and gives what it gave then."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from kaldi_nsgt.extraction.indexed import Catalogue
+from kaldi_nsgt.extraction.run import Plan
+from kaldi_nsgt.extraction.shares import Task
+from kaldi_nsgt.io.data_dir import read_sources
+from kaldi_nsgt.io.hlda_stats_file import read_stats, stats_bytes
+from kaldi_nsgt.transforms.tandem.net import TandemNet
+from tests.support import released_files as released
+from tests.support.corpora import ROOT
+from tests.support.released_files import MAKE, PUBLISHED, RECIPE, SEGMENTS
+
+STORED = ROOT / "tests/stored/0.2.0"
+VALUES = dict(np.load(STORED / "file_values.npz"))
+SPEECH = np.load(STORED / "values.npz")["speech"]
+ARCHIVE = Path("feats/raw_mfcc_train.1.ark")
+
+
+@pytest.fixture(autouse=True)
+def _in_a_recipe(tmp_path, monkeypatch, cli):
+    """`cli` restores the signal handler that our commands set."""
+    monkeypatch.chdir(tmp_path)
+
+
+def assert_within_a_hundredth_of_a_deviation(ours, stored):
+    assert ours.shape == stored.shape
+    assert (np.abs(ours - stored) / stored.std(axis=0)).max() < 0.01
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text())
+
+
+def test_a_lhotse_config():
+    pytest.importorskip("lhotse")
+    ours = released.lhotse_features(STORED, SPEECH)
+    assert_within_a_hundredth_of_a_deviation(ours, VALUES["lhotse"])
+
+
+def test_a_modulation_filter():
+    assert_within_a_hundredth_of_a_deviation(released.filtered(STORED, SPEECH), VALUES["filter"])
+
+
+def test_hlda_statistics():
+    path = STORED / "hlda.stats"
+    assert stats_bytes(read_stats(str(path))) == path.read_bytes()
+    ours, stored = released.hlda_matrix(STORED), VALUES["hlda"]
+    signs = np.sign((ours * stored).sum(axis=1, keepdims=True))  # a row's sign means nothing
+    np.testing.assert_allclose(signs * ours, stored, atol=1e-5)
+
+
+@pytest.mark.parametrize("architecture", ["mlp", "lthp"])
+def test_a_tandem_net(architecture):
+    assert TandemNet.read(str(STORED / f"tandem_{architecture}.zip")).classes.tolist() == [0, 1, 2]
+    released.write_made_up()
+    ours = released.tandem_features(STORED, architecture)
+    np.testing.assert_allclose(ours, VALUES[architecture], atol=1e-5)
+
+
+def test_the_report_of_independence_keeps_its_fields():
+    released.write_made_up()
+    released.write_independence("ours.json")
+    ours, stored = read_json("ours.json"), read_json(STORED / "independence.json")
+    curves = {name: pytest.approx(curve, rel=1e-4) for name, curve in stored["curves"].items()}
+    assert {name: ours[name] for name in stored} == {**stored, "curves": curves}
+
+
+def test_the_report_of_compare_keeps_its_fields():
+    pytest.importorskip("kaldi_hmm_gmm")
+    released.write_comparison()
+    ours, stored = read_json("work/results.json"), read_json(STORED / "compare.json")
+    for entry, old in zip(ours.pop("results"), stored.pop("results"), strict=True):
+        assert entry.keys() >= old.keys()
+        assert (entry["system"], entry["training"]) == (old["system"], old["training"])
+        assert Path("work", entry["model"]).is_dir()
+        assert Path("work", entry["ctm"]).is_file()
+        for name, then in old["conditions"].items():
+            now = entry["conditions"][name]
+            assert now.keys() >= then.keys()
+            assert now["length"] == then["length"]
+            assert now["percent"] == pytest.approx(100 * now["errors"] / now["length"])
+            # Rounding may turn a word or two, each of 2 points.
+            assert now["errors"] == pytest.approx(then["errors"], abs=2)
+            assert now["interval"] == pytest.approx(then["interval"], abs=6)
+    assert ours.items() >= stored.items()
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+def test_the_record_of_installed_steps_allows_an_upgrade(cli, recorded):
+    step = Path("local/rover.sh")
+    step.parent.mkdir()
+    step.write_text(released.OLD_STEP)
+    if recorded:
+        shutil.copy(STORED / ".kaldi_nsgt_steps", "local")
+    assert cli("install-steps").status == (0 if recorded else 255)
+    assert step.read_text() == ((ROOT / step).read_text() if recorded else released.OLD_STEP)
+
+
+@pytest.fixture
+def staging(tmp_path):
+    """The stored feature folder, moved here. Its archives are written again from their values."""
+    released.write_segmented(SPEECH, len(SEGMENTS))
+    shutil.copytree(STORED / "feats", "feats")
+    Path("log").mkdir()
+    (folder,) = tmp_path.glob("feats/.staging*/*")
+    for note in folder.glob("*.json"):
+        note.write_text(note.read_text().replace(str(RECIPE), str(tmp_path)))
+    (sums,) = folder.glob("*.sums")
+    matrices = list(zip(SEGMENTS[:-1], VALUES["run_features"], strict=True))
+    released.write_table(f"ark:{ARCHIVE}", matrices[:PUBLISHED])
+    released.write_table(f"ark:{sums.with_suffix('.ark')}", matrices[PUBLISHED:])
+    return folder
+
+
+def test_the_notes_of_an_unfinished_run_let_it_be_finished(staging, cli):
+    tasks = [Task.from_row(row) for row in Plan.load(staging).note("share.1")]
+    assert [task.source for task in tasks] == read_sources(Path("data/train"))[PUBLISHED:]
+    assert [task.warp for task in tasks] == [0.9, 1.1] * 5
+    result = cli("step", "finish", staging)
+    assert result.status == 0, result.err
+    for name, ours in released.published().items():
+        np.testing.assert_array_equal(ours, VALUES[name])
+    assert Path("log/make_mfcc_train.skipped").read_text().startswith("u19 wav.scp has no")
+
+
+def test_an_index_gives_each_utterance_of_its_archive(staging):
+    kept = list(Plan.load(staging).note("kept"))
+    assert len(kept) == PUBLISHED
+    with Catalogue([ARCHIVE.absolute()]) as catalogue:
+        assert [list(catalogue.find(row[0], row[2])) for row in kept] == kept
+
+
+@pytest.mark.parametrize(("recorded", "stem"), [(True, "train"), (False, "train+2")])
+def test_the_record_of_an_owner_lets_it_replace_its_archive(staging, cli, recorded, stem):
+    if not recorded:
+        Path("feats/.raw_mfcc_train.owner").unlink()
+    assert cli("make-feats", *MAKE.split()).status == 0
+    assert f"feats/raw_mfcc_{stem}.1.ark:" in Path("data/train/feats.scp").read_text()
