@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kaldi_nsgt.extraction.indexed import Catalogue
-from kaldi_nsgt.extraction.run import Plan
+from kaldi_nsgt.extraction.plan import RunPlan
 from kaldi_nsgt.extraction.shares import Task
+from kaldi_nsgt.extraction.store import Catalogue
 from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.hlda_stats_file import read_stats, stats_bytes
 from kaldi_nsgt.transforms.tandem.net import TandemNet
@@ -120,7 +120,7 @@ def staging(tmp_path):
 
 
 def test_the_notes_of_an_unfinished_run_let_it_be_finished(staging, cli):
-    tasks = [Task.from_row(row) for row in Plan.load(staging).note("share.1")]
+    tasks = [Task.from_row(row) for row in RunPlan.load(staging).note("share.1")]
     assert [task.source for task in tasks] == read_sources(Path("data/train"))[PUBLISHED:]
     assert [task.warp for task in tasks] == [0.9, 1.1] * 5
     result = cli("step", "finish", staging)
@@ -131,7 +131,7 @@ def test_the_notes_of_an_unfinished_run_let_it_be_finished(staging, cli):
 
 
 def test_an_index_gives_each_utterance_of_its_archive(staging):
-    kept = list(Plan.load(staging).note("kept"))
+    kept = list(RunPlan.load(staging).note("kept"))
     assert len(kept) == PUBLISHED
     with Catalogue([ARCHIVE.absolute()]) as catalogue:
         assert [list(catalogue.find(row[0], row[2])) for row in kept] == kept

@@ -11,7 +11,7 @@ from types import ModuleType
 
 from kaldi_nsgt import __version__
 from kaldi_nsgt.errors import REPORTABLE, describe
-from kaldi_nsgt.extraction.threads import one_thread
+from kaldi_nsgt.extraction.processes import one_thread
 from kaldi_nsgt.logs import log_to
 
 log = logging.getLogger(__name__)

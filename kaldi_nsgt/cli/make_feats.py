@@ -12,11 +12,9 @@ from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
 from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions, wants_help
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction import cluster
-from kaldi_nsgt.extraction.plan import make_plan
-from kaldi_nsgt.extraction.processes import run_jobs
+from kaldi_nsgt.extraction.launch import run_jobs, supervised
+from kaldi_nsgt.extraction.plan import RunPlan, StorageOptions, make_plan
 from kaldi_nsgt.extraction.publish import TooFewUtterances, publish
-from kaldi_nsgt.extraction.run import Plan, StorageOptions
-from kaldi_nsgt.extraction.supervision import supervised
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.audio.folder import is_own_listing, list_audio
 from kaldi_nsgt.logs import set_verbosity
@@ -64,7 +62,7 @@ def parser_for(argv: list[str]) -> Parser:
     return feature_parser(_USAGE, chosen, [RunOptions, StorageOptions], relaxed=True)
 
 
-def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], Plan]]:
+def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], RunPlan]]:
     """The data directory, and what starts a run on it."""
     values, positionals = arguments
     set_verbosity(StandardOptions.among(values).verbose)
@@ -84,7 +82,7 @@ def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], P
     return data, functools.partial(make_plan, settings.type, values, settings.nj, data, logs, feats)
 
 
-def finish(plan: Plan) -> int:
+def finish(plan: RunPlan) -> int:
     try:
         publish(plan)
     except TooFewUtterances as error:

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from kaldi_nsgt.cli import make_feats
 from kaldi_nsgt.extraction.job import compile_kernels, run_job
-from kaldi_nsgt.extraction.run import Plan, Stopped, stop
-from kaldi_nsgt.extraction.supervision import supervised
+from kaldi_nsgt.extraction.launch import supervised
+from kaldi_nsgt.extraction.plan import RunPlan, RunStopped, stop_run
 from kaldi_nsgt.logs import set_verbosity
 
 _USAGE = """\
@@ -39,19 +39,19 @@ def run(program: str, argv: list[str]) -> int:
                 reader_gone.poll()
         case ["job", staging, number] if number.isdecimal():
             set_verbosity(2)
-            run_job(Plan.load(Path(staging)), int(number))
+            run_job(RunPlan.load(Path(staging)), int(number))
         case ["finish", staging]:
-            return make_feats.finish(Plan.load(Path(staging)))
+            return make_feats.finish(RunPlan.load(Path(staging)))
         case ["discard", staging]:
-            with contextlib.suppress(Stopped):
-                stop(Plan.load(Path(staging)).staging)
+            with contextlib.suppress(RunStopped):
+                stop_run(RunPlan.load(Path(staging)).staging)
         case _:
             print(_USAGE, file=sys.stderr)
             return 1
     return 0
 
 
-def _announce(plan: Plan) -> None:
+def _announce(plan: RunPlan) -> None:
     compile_kernels(plan)
     sys.stdout.buffer.write(os.fsencode(f"{plan.jobs} {plan.staging}\n"))
     sys.stdout.buffer.flush()

@@ -16,8 +16,8 @@ from kaldi_nsgt.evaluation.stages import run_stages, stage_folder
 from kaldi_nsgt.evaluation.tandem_stages import apply_net, train_net, write_prepared
 from kaldi_nsgt.extraction.derived import copy_lists, pasted, write_derived
 from kaldi_nsgt.extraction.fingerprints import audio_state
+from kaldi_nsgt.extraction.launch import run_jobs
 from kaldi_nsgt.extraction.plan import make_plan
-from kaldi_nsgt.extraction.processes import run_jobs
 from kaldi_nsgt.extraction.publish import publish
 from kaldi_nsgt.io.data_dir import read_sources, read_speakers
 from kaldi_nsgt.options import Value

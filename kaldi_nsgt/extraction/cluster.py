@@ -17,9 +17,9 @@ from typing import Any
 
 from kaldi_nsgt.errors import REPORTABLE, UserError, describe
 from kaldi_nsgt.extraction.job import compile_kernels
-from kaldi_nsgt.extraction.processes import Bar, failure, follow_parent, run_logged_job
-from kaldi_nsgt.extraction.run import Plan
-from kaldi_nsgt.extraction.threads import one_thread
+from kaldi_nsgt.extraction.launch import ProgressBar, failure_message, run_logged_job
+from kaldi_nsgt.extraction.plan import RunPlan
+from kaldi_nsgt.extraction.processes import follow_parent, one_thread
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +28,7 @@ _RETRIES = 2  # of a job whose process is killed; Dask itself replaces a worker 
 
 @contextlib.contextmanager
 def connect(address: str) -> Iterator[Any]:
+    """A client of the Dask scheduler at `address`."""
     if importlib.util.find_spec("distributed") is None:
         raise UserError("--scheduler needs Dask: install kaldi_nsgt with its 'dask' extra")
     import distributed
@@ -40,8 +41,8 @@ def connect(address: str) -> Iterator[Any]:
         yield client
 
 
-def run_jobs_on(client: Any, plan: Plan, verbose: int = 0) -> None:
-    """One failure ends the run."""
+def run_jobs_on(client: Any, plan: RunPlan, verbose: int = 0) -> None:
+    """Run all jobs on the cluster of `client`. One failure ends the run."""
     import distributed
 
     compile_kernels(plan)  # for workers that share our cache; elsewhere, each machine's first job
@@ -53,7 +54,7 @@ def run_jobs_on(client: Any, plan: Plan, verbose: int = 0) -> None:
         key = f"kaldi_nsgt-{plan.run}-{job}"
         futures[client.submit(_start_job, *arguments, key=key, retries=_RETRIES)] = job
     finished = distributed.as_completed(futures, loop=client.loop)
-    for future in Bar(finished, plan.feature_type, plan.jobs, unit="job", disable=None):
+    for future in ProgressBar(finished, plan.feature_type, plan.jobs, unit="job", disable=None):
         status = 1
         try:
             cause = future.result()
@@ -66,7 +67,7 @@ def run_jobs_on(client: Any, plan: Plan, verbose: int = 0) -> None:
         except Exception as error:
             cause = f"{type(error).__name__} on a worker: {describe(error)}"
         if cause is not None:
-            raise UserError(failure(plan, futures[future], status, cause))
+            raise UserError(failure_message(plan, futures[future], status, cause))
         future.release()  # or the job would run again if its worker died
 
 
@@ -91,7 +92,7 @@ def _start_job(directory: str, staging: str, job: int, verbose: int) -> str | No
 def _job_process(staging: str, job: str, verbose: str, worker: str) -> str | None:
     follow_parent(int(worker))
     try:
-        plan = Plan.load(Path(staging))
+        plan = RunPlan.load(Path(staging))
     except REPORTABLE as error:
         return describe(error)
     return run_logged_job(plan, int(job), int(verbose))

@@ -11,7 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles
-from kaldi_nsgt.extraction.indexed import Entry, Reader
+from kaldi_nsgt.extraction.store import Entry, EntryReader
 from kaldi_nsgt.io.streams import from_bytes
 from kaldi_nsgt.io.tables.matrices import read_matrix
 
@@ -23,15 +23,16 @@ def sums_file(archive: str) -> str:
 
 
 def write_sums(stream: BinaryIO, matrix: bytes) -> int:
-    """Returns the `sums_at` of the matrix's entry."""
+    """Append the sums of a binary Kaldi matrix. Returns their offset, the entry's `sums_at`."""
     offset, sums = stream.tell(), _sums(matrix).astype("<f8").tobytes()
     stream.write(_SIZE.pack(len(sums)) + sums)
     return offset
 
 
 def speaker_statistics(entries: Iterable[Entry], speakers: Mapping[str, str]) -> dict[str, Doubles]:
+    """By speaker, (2, dimensions + 1) as compute-cmvn-stats writes. `speakers` is utt2spk."""
     statistics: dict[str, Doubles] = {}
-    with Reader() as reader:
+    with EntryReader() as reader:
         for entry in entries:
             if entry.sums_at is None:
                 sums = _sums(reader.matrix(entry))

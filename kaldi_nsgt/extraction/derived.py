@@ -17,6 +17,7 @@ _LISTS = ("wav.scp", "segments", "utt2spk", "spk2utt", "text")
 
 
 def copy_lists(source: Path, target: Path, extra: Sequence[str] = ()) -> None:
+    """Copy those of the lists about audio, speakers and text that exist, and the `extra` ones."""
     target.mkdir(parents=True, exist_ok=True)
     for name in (*_LISTS, *extra):
         if (source / name).exists():
@@ -24,6 +25,7 @@ def copy_lists(source: Path, target: Path, extra: Sequence[str] = ()) -> None:
 
 
 def write_derived(source: Path, target: Path, features: Iterable[tuple[str, Matrix]]) -> None:
+    """Make `target` a data directory with the lists of `source`, and these features."""
     copy_lists(source, target, ["frame_shift"])
     path = (target / "feats.ark").absolute()
     with replacing(path) as stream:

@@ -12,10 +12,9 @@ from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.extraction.cmvn import sums_file, write_sums
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
 from kaldi_nsgt.extraction.fingerprints import NEVER_KEPT
-from kaldi_nsgt.extraction.indexed import Catalogue, Entry, IndexedWriter
-from kaldi_nsgt.extraction.run import Plan
+from kaldi_nsgt.extraction.plan import RunPlan
 from kaldi_nsgt.extraction.shares import Task
-from kaldi_nsgt.extraction.tracks import open_tracks
+from kaldi_nsgt.extraction.store import Catalogue, Entry, IndexedWriter
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io.tables.matrices import matrix_bytes
 from kaldi_nsgt.io.text import encode
@@ -24,11 +23,13 @@ _PROBE_FRAMES, _PROBE_HZ = 20, 120  # voiced, so that it takes the paths that sp
 
 
 class Skipped(NamedTuple):
+    """An utterance that gave no features."""
+
     key: str
     reason: str
 
 
-def compile_kernels(plan: Plan) -> None:
+def compile_kernels(plan: RunPlan) -> None:
     """Before the jobs start, so that they don't queue for the compiler."""
     if not plan.utterances:
         return
@@ -38,7 +39,7 @@ def compile_kernels(plan: Plan) -> None:
     front_end(plan.feature_type)(buzz, options.sample_frequency, options)
 
 
-def run_job(plan: Plan, job: int, advance: Callable[[], None] = lambda: None) -> None:
+def run_job(plan: RunPlan, job: int, advance: Callable[[], None] = lambda: None) -> None:
     """`advance` is called after each utterance. A job that is started again goes on."""
     if plan.current_settings() != plan.settings:
         raise InputError(
@@ -50,7 +51,7 @@ def run_job(plan: Plan, job: int, advance: Callable[[], None] = lambda: None) ->
 
 
 def _results(
-    plan: Plan, job: int, advance: Callable[[], None]
+    plan: RunPlan, job: int, advance: Callable[[], None]
 ) -> Generator[Entry | Skipped, None, None]:
     warps: dict[str, float] = {}  # of the utterance in hand
     inputs, storage = InputOptions.among(plan.values), plan.storage
@@ -58,7 +59,7 @@ def _results(
     path = plan.staging / f"job.{job}.{secrets.token_hex(4)}.ark"
     with (
         Catalogue(plan.staging.glob(f"job.{job}.*.ark")) as attempts,
-        open_tracks(plan, job) as tracks,
+        plan.f0_tracks.open_for(job) as tracks,
         IndexedWriter(path) as archive,
         open(sums_file(str(path)), "xb") as sums,
     ):
@@ -84,11 +85,11 @@ def _results(
     extractor.log_total()
 
 
-def _share(plan: Plan, job: int) -> Iterator[Task]:
+def _share(plan: RunPlan, job: int) -> Iterator[Task]:
     return map(Task.from_row, plan.note(f"share.{job}"))
 
 
-def collect(plan: Plan) -> list[Entry | Skipped]:
+def collect_outcomes(plan: RunPlan) -> list[Entry | Skipped]:
     """What became of each utterance of the data directory, in Kaldi's order."""
     names = [f"outcome.{job}" for job in range(1, plan.jobs + 1)]
     for job, name in enumerate(names, start=1):

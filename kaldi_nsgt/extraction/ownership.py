@@ -22,8 +22,11 @@ _OWNER = "kaldi_nsgt owner 1\n"
 _ARCHIVE_IN_LINE = re.compile(rb"\s*\S+\s+(.+\.ark):[0-9]")
 
 
-class Users:
-    """Who points to which archives, by real path. The scripts are read on first use."""
+class ArchiveReferences:
+    """The archives that feats.scp and cmvn.scp point to, in `data` and in directories near it.
+
+    Paths are real ones. The scripts are read on first use.
+    """
 
     def __init__(self, data: Path) -> None:
         self.data = Path(os.path.realpath(data))
@@ -31,11 +34,12 @@ class Users:
 
     @functools.cached_property
     def own(self) -> set[Path]:
+        """Those of `data` itself."""
         return _archives_in(self.data / name for name in _SCRIPTS)
 
     @functools.cached_property
     def neighbours(self) -> set[Path]:
-        """Where Kaldi recipes keep copies and subsets: data/train_2k, and data-fbank/train."""
+        """Those of copies and subsets, where recipes keep them: data/train_2k, data-fbank/train."""
         scripts: set[str] = set()
         for data, name in itertools.product(self._spellings, _SCRIPTS):
             above, own = glob.escape(str(data.parent)), glob.escape(data.name)
@@ -48,13 +52,19 @@ class Users:
         return any(archive.parent == real for archive in self.own | self.neighbours)
 
 
-class Family:
-    """The files named `base`, `base`+2 and so on. Each of these stems has one owner."""
+class ArchiveNames:
+    """The names that a data directory may give its archives in `folder`.
 
-    def __init__(self, folder: Path, base: str, numbered: bool, users: Users) -> None:
-        self._folder, self._base, self._users = folder, base, users
+    They start with a stem: `base`, else `base`+2 and so on. A file .<stem>.owner says whose a stem
+    is. `numbered` archives are <stem>.1.ark and so on; otherwise there is one, <stem>.ark.
+    """
+
+    def __init__(
+        self, folder: Path, base: str, references: ArchiveReferences, *, numbered: bool
+    ) -> None:
+        self._folder, self._base, self._references = folder, base, references
         # Relative, so that a recipe can be moved as a whole.
-        self._owner = encode(f"{_OWNER}{os.path.relpath(users.data, folder.resolve())}\n")
+        self._owner = encode(f"{_OWNER}{os.path.relpath(references.data, folder.resolve())}\n")
         number = r"(?:\.[0-9]+)" + ("" if numbered else "{0}")
         kinds = rf"(?:{number}\.(?:ark|scp|index)|\.owner)(?:{re.escape(PENDING)})?"
         pattern = re.compile(rf"\.*({re.escape(base)}(?:\+[0-9]+)?){kinds}")
@@ -88,13 +98,13 @@ class Family:
         if present and not self._owns(stem):
             return False
         lost = [old for old in present if not _same(old, archives.get(old.name[len(stem) :]))]
-        return not any(path.resolve() in self._users.neighbours for path in lost)
+        return not any(path.resolve() in self._references.neighbours for path in lost)
 
     def _owns(self, stem: str) -> bool:
         try:
             return self._record(stem).read_bytes() == self._owner
         except FileNotFoundError:  # Kaldi's steps leave no record, nor did our first release
-            return any(path.resolve() in self._users.own for path in self._archives(stem))
+            return any(path.resolve() in self._references.own for path in self._archives(stem))
 
     def _archives(self, stem: str) -> list[Path]:
         files = self._files.get(stem, [])

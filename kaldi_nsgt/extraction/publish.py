@@ -1,6 +1,7 @@
 """Moves a finished run into place, so that feats.scp is valid at every moment."""
 
 import contextlib
+import itertools
 import logging
 import os
 import shutil
@@ -9,14 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kaldi_nsgt.errors import UserError
-from kaldi_nsgt.extraction.assembly import Archive, assemble
 from kaldi_nsgt.extraction.cmvn import speaker_statistics
-from kaldi_nsgt.extraction.indexed import Entry, index_of
-from kaldi_nsgt.extraction.job import Skipped, collect
-from kaldi_nsgt.extraction.ownership import Family, Users
-from kaldi_nsgt.extraction.run import Plan, lock_file, stop
+from kaldi_nsgt.extraction.job import Skipped, collect_outcomes
+from kaldi_nsgt.extraction.ownership import ArchiveNames, ArchiveReferences
+from kaldi_nsgt.extraction.plan import RunPlan, lock_file, stop_run
 from kaldi_nsgt.extraction.shares import even_spans
-from kaldi_nsgt.io.atomic import Changes, blaming, write_file
+from kaldi_nsgt.extraction.store import Entry, EntryReader, IndexedWriter, index_of
+from kaldi_nsgt.io.atomic import Changes, link_or_copy, reporting_errors_as, write_file
 from kaldi_nsgt.io.data_dir import read_speakers
 from kaldi_nsgt.io.tables.matrices import matrix_bytes
 from kaldi_nsgt.io.tables.writer import ArchiveWriter
@@ -30,7 +30,16 @@ _REASONS_SHOWN = 5
 _STALE_WITH_OTHER_FEATURES = ("cmvn.scp", "utt2num_frames", "frame_shift")
 
 
-class Statistics(NamedTuple):
+class Archive(NamedTuple):
+    """A feature archive, with its utterances in order."""
+
+    path: Path
+    entries: list[Entry]
+
+
+class CmvnArchive(NamedTuple):
+    """The speakers' statistics, in the staging folder."""
+
     path: Path
     offsets: dict[str, int]  # by speaker
 
@@ -39,19 +48,19 @@ class TooFewUtterances(UserError):
     """Kaldi's rule: at most one utterance in twenty may fail."""
 
 
-def publish(plan: Plan) -> None:
+def publish(plan: RunPlan) -> None:
     """Write all that steps/make_mfcc.sh writes, or change nothing. Either way the run ends."""
     data = Path(plan.data_dir)
     with exclusive_lock(lock_file(data, "lock")):
         plan.check_running()
         try:
-            groups, users = _groups(plan), Users(data)
+            groups, references = _entries_by_archive(plan), ArchiveReferences(data)
             statistics = _stage_statistics(plan, groups) if plan.storage.cmvn else None
-            archives = assemble(plan, groups, users)
+            archives = _assemble(plan, groups, references)
             with exclusive_lock(Path(plan.feat_dir, ".kaldi_nsgt.lock")):
                 _install(plan, archives, statistics)
         finally:
-            stop(plan.staging)
+            stop_run(plan.staging)
         _remove_staging(plan)
     done = sum(map(len, groups))
     log.info(
@@ -59,15 +68,14 @@ def publish(plan: Plan) -> None:
     )
 
 
-def _groups(plan: Plan) -> list[list[Entry]]:
-    """The content of each archive."""
-    results = collect(plan)
+def _entries_by_archive(plan: RunPlan) -> list[list[Entry]]:
+    results = collect_outcomes(plan)
     _check_losses(plan, [result for result in results if isinstance(result, Skipped)], len(results))
     spans = even_spans(len(results), plan.archives)
     return [[entry for entry in results[span] if isinstance(entry, Entry)] for span in spans]
 
 
-def _check_losses(plan: Plan, skipped: list[Skipped], total: int) -> None:
+def _check_losses(plan: RunPlan, skipped: list[Skipped], total: int) -> None:
     listing = plan.log_file("skipped")
     if not skipped:
         listing.unlink(missing_ok=True)
@@ -81,23 +89,76 @@ def _check_losses(plan: Plan, skipped: list[Skipped], total: int) -> None:
     log.warning("%s; Kaldi's utils/fix_data_dir.sh drops them from %s", lost, plan.data_dir)
 
 
-def _stage_statistics(plan: Plan, groups: list[list[Entry]]) -> Statistics:
+def _stage_statistics(plan: RunPlan, groups: list[list[Entry]]) -> CmvnArchive:
     entries = [entry for group in groups for entry in group]
     speakers = read_speakers(Path(plan.data_dir), [entry.key for entry in entries])
     sums, path = speaker_statistics(entries, speakers), plan.staging / "cmvn"
-    with blaming(path), open(path, "xb") as stream:
+    with reporting_errors_as(path), open(path, "xb") as stream:
         archive = ArchiveWriter(stream)
         order = sorted(sums, key=encode)
         offsets = {
             speaker: archive.write(speaker, matrix_bytes(sums[speaker])) for speaker in order
         }
         os.fsync(stream.fileno())
-    return Statistics(path, offsets)
+    return CmvnArchive(path, offsets)
 
 
-def _install(plan: Plan, archives: list[Archive], statistics: Statistics | None) -> None:
+def _assemble(
+    plan: RunPlan, groups: list[list[Entry]], references: ArchiveReferences
+) -> list[Archive]:
+    """A staged archive for each group, the same however often the run was interrupted.
+
+    Staged pieces go as soon as they are copied, to save space.
+    """
+    last_use = {entry.archive: number for number, group in enumerate(groups) for entry in group}
+    archives: list[Archive] = []
+    for number, group in enumerate(groups):
+        pieces = {Path(name) for name in {entry.archive for entry in group}}
+        staged = {piece for piece in pieces if piece.is_relative_to(plan.staging.parent)}
+        path = plan.staging / f"final.{number + 1}.ark"
+        if len(pieces) > 1 or not _is_all_of_its_archive(group):
+            archives.append(_copied(group, path))
+            for piece in staged:
+                in_use = piece.parent != plan.staging and references.point_into(piece.parent)
+                if last_use[str(piece)] == number and not in_use:
+                    piece.unlink()
+        elif staged:
+            archives.append(Archive(staged.pop(), group))
+        else:
+            link_or_copy(published := pieces.pop(), path)
+            link_or_copy(index_of(published), index_of(path))
+            archives.append(Archive(path, group))
+    return archives
+
+
+def _is_all_of_its_archive(group: list[Entry]) -> bool:
+    if not group:
+        return False
+    ends = itertools.chain([0], (entry.offset + entry.size for entry in group))
+    starts = itertools.chain((entry.start for entry in group), [os.path.getsize(group[0].archive)])
+    return all(end == start for end, start in zip(ends, starts, strict=True))
+
+
+def _copied(group: list[Entry], path: Path) -> Archive:
+    """A new archive of the group, whose entries are changed to point into it."""
+    try:
+        with EntryReader() as reader, IndexedWriter(path) as writer:
+            for place, old in enumerate(group):
+                matrix = reader.matrix(old)
+                group[place] = writer.write(
+                    old.key, old.fingerprint, matrix, old.frames, old.seconds
+                )
+            writer.sync()
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+    return Archive(path, group)
+
+
+def _install(plan: RunPlan, archives: list[Archive], statistics: CmvnArchive | None) -> None:
+    """Put the staged archives and the data directory's lists in place, as one set of changes."""
     data, feats = Path(plan.data_dir), Path(plan.feat_dir)
-    users, files = Users(data), _companions(plan, archives)
+    references, files = ArchiveReferences(data), _companions(plan, archives)
     had_statistics = (data / "cmvn.scp").exists()
     (data / "conf").mkdir(exist_ok=True)
     with Changes() as changes:
@@ -110,9 +171,9 @@ def _install(plan: Plan, archives: list[Archive], statistics: Statistics | None)
         # New archives take the names of the old, so feats.scp first moves to the staged ones.
         changes.write(data / "feats.scp", _script(archives))
 
-        family = plan.archive_family(users)
+        names = plan.archive_names(references)
         endings = {f".{number}.ark": archive for number, archive in enumerate(archives, start=1)}
-        stem = family.claim({ending: archive.path for ending, archive in endings.items()}, changes)
+        stem = names.claim({ending: archive.path for ending, archive in endings.items()}, changes)
         final = [Archive(feats / (stem + ending), own) for ending, (_, own) in endings.items()]
         for staged, archive in zip(archives, final, strict=True):
             changes.link(staged.path, archive.path)
@@ -121,26 +182,28 @@ def _install(plan: Plan, archives: list[Archive], statistics: Statistics | None)
         for name, lines in files.items():
             changes.write(data / name, lines)
         changes.write(data / "feats.scp", _script(final))
-        family.remove_others(stem, changes)
+        names.remove_others(stem, changes)
         if statistics:
-            _install_statistics(plan, statistics, users, changes)
+            _install_statistics(plan, statistics, references, changes)
     if had_statistics and not statistics:
         log.info("Moved cmvn.scp to %s: it describes the earlier features", data / ".backup")
 
 
-def _install_statistics(plan: Plan, statistics: Statistics, users: Users, changes: Changes) -> None:
-    family = Family(Path(plan.feat_dir), f"cmvn_{plan.data_name}", False, users)
-    stem = family.claim({".ark": statistics.path}, changes)
+def _install_statistics(
+    plan: RunPlan, statistics: CmvnArchive, references: ArchiveReferences, changes: Changes
+) -> None:
+    names = ArchiveNames(Path(plan.feat_dir), f"cmvn_{plan.data_name}", references, numbered=False)
+    stem = names.claim({".ark": statistics.path}, changes)
     path = Path(plan.feat_dir, f"{stem}.ark")
     changes.link(statistics.path, path)
     script = table_text((speaker, f"{path}:{at}") for speaker, at in statistics.offsets.items())
     changes.write(path.with_suffix(".scp"), [script])
     changes.write(Path(plan.data_dir, "cmvn.scp"), [script])
-    family.remove_others(stem, changes)
+    names.remove_others(stem, changes)
 
 
-def _companions(plan: Plan, archives: list[Archive]) -> dict[str, Iterable[bytes]]:
-    """The lines of what goes beside feats.scp."""
+def _companions(plan: RunPlan, archives: list[Archive]) -> dict[str, Iterable[bytes]]:
+    """The lines of each file that goes beside feats.scp, by its name."""
     options, entries = plan.options, [entry for archive in archives for entry in archive.entries]
     files: dict[str, Iterable[bytes]] = {
         "frame_shift": [encode(f"{options.shift_seconds:.9g}\n")],
@@ -158,11 +221,11 @@ def _script(archives: Iterable[Archive]) -> Iterator[bytes]:
         yield from (encode(f"{entry.key} {path}:{entry.offset}\n") for entry in entries)
 
 
-def _remove_staging(plan: Plan) -> None:
-    users = Users(Path(plan.data_dir))
+def _remove_staging(plan: RunPlan) -> None:
+    references = ArchiveReferences(Path(plan.data_dir))
     for staging in list(plan.staging.parent.glob("*")):
         # A directory may have been copied while a killed run left feats.scp pointing there.
-        if staging == plan.staging or not users.point_into(staging):
+        if staging == plan.staging or not references.point_into(staging):
             shutil.rmtree(staging, ignore_errors=True)
     with contextlib.suppress(OSError):
         plan.staging.parent.rmdir()

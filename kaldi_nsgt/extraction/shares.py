@@ -27,6 +27,7 @@ class Task(NamedTuple):
 
 
 def even_spans(count: int, parts: int) -> list[slice]:
+    """Cuts `count` items into `parts` runs whose sizes differ by at most one."""
     return [slice(part * count // parts, (part + 1) * count // parts) for part in range(parts)]
 
 

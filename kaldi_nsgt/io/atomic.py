@@ -17,7 +17,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{target.name[:60]}.{secrets.token_hex(4)}.tmp")
     try:
-        with blaming(path, temporary):
+        with reporting_errors_as(path, temporary):
             with open(temporary, "xb") as stream:
                 yield stream
             _replace(temporary, target)
@@ -26,7 +26,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_file(path: Path, content: bytes) -> None:
-    with blaming(path), replacing(path) as stream:
+    with reporting_errors_as(path), replacing(path) as stream:
         stream.write(content)
 
 
@@ -53,13 +53,13 @@ class Changes:
 
     def write(self, path: Path, pieces: Iterable[bytes]) -> None:
         temporary = self._successor(path)
-        with blaming(path, temporary):
+        with reporting_errors_as(path, temporary):
             _write_to_disk(temporary, pieces)
 
     def link(self, source: Path, path: Path) -> None:
         """Through a symbolic link at `path`, which Kaldi recipes use to spread archives."""
         temporary = self._successor(Path(os.path.realpath(path)))
-        with blaming(path, temporary):
+        with reporting_errors_as(path, temporary):
             link_or_copy(source, temporary)
 
     def remove(self, path: Path) -> None:
@@ -94,8 +94,11 @@ class Changes:
 
 
 @contextlib.contextmanager
-def blaming(path: Path, temporary: Path | None = None) -> Iterator[None]:
-    """Name `path` in the errors about `temporary`, or else in those that name no file."""
+def reporting_errors_as(path: Path, temporary: Path | None = None) -> Iterator[None]:
+    """Make an OSError name `path`, the file that the user knows.
+
+    This applies to errors about `temporary` or, without one, to those that name no file.
+    """
     try:
         yield
     except OSError as error:
@@ -105,7 +108,7 @@ def blaming(path: Path, temporary: Path | None = None) -> Iterator[None]:
 
 
 def _write_to_disk(path: Path, pieces: Iterable[bytes]) -> None:
-    with blaming(path), open(path, "xb") as stream:
+    with reporting_errors_as(path), open(path, "xb") as stream:
         stream.writelines(pieces)
         stream.flush()
         os.fsync(stream.fileno())

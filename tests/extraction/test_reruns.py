@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 from kaldi_nsgt import compute
-from kaldi_nsgt.extraction import run
+from kaldi_nsgt.extraction import plan
 from kaldi_nsgt.extraction.fingerprints import audio_state
 from kaldi_nsgt.features.rasta_file import filter_file_bytes
 from tests.support import corpora
@@ -94,7 +94,7 @@ def test_audio_from_a_command_that_failed_is_tried_again(train, keys, computed):
 def test_other_code_computes_all(keys, computed, monkeypatch):
     shutil.copytree(corpora.ROOT / "kaldi_nsgt", "copy")
     monkeypatch.setattr("kaldi_nsgt.__file__", os.path.abspath("copy/__init__.py"))
-    monkeypatch.setattr(run, "code_state", run.code_state.__wrapped__)
+    monkeypatch.setattr(plan, "code_state", plan.code_state.__wrapped__)
     computed()
     assert computed() == []
     with open("copy/dsp/mel.py", "a") as source:

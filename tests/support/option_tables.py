@@ -13,7 +13,7 @@ from kaldi_nsgt.cli.make_feats import RunOptions
 from kaldi_nsgt.cli.train_tandem import SpeakerOptions
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.extractor import InputOptions
-from kaldi_nsgt.extraction.run import StorageOptions
+from kaldi_nsgt.extraction.plan import StorageOptions
 from kaldi_nsgt.features.cepstra import CepstrumOptions
 from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.pitch import PitchOptions

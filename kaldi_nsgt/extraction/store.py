@@ -14,7 +14,7 @@ from typing import BinaryIO, NamedTuple
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.extraction.fingerprints import DIGEST_BYTES
-from kaldi_nsgt.io.atomic import blaming
+from kaldi_nsgt.io.atomic import reporting_errors_as
 from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.io.text import encode
 
@@ -23,13 +23,13 @@ _RECORD = struct.Struct(f"<{DIGEST_BYTES}sQQQdI")
 
 
 class Entry(NamedTuple):
-    """A stored utterance."""
+    """Where an utterance's matrix is stored. Staging notes hold these fields, in this order."""
 
     key: str
     archive: str
     fingerprint: str  # of all that the features depend on, in hexadecimal
-    offset: int
-    size: int
+    offset: int  # of the matrix in the archive, as in feats.scp
+    size: int  # of the matrix, in bytes
     frames: int
     seconds: float
     checksum: int
@@ -37,7 +37,7 @@ class Entry(NamedTuple):
 
     @property
     def start(self) -> int:
-        """Of the id before the matrix."""
+        """The offset of the utterance id, which precedes the matrix."""
         return self.offset - len(encode(self.key)) - 1
 
 
@@ -46,10 +46,12 @@ def index_of(archive: Path) -> Path:
 
 
 class IndexedWriter(contextlib.ExitStack):
+    """Writes a new archive and its index."""
+
     def __init__(self, path: Path) -> None:
         super().__init__()
         self._path = path
-        self.enter_context(blaming(path))
+        self.enter_context(reporting_errors_as(path))
         self._files = [self.enter_context(new.open("xb")) for new in (path, index_of(path))]
         self._archive, self._index = ArchiveWriter(self._files[0]), self._files[1]
         self._index.write(_HEADER)
@@ -71,8 +73,8 @@ class IndexedWriter(contextlib.ExitStack):
             os.fsync(file.fileno())
 
 
-class Reader(contextlib.ExitStack):
-    """Reads from many files, and keeps the latest open."""
+class EntryReader(contextlib.ExitStack):
+    """Reads stored bytes from many files, and keeps the latest file open."""
 
     _file: BinaryIO | None = None
 
@@ -88,6 +90,7 @@ class Reader(contextlib.ExitStack):
         return self._file.read(min(size, self._size - start))
 
     def matrix(self, entry: Entry) -> bytes:
+        """The entry's matrix in Kaldi's binary form, checked against its checksum."""
         label = entry.offset - entry.start
         content = self.read(entry.archive, entry.start, label + entry.size)
         if _checksum(entry, content) != entry.checksum:
@@ -95,8 +98,8 @@ class Reader(contextlib.ExitStack):
         return content[label:]
 
 
-class Catalogue(Reader):
-    """What some archives hold. Of two that have an utterance, the later counts."""
+class Catalogue(EntryReader):
+    """The utterances in the indexes of some archives. Of two equal ones, the later counts."""
 
     def __init__(self, archives: Iterable[Path]) -> None:
         super().__init__()
@@ -108,6 +111,7 @@ class Catalogue(Reader):
                     self._records[record[:DIGEST_BYTES]] = name, record
 
     def find(self, key: str, fingerprint: str) -> Entry | None:
+        """The intact entry with this fingerprint, if any. Each is given only once."""
         if found := self._records.pop(bytes.fromhex(fingerprint), None):
             entry = Entry(key, found[0], fingerprint, *_RECORD.unpack(found[1])[1:])
             with contextlib.suppress(InputError, OSError):
