@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_nsgt.cli.estimators import dynamics_for, parser_of, run_with
+from kaldi_nsgt.cli.command import parser_of, run_with
+from kaldi_nsgt.cli.estimators import dynamics_for
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.io.tables.matrices import Matrix, matrix_bytes
@@ -34,11 +35,11 @@ class ApplyOptions(OutputOptions):
 
 def run(program: str, argv: list[str]) -> int:
     parser = parser_of(_USAGE, ApplyOptions, DynamicsOptions)
-    return run_with(parser, argv, lambda count: count == 3, _apply)
+    return run_with(parser, argv, _apply)
 
 
 def _apply(arguments: Arguments) -> None:
-    model, feats, output = arguments.positionals
+    model, feats, output = arguments.expect(3)
     options, net = ApplyOptions.among(arguments.values), TandemNet.read(model)
     if options.dim > len(net.classes):
         if "dim" in arguments.values:

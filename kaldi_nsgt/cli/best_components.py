@@ -1,6 +1,7 @@
 """kaldi-nsgt best-components."""
 
-from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for, parser_of, run_with
+from kaldi_nsgt.cli.command import parser_of, run_with
+from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.io.gmm_file import read_mixtures
 from kaldi_nsgt.io.tables.int_vectors import int_vector_bytes
@@ -16,11 +17,11 @@ Usage: kaldi-nsgt best-components [options] <model> <feats> <pdf-rspecifier> <cl
 
 
 def run(program: str, argv: list[str]) -> int:
-    return run_with(parser_of(_USAGE, DynamicsOptions), argv, lambda count: count == 4, _write)
+    return run_with(parser_of(_USAGE, DynamicsOptions), argv, _write)
 
 
 def _write(arguments: Arguments) -> None:
-    model, feats, pdf_table, output = arguments.positionals
+    model, feats, pdf_table, output = arguments.expect(4)
     mixtures, dynamics = read_mixtures(model), dynamics_for(arguments, [feats])
     with write_table(output) as writer:
         for key, features, pdfs in read_labelled(feats, pdf_table, dynamics):

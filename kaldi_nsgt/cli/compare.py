@@ -1,6 +1,7 @@
 """kaldi-nsgt compare."""
 
 import importlib.util
+import math
 import os
 import shlex
 import sys
@@ -8,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from kaldi_nsgt.cli.estimators import parser_of
+from kaldi_nsgt.cli.command import parser_of, run_with
 from kaldi_nsgt.cli.feature_flags import feature_parser
-from kaldi_nsgt.cli.parsing import Parser, StandardOptions, wants_help
+from kaldi_nsgt.cli.parsing import Arguments, Parser
 from kaldi_nsgt.errors import OptionError, UserError
 from kaldi_nsgt.evaluation.conditions import (
     CHANNEL_CONDITIONS,
@@ -27,7 +28,6 @@ from kaldi_nsgt.io.audio.recording import open_recording
 from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.text import parse_number
 from kaldi_nsgt.locking import exclusive_lock
-from kaldi_nsgt.logs import set_verbosity
 from kaldi_nsgt.options import Options, Value, option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.tandem.options import (
@@ -119,22 +119,18 @@ class NetOptions(OutputOptions):
 
 
 def run(program: str, argv: list[str]) -> int:
-    declared = CompareOptions.declared() | RecogniserOptions.declared() | DynamicsOptions.declared()
-    parser = Parser(_USAGE, declared, relaxed=True)
-    if wants_help(argv):
-        print(parser.help())
-        return 0
-    values, positionals = parser.parse(argv)
-    if len(positionals) < 4:
-        print(f"{_USAGE}\n--help lists the options.", file=sys.stderr)
-        return 1
+    parser = parser_of(_USAGE, CompareOptions, RecogniserOptions, DynamicsOptions)
+    return run_with(parser, argv, _compare)
+
+
+def _compare(arguments: Arguments) -> None:
+    values, positionals = arguments.values, arguments.expect(4, up_to=math.inf)
     if not all(map(importlib.util.find_spec, _PACKAGES)):
         raise UserError("this needs the embedded recogniser: install kaldi_nsgt's 'eval' extra")
     from kaldi_nsgt.evaluation.comparison import Comparison
     from kaldi_nsgt.evaluation.graphs import read_arpa
     from kaldi_nsgt.evaluation.report import write_report
 
-    set_verbosity(StandardOptions.among(values).verbose)
     settings, options = CompareOptions.among(values), RecogniserOptions.among(values)
     if settings.arpa and options.unit == "phone":
         raise OptionError("--unit=phone decodes without a language model; drop --arpa")
@@ -154,7 +150,6 @@ def run(program: str, argv: list[str]) -> int:
         trainings = ("clean", "multi") if settings.training == "both" else (settings.training,)
         print(write_report(comparison, *comparison.run(systems, trainings)))
     print(f"The table, with JSON and a picture, is in {work}/results.*")
-    return 0
 
 
 def _system(text: str, config: str, shared: dict[str, Value]) -> "System":

@@ -1,16 +1,20 @@
 """compute-X-feats, and `kaldi-nsgt compute X`."""
 
 import contextlib
+import functools
 import shlex
 import sys
 from dataclasses import dataclass
+from typing import Any
 
+from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import feature_parser
-from kaldi_nsgt.cli.parsing import StandardOptions, wants_help
+from kaldi_nsgt.cli.parsing import Arguments, wants_help
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
 from kaldi_nsgt.features.frames import FrameOptions
+from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.audio.recording import RECORDINGS
 from kaldi_nsgt.io.tables import matrices
@@ -18,7 +22,6 @@ from kaldi_nsgt.io.tables.reader import FLOATS, MATRICES, WORDS, Lookup, read_ta
 from kaldi_nsgt.io.tables.specifiers import ReadSpecifier
 from kaldi_nsgt.io.tables.writer import write_table
 from kaldi_nsgt.io.text import spelling_advice
-from kaldi_nsgt.logs import set_verbosity
 from kaldi_nsgt.options import Options, option
 
 _ARGUMENTS = "[options] <wav-rspecifier> <feats-wspecifier>"
@@ -51,17 +54,16 @@ def run(program: str, argv: list[str]) -> int:
     command = f"{program} compute {chosen.name}" if program == "kaldi-nsgt" else program
     usage = f"{chosen.summary}.\nUsage: {command} {_ARGUMENTS}"
     parser = feature_parser(usage, chosen, [ProgramOptions])
-    if wants_help(argv):
-        print(parser.help(), file=sys.stderr)
-        return 0
-    values, positionals = parser.parse(argv)
+    work = functools.partial(_compute, chosen, f"{command} {shlex.join(argv)}")
+    return run_with(parser, argv, work, like_kaldi=True)
+
+
+def _compute(chosen: FrontEnd[Any], command_line: str, arguments: Arguments) -> int:
+    values = arguments.values
     settings = ProgramOptions.among(values)
     if settings.print_args:
-        print(command, shlex.join(argv), file=sys.stderr)
-    if len(positionals) != 2:
-        print(parser.help(), file=sys.stderr)
-        return 1
-    set_verbosity(StandardOptions.among(values).verbose)
+        print(command_line, file=sys.stderr)
+    positionals = arguments.expect(2)
     extractor = Extractor(chosen, chosen.options.among(values), InputOptions.among(values))
     with contextlib.suppress(_NothingDone):
         _convert(extractor, settings, positionals[0], positionals[1])

@@ -4,12 +4,12 @@ import contextlib
 import dataclasses
 import logging
 import os
-import sys
 from collections.abc import Generator
 from pathlib import Path
 
+from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import feature_parser
-from kaldi_nsgt.cli.parsing import StandardOptions, wants_help
+from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.extraction.extractor import Extracted, Extractor, InputOptions
@@ -25,7 +25,6 @@ from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.streams import is_standard
 from kaldi_nsgt.io.tables.reader import read_table
 from kaldi_nsgt.io.tables.specifiers import is_rspecifier
-from kaldi_nsgt.logs import set_verbosity
 from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.transforms.modulation_filter import ModulationSpectrum
 
@@ -66,14 +65,11 @@ def run(program: str, argv: list[str]) -> int:
     parser = feature_parser(_USAGE, _BANDS, [DesignOptions], relaxed=True)
     # The config that will apply the filter serves to estimate it too.
     parser = dataclasses.replace(parser, ignored={**RastaOptions.declared(), **parser.ignored})
-    if wants_help(argv):
-        print(parser.help())
-        return 0
-    values, positionals = parser.parse(argv)
-    if len(positionals) != 2:
-        print(f"{_USAGE}\n--help lists the options.", file=sys.stderr)
-        return 1
-    set_verbosity(StandardOptions.among(values).verbose)
+    return run_with(parser, argv, _write)
+
+
+def _write(arguments: Arguments) -> int:
+    values, positionals = arguments.values, arguments.expect(2)
     extractor = Extractor(_BANDS, BandOptions.among(values), InputOptions.among(values))
     corpus, output = positionals
     if is_standard(output) or (os.path.exists(output) and not os.path.isfile(output)):

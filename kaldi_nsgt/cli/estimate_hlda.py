@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_nsgt.cli.estimators import parser_of, run_with
+from kaldi_nsgt.cli.command import parser_of, run_with
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import UserError
 from kaldi_nsgt.io.hlda_stats_file import is_stats_file, read_stats
@@ -38,12 +38,12 @@ class HldaOptions(Options):
 
 
 def run(program: str, argv: list[str]) -> int:
-    return run_with(parser_of(_USAGE, HldaOptions), argv, lambda count: count >= 2, _write)
+    return run_with(parser_of(_USAGE, HldaOptions), argv, _write)
 
 
 def _write(arguments: Arguments) -> None:
+    output, *parts = arguments.expect(2, up_to=math.inf)
     options = HldaOptions.among(arguments.values)
-    output, *parts = arguments.positionals
     if os.path.isfile(output) and is_stats_file(output):
         raise UserError(f"{output} holds statistics; the first argument is the matrix to write")
     stats = summed((name, read_stats(name)) for name in parts)

@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from kaldi_nsgt.cli.estimators import run_with
+from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import InputError, OptionError
@@ -39,11 +39,12 @@ class WarpOptions(GridOptions):
 def run(program: str, argv: list[str]) -> int:
     name = chosen_type(argv, WarpOptions.type)
     parser = feature_parser(_USAGE, front_end(name), [DynamicsOptions, WarpOptions], relaxed=True)
-    return run_with(parser, argv, lambda count: count == 4, lambda given: _write(name, given))
+    return run_with(parser, argv, lambda given: _write(name, given))
 
 
 def _write(name: str, arguments: Arguments) -> None:
-    values, (model, data, pdf_table, output) = arguments
+    model, data, pdf_table, output = arguments.expect(4)
+    values = arguments.values
     settings, chosen = WarpOptions.among(values), front_end(name)
     if settings.type != name:
         raise OptionError("--type belongs on the command line, not in a config file")

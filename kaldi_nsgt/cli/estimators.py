@@ -2,12 +2,9 @@
 
 import logging
 import os
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions, wants_help
-from kaldi_nsgt.logs import set_verbosity
-from kaldi_nsgt.options import Options
+from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 
 log = logging.getLogger(__name__)
@@ -17,28 +14,8 @@ FEATS_HELP = """\
 speaker and given deltas."""
 
 
-def parser_of(usage: str, *groups: type[Options]) -> Parser:
-    declared = {name: each for group in groups for name, each in group.declared().items()}
-    return Parser(usage, declared, relaxed=True)
-
-
-def run_with(
-    parser: Parser, argv: list[str], fits: Callable[[int], bool], work: Callable[[Arguments], None]
-) -> int:
-    """`fits` judges the number of positional arguments."""
-    if wants_help(argv):
-        print(parser.help())
-        return 0
-    arguments = parser.parse(argv)
-    if not fits(len(arguments.positionals)):
-        print(f"{parser.usage}\n--help lists the options.", file=sys.stderr)
-        return 1
-    set_verbosity(StandardOptions.among(arguments.values).verbose)
-    work(arguments)
-    return 0
-
-
 def dynamics_for(arguments: Arguments, feats: Sequence[str]) -> DynamicsOptions:
+    """The normalisation and deltas. They apply only to those `feats` that are data directories."""
     if not any(map(os.path.isdir, feats)):
         for name, declared in DynamicsOptions.declared().items():
             if name in arguments.values:

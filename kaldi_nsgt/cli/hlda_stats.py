@@ -3,7 +3,8 @@
 import logging
 import os
 
-from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for, parser_of, run_with
+from kaldi_nsgt.cli.command import parser_of, run_with
+from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.io.hlda_stats_file import stats_bytes
 from kaldi_nsgt.io.streams import open_output
@@ -20,11 +21,11 @@ Usage: kaldi-nsgt hlda-stats [options] <feats> <classes-rspecifier> <stats-file>
 
 
 def run(program: str, argv: list[str]) -> int:
-    return run_with(parser_of(_USAGE, DynamicsOptions), argv, lambda count: count == 3, _write)
+    return run_with(parser_of(_USAGE, DynamicsOptions), argv, _write)
 
 
 def _write(arguments: Arguments) -> None:
-    feats, classes, output = arguments.positionals
+    feats, classes, output = arguments.expect(3)
     dynamics = dynamics_for(arguments, [feats])
     order = dynamics.delta_order if os.path.isdir(feats) else None
     with open_output(output) as stream:

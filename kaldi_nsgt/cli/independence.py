@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for, parser_of, run_with
-from kaldi_nsgt.cli.parsing import Arguments
+from kaldi_nsgt.cli.command import parser_of, run_with
+from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for
+from kaldi_nsgt.cli.parsing import Arguments, WrongArgumentCount
 from kaldi_nsgt.cli.pictures import picture_format
 from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.errors import InputError, UserError
@@ -54,12 +55,14 @@ class IndependenceOptions(Options):
 
 def run(program: str, argv: list[str]) -> int:
     parser = parser_of(_USAGE, DynamicsOptions, IndependenceOptions)
-    return run_with(parser, argv, lambda count: count > 1 and count % 3 == 1, _write)
+    return run_with(parser, argv, _write)
 
 
 def _write(arguments: Arguments) -> None:
+    output, *rest = arguments.expect(4, up_to=math.inf)
+    if len(rest) % 3:
+        raise WrongArgumentCount
     options = IndependenceOptions.among(arguments.values)
-    output, *rest = arguments.positionals
     labels, feats, classes = rest[::3], rest[1::3], rest[2::3]
     if len(set(labels)) < len(labels):
         raise UserError(f"the label {max(labels, key=labels.count)} occurs twice")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import kaldi_nsgt
-from kaldi_nsgt.cli.estimators import parser_of, run_with
+from kaldi_nsgt.cli.command import parser_of, run_with
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import UserError
 from kaldi_nsgt.io.atomic import write_file
@@ -34,11 +34,11 @@ class InstallOptions(Options):
 
 
 def run(program: str, argv: list[str]) -> int:
-    return run_with(parser_of(_USAGE, InstallOptions), argv, lambda count: count <= 1, _install)
+    return run_with(parser_of(_USAGE, InstallOptions), argv, _install)
 
 
 def _install(arguments: Arguments) -> None:
-    recipe = Path(*arguments.positionals)
+    recipe = Path(*arguments.expect(0, up_to=1))
     local = recipe if recipe.absolute().name == "local" else recipe / "local"
     steps = {local / path.name: path.read_bytes() for path in sorted(_STEPS.glob("*.sh"))}
     if not steps:

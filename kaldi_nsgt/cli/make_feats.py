@@ -3,13 +3,13 @@
 import contextlib
 import functools
 import logging
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
-from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions, wants_help
+from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction import cluster
 from kaldi_nsgt.extraction.launch import run_jobs, supervised
@@ -37,14 +37,11 @@ class RunOptions(Options):
 
 
 def run(program: str, argv: list[str]) -> int:
-    parser = parser_for(argv)
-    if wants_help(argv):
-        print(parser.help())
-        return 0
-    arguments = parser.parse(argv)
-    if not 1 <= len(arguments.positionals) <= 3:
-        print(f"{_USAGE}\n--help lists the options.", file=sys.stderr)
-        return 1
+    return run_with(parser_for(argv), argv, lambda arguments: _make(arguments, argv))
+
+
+def _make(arguments: Arguments, argv: list[str]) -> int:
+    arguments.expect(1, up_to=3)
     verbose = StandardOptions.among(arguments.values).verbose
     data, planner = prepare(arguments, argv)
     with contextlib.ExitStack() as stack:
@@ -58,6 +55,7 @@ def run(program: str, argv: list[str]) -> int:
 
 
 def parser_for(argv: list[str]) -> Parser:
+    """The options depend on the --type in `argv`."""
     chosen = front_end(chosen_type(argv, RunOptions.type))
     return feature_parser(_USAGE, chosen, [RunOptions, StorageOptions], relaxed=True)
 
@@ -83,6 +81,7 @@ def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], R
 
 
 def finish(plan: RunPlan) -> int:
+    """Publish the run, and return the exit status."""
     try:
         publish(plan)
     except TooFewUtterances as error:

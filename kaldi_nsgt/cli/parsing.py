@@ -24,9 +24,19 @@ class StandardOptions(Options):
     help: bool = option(False, "Show this text")
 
 
+class WrongArgumentCount(Exception):
+    """A command line has too many or too few positional arguments."""
+
+
 class Arguments(NamedTuple):
     values: dict[str, Value]  # only those that were given
     positionals: list[str]
+
+    def expect(self, count: int, up_to: float | None = None) -> list[str]:
+        """The positional arguments, which must number `count`, or from `count` to `up_to`."""
+        if not count <= len(self.positionals) <= (count if up_to is None else up_to):
+            raise WrongArgumentCount
+        return self.positionals
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 import contextlib
 import logging
 import os
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from kaldi_nsgt import plot
+from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
-from kaldi_nsgt.cli.parsing import wants_help
+from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.cli.pictures import picture_format
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction.extractor import InputOptions, samples_of
@@ -58,14 +58,13 @@ def run(program: str, argv: list[str]) -> int:
         PlotOptions,
     ]
     parser = feature_parser(_USAGE, front_end(name), groups, relaxed=True)
-    if wants_help(argv):
-        print(parser.help())
-        return 0
-    values, positionals = parser.parse(argv)
+    return run_with(parser, argv, _draw)
+
+
+def _draw(arguments: Arguments) -> None:
+    values = arguments.values
     settings = PlotOptions.among(values)
-    if len(positionals) != (1 if settings.responses else 2):
-        print(f"{_USAGE}\n--help lists the options.", file=sys.stderr)
-        return 1
+    positionals = arguments.expect(1 if settings.responses else 2)
     picture = Path(positionals[-1])
     kind = picture_format(picture)
     if settings.responses:
@@ -75,7 +74,6 @@ def run(program: str, argv: list[str]) -> int:
     with replacing(picture) as stream:
         figure.savefig(stream, format=kind)
     log.info("Drew %s", picture)
-    return 0
 
 
 def _draw_utterance(source: str, settings: PlotOptions, values: plot.Values) -> "Figure":

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for, parser_of, run_with
+from kaldi_nsgt.cli.command import parser_of, run_with
+from kaldi_nsgt.cli.estimators import FEATS_HELP, dynamics_for
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.data_dir import read_speakers
@@ -33,11 +34,11 @@ class SpeakerOptions(Options):
 
 def run(program: str, argv: list[str]) -> int:
     parser = parser_of(_USAGE, TrainingOptions, SpeakerOptions, DynamicsOptions)
-    return run_with(parser, argv, lambda count: count == 3, _train)
+    return run_with(parser, argv, _train)
 
 
 def _train(arguments: Arguments) -> None:
-    feats, classes, output = arguments.positionals
+    feats, classes, output = arguments.expect(3)
     options, is_directory = TrainingOptions.among(arguments.values), os.path.isdir(feats)
     dynamics = dynamics_for(arguments, [feats])
     if is_directory:
