@@ -7,14 +7,15 @@ from pathlib import Path
 from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
 from kaldi_nsgt.cli.parsing import Arguments
+from kaldi_nsgt.cli.warp_search import WarpSearch, best_warps
 from kaldi_nsgt.errors import InputError, OptionError
-from kaldi_nsgt.evaluation.warp_search import Search, best_warps, read_aligned_speakers
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.gmm_file import read_mixtures
 from kaldi_nsgt.io.tables.matrices import float_bytes
 from kaldi_nsgt.io.tables.writer import write_table
 from kaldi_nsgt.options import option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.labelled import read_aligned_speakers
 from kaldi_nsgt.transforms.mixtures import merged
 from kaldi_nsgt.transforms.warps import GridOptions
 
@@ -53,7 +54,7 @@ def _write(name: str, arguments: Arguments) -> None:
     for factor in settings.factors:  # or each utterance would be skipped for the same reason
         chosen.options.among({**values, "vtln_warp": factor})
     mixtures = read_mixtures(model)
-    search = Search(
+    search = WarpSearch(
         name, values, list(map(merged, mixtures)) if settings.single_gaussians else mixtures
     )
     speakers = read_aligned_speakers(Path(data), pdf_table)

@@ -12,9 +12,11 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Integers
 from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.io.data_dir import Source, read_sources, read_speakers
 from kaldi_nsgt.io.tables.int_vectors import INT_VECTORS
 from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.io.tables.reader import MATRICES, Lookup, read_table
+from kaldi_nsgt.io.text import encode
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
 
 log = logging.getLogger(__name__)
@@ -85,6 +87,29 @@ def read_labelled(feats: str, rspecifier: str, dynamics: DynamicsOptions) -> Ite
     if not done:
         raise InputError(f"no utterance of {feats} has labels in {rspecifier}")
     log.info(" Done %d out of %d utterances.", done, done + missing)
+
+
+class AlignedSpeaker(NamedTuple):
+    """A speaker's audio, and each frame's pdf for those utterances that were aligned."""
+
+    name: str
+    sources: list[Source]
+    pdfs: dict[str, Integers]
+
+
+def read_aligned_speakers(directory: Path, pdf_table: str) -> list[AlignedSpeaker]:
+    """A data directory's speakers in Kaldi's order. `pdf_table` is an rspecifier."""
+    sources = read_sources(directory)
+    names = read_speakers(directory, [source.key for source in sources])
+    speakers = {
+        name: AlignedSpeaker(name, [], {}) for name in sorted(set(names.values()), key=encode)
+    }
+    for source in sources:
+        speakers[names[source.key]].sources.append(source)
+    for key, pdfs in read_table(pdf_table, INT_VECTORS):
+        if key in names:
+            speakers[names[key]].pdfs[key] = pdfs
+    return list(speakers.values())
 
 
 @contextlib.contextmanager

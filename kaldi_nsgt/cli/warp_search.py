@@ -1,58 +1,42 @@
-"""The speakers of kaldi-nsgt estimate-warps, from audio to a factor, in one process or several."""
+"""The search of kaldi-nsgt estimate-warps, from each speaker's audio to a factor.
+
+It joins extraction, which reads the audio, to transforms.warps, which scores the factors. Those
+two layers may not import each other.
+"""
 
 import contextlib
 import functools
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
-from pathlib import Path
 from typing import NamedTuple
 
-from kaldi_nsgt.dsp.arrays import Floats, Integers
+from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import UserError
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
 from kaldi_nsgt.extraction.processes import process_pool
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.io.data_dir import Source, read_sources, read_speakers
 from kaldi_nsgt.io.gmm_file import Mixture
-from kaldi_nsgt.io.tables.int_vectors import INT_VECTORS
-from kaldi_nsgt.io.tables.reader import MATRICES, Lookup, read_table
-from kaldi_nsgt.io.text import encode
+from kaldi_nsgt.io.tables.reader import MATRICES, Lookup
 from kaldi_nsgt.options import Value
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.labelled import AlignedSpeaker
 from kaldi_nsgt.transforms.warps import GridOptions, best_factor, under_each_warp, warp_scores
 
 
-class Search(NamedTuple):
+class WarpSearch(NamedTuple):
+    """What the search needs for any speaker. `mixtures` is the model, with one for each pdf."""
+
     feature_type: str
     values: dict[str, Value]  # of all options
     mixtures: list[Mixture]
 
 
-class Speaker(NamedTuple):
-    name: str
-    sources: list[Source]
-    pdfs: dict[str, Integers]
-
-
-def read_aligned_speakers(directory: Path, pdf_table: str) -> list[Speaker]:
-    """In Kaldi's order."""
-    sources = read_sources(directory)
-    names = read_speakers(directory, [source.key for source in sources])
-    speakers = {name: Speaker(name, [], {}) for name in sorted(set(names.values()), key=encode)}
-    for source in sources:
-        speakers[names[source.key]].sources.append(source)
-    for key, pdfs in read_table(pdf_table, INT_VECTORS):
-        if key in names:
-            speakers[names[key]].pdfs[key] = pdfs
-    return list(speakers.values())
-
-
-def best_warps(search: Search, speakers: list[Speaker], jobs: int) -> list[float | None]:
-    """None for a speaker without any aligned audio."""
+def best_warps(search: WarpSearch, speakers: list[AlignedSpeaker], jobs: int) -> list[float | None]:
+    """Each speaker's likeliest factor, or None without aligned audio. Uses `jobs` processes."""
     jobs = min(jobs, len(speakers))
     if jobs == 1:
-        with contextlib.closing(_Job(search)) as job:
-            return [job.best_warp(speaker) for speaker in speakers]
+        with contextlib.closing(_Searcher(search)) as searcher:
+            return [searcher.best_warp(speaker) for speaker in speakers]
     with process_pool(jobs, functools.partial(_start_process, search)) as pool:
         try:
             return list(pool.map(_in_process, speakers))
@@ -60,12 +44,14 @@ def best_warps(search: Search, speakers: list[Speaker], jobs: int) -> list[float
             raise UserError("a process was killed; if memory ran out, lower --nj") from None
 
 
-class _Job:
-    def __init__(self, search: Search) -> None:
+class _Searcher:
+    """Takes one speaker after another, and keeps the F0 table open between them."""
+
+    def __init__(self, search: WarpSearch) -> None:
         self._search, self._stack = search, contextlib.ExitStack()
         self._factors = GridOptions.among(search.values).factors
 
-    def best_warp(self, speaker: Speaker) -> float | None:
+    def best_warp(self, speaker: AlignedSpeaker) -> float | None:
         features = dict(self._features(speaker)) if speaker.pdfs else {}
         if not features.keys() & speaker.pdfs.keys():
             return None
@@ -85,19 +71,19 @@ class _Job:
         stacked = under_each_warp(chosen, self._factors)
         return Extractor(stacked, chosen.options.among(values), inputs, tracks=tracks)
 
-    def _features(self, speaker: Speaker) -> Iterator[tuple[str, Floats]]:
+    def _features(self, speaker: AlignedSpeaker) -> Iterator[tuple[str, Floats]]:
         for source in speaker.sources:
             if result := self._extractor.from_source(source):
                 yield source.key, result.features
 
 
-_job: _Job  # of this process, if it is one of a pool
+_searcher: _Searcher  # of this process, if it is one of a pool
 
 
-def _start_process(search: Search) -> None:
-    global _job
-    _job = _Job(search)
+def _start_process(search: WarpSearch) -> None:
+    global _searcher
+    _searcher = _Searcher(search)
 
 
-def _in_process(speaker: Speaker) -> float | None:
-    return _job.best_warp(speaker)
+def _in_process(speaker: AlignedSpeaker) -> float | None:
+    return _searcher.best_warp(speaker)
