@@ -12,6 +12,7 @@ from kaldi_nsgt.cli.estimators import dynamics_for
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.io.tables.matrices import Matrix, matrix_bytes
+from kaldi_nsgt.io.tables.reader import StreamByKey
 from kaldi_nsgt.io.tables.writer import write_table
 from kaldi_nsgt.options import option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
@@ -68,11 +69,10 @@ def _apply(arguments: Arguments) -> None:
 def _appended(
     utterances: Iterable[tuple[str, Matrix]], others: Iterator[tuple[str, Matrix]]
 ) -> Iterator[tuple[str, Matrix]]:
-    passed: dict[str, Matrix] = {}  # stays empty while both have the same order
+    """Each utterance's features, to the right of those that `others` has for it."""
+    fronts = StreamByKey(others)
     for key, features in utterances:
-        while key not in passed and (entry := next(others, None)):
-            passed[entry[0]] = entry[1]
-        if (front := passed.pop(key, None)) is None:
+        if (front := fronts.take(key)) is None:
             log.warning("Skipping utterance %s: --append-to lacks it", key)
         elif len(front) != len(features):
             raise InputError(

@@ -11,7 +11,7 @@ import torch
 from kaldi_nsgt import compute
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.transforms.labelled import Labelled
-from kaldi_nsgt.transforms.tandem import spool
+from kaldi_nsgt.transforms.tandem import training_frames
 from kaldi_nsgt.transforms.tandem.inputs import has_frequencies
 from kaldi_nsgt.transforms.tandem.net import TandemNet
 from kaldi_nsgt.transforms.tandem.options import ARCHITECTURES, InputLayout, TrainingOptions
@@ -163,12 +163,12 @@ def test_without_fine_tuning_the_band_nets_stay_as_they_were():
 
 
 def test_each_frame_is_drawn_once_with_its_own_window(monkeypatch):
-    monkeypatch.setattr(spool, "_PIECE_FRAMES", 7)
-    monkeypatch.setattr(spool, "_BUFFER_VALUES", 30)
+    monkeypatch.setattr(training_frames, "_PIECE_FRAMES", 7)
+    monkeypatch.setattr(training_frames, "_BUFFER_VALUES", 30)
     numbers = np.split(np.arange(50), [1, 20])
     utterances = [Labelled(str(one[0]), one[:, None] * 1.0, one) for one in numbers]
     with tempfile.TemporaryFile() as file:
-        stored = spool.Spool(file, utterances, InputLayout(window=3))
+        stored = training_frames.TrainingFrames(file, utterances, InputLayout(window=3))
         batches = list(stored.batches(stored.pieces, 4, 1, np.random.default_rng(0)))
     windows = np.hstack([one for one, _ in batches])[0] * stored.deviation[0] + stored.mean[0]
     labels = np.concatenate([one for _, one in batches])
@@ -178,7 +178,7 @@ def test_each_frame_is_drawn_once_with_its_own_window(monkeypatch):
 
 
 def test_memory_does_not_follow_the_corpus(monkeypatch):
-    monkeypatch.setattr(spool, "_BUFFER_VALUES", 100000)
+    monkeypatch.setattr(training_frames, "_BUFFER_VALUES", 100000)
 
     def peak(count):
         frames, labels = np.ones((500, 100), np.float32), np.arange(500) % 2

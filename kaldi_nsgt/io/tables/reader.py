@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import re
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from typing import Generic, TypeVar
 
 from kaldi_nsgt.errors import InputError
@@ -81,8 +81,24 @@ def read_table(rspecifier: str, holder: Holder[T]) -> Generator[tuple[str, T], N
             yield key, _load(key, line, holder)
 
 
+class StreamByKey(Generic[T]):
+    """Entries of a stream by key, each once. Those passed on the way wait in memory.
+
+    None wait while the keys are asked for in the stream's own order.
+    """
+
+    def __init__(self, entries: Iterator[tuple[str, T]]) -> None:
+        self._entries = entries
+        self._passed: dict[str, T] = {}
+
+    def take(self, key: str) -> T | None:
+        while key not in self._passed and (entry := next(self._entries, None)):
+            self._passed[entry[0]] = entry[1]
+        return self._passed.pop(key, None)
+
+
 class Lookup(Generic[T]):
-    """Entries by key, each once. An archive is read only as far as needed."""
+    """A table's entries by key, each once. An archive is read only as far as needed."""
 
     def __init__(self, rspecifier: str, holder: Holder[T]) -> None:
         self.rspecifier = rspecifier
@@ -90,16 +106,14 @@ class Lookup(Generic[T]):
         self._specifier = specifier = ReadSpecifier.parse(rspecifier)
         self._script = read_script(specifier.name) if specifier.is_script else None
         self._archive = read_table(rspecifier, holder)
-        self._passed: dict[str, T] = {}
+        self._by_key = StreamByKey(self._archive)
 
     def take(self, key: str) -> T | None:
         if self._script is not None:
             with _tolerating(self._specifier.permissive, "Skipping an entry"):
                 return _load(key, self._script[key], self._holder) if key in self._script else None
             return None
-        while key not in self._passed and (entry := next(self._archive, None)):
-            self._passed[entry[0]] = entry[1]
-        return self._passed.pop(key, None)
+        return self._by_key.take(key)
 
     def __enter__(self) -> "Lookup[T]":
         return self

@@ -21,7 +21,7 @@ from kaldi_nsgt.transforms.tandem.inputs import has_frequencies
 from kaldi_nsgt.transforms.tandem.layers import BandNets, WholeNet
 from kaldi_nsgt.transforms.tandem.net import Affine, TandemNet
 from kaldi_nsgt.transforms.tandem.options import InputLayout, TrainingOptions
-from kaldi_nsgt.transforms.tandem.spool import Piece, Spool
+from kaldi_nsgt.transforms.tandem.training_frames import Piece, TrainingFrames
 
 log = logging.getLogger(__name__)
 
@@ -51,19 +51,19 @@ def train(
     torch.manual_seed(options.seed)
     layout, utterances = _fitting_layout(InputLayout.among(options.values()), iter(utterances))
     with tempfile.TemporaryFile() as file:
-        spool = Spool(file, utterances, layout)
-        trainer = _Trainer(spool, speakers_of([piece.key for piece in spool.pieces]), options)
-        nets, _, tracks = spool.mean.shape
-        module = WholeNet(nets, tracks * layout.width, len(spool.classes), options)
+        stored = TrainingFrames(file, utterances, layout)
+        trainer = _Trainer(stored, speakers_of([piece.key for piece in stored.pieces]), options)
+        nets, _, tracks = stored.mean.shape
+        module = WholeNet(nets, tracks * layout.width, len(stored.classes), options)
         if options.has_bands:
             # Band nets that will learn on need only a start.
             halvings = 1 if options.fine_tune else _HALVINGS
-            trainer.fit("Band nets", BandNets(module.first, len(spool.classes)), halvings)
+            trainer.fit("Band nets", BandNets(module.first, len(stored.classes)), halvings)
             module.first.requires_grad_(options.fine_tune)
         error = trainer.fit("Merger" if options.has_bands else "MLP", module, _HALVINGS)
         klt = trainer.klt(module)
-    statistics = spool.classes, spool.mean, spool.deviation
-    net = TandemNet(layout, spool.dimension, dynamics, *statistics, module.exported(), klt)
+    statistics = stored.classes, stored.mean, stored.deviation
+    net = TandemNet(layout, stored.dimension, dynamics, *statistics, module.exported(), klt)
     return Trained(net, module, trainer.held_out, error)
 
 
@@ -84,8 +84,10 @@ def _fitting_layout(
 
 
 class _Trainer:
-    def __init__(self, spool: Spool, speaker_of: dict[str, str], options: TrainingOptions) -> None:
-        self._spool, self._options = spool, options
+    def __init__(
+        self, stored: TrainingFrames, speaker_of: dict[str, str], options: TrainingOptions
+    ) -> None:
+        self._stored, self._options = stored, options
         self._random = np.random.default_rng(options.seed)
         self._device = "cuda" if options.use_gpu and torch.cuda.is_available() else "cpu"
         speakers = sorted(set(speaker_of.values()))
@@ -94,11 +96,11 @@ class _Trainer:
         count = max(1, round(options.held_out * len(speakers)))
         chosen = {speakers[i] for i in self._random.permutation(len(speakers))[:count]}
         self.held_out = sorted(chosen)
-        self._training = [one for one in spool.pieces if speaker_of[one.key] not in chosen]
-        self._validation = [one for one in spool.pieces if speaker_of[one.key] in chosen]
+        self._training = [one for one in stored.pieces if speaker_of[one.key] not in chosen]
+        self._validation = [one for one in stored.pieces if speaker_of[one.key] in chosen]
         log.info(
             "Training on the %s, with %d classes; %d of %d speakers are held out",
-            *(self._device, len(spool.classes), count, len(speakers)),
+            *(self._device, len(stored.classes), count, len(speakers)),
         )
 
     def fit(self, title: str, module: nn.Module, halvings: int) -> float:
@@ -133,9 +135,9 @@ class _Trainer:
 
     def klt(self, module: nn.Module) -> Affine:
         """Onto the principal axes of the log posteriors, the largest variance first."""
-        size = len(self._spool.classes)
+        size = len(self._stored.classes)
         count, total, scatter = 0, np.zeros(size), np.zeros((size, size))
-        for scores, _ in self._scores(module, self._spool.pieces):
+        for scores, _ in self._scores(module, self._stored.pieces):
             posteriors = scores[0].log_softmax(0).double().cpu().numpy()
             count += posteriors.shape[1]
             total += posteriors.sum(axis=1)
@@ -168,7 +170,7 @@ class _Trainer:
     ) -> Iterator[tuple[Tensor, ...]]:
         frames = sum(piece.labelled for piece in pieces)
         share = min(1, max(_LEAST_SHARE, _LEAST_FRAMES / frames))
-        for batch in self._spool.batches(pieces, _BATCH_FRAMES, share, random):
+        for batch in self._stored.batches(pieces, _BATCH_FRAMES, share, random):
             yield tuple(torch.from_numpy(array).to(self._device) for array in batch)
 
 

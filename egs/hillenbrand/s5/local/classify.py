@@ -26,7 +26,7 @@ from kaldi_nsgt.io.text import table_text
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, normalised
 from kaldi_nsgt.transforms.labelled import Labelled
 from kaldi_nsgt.transforms.tandem.options import TrainingOptions
-from kaldi_nsgt.transforms.tandem.spool import UNLABELLED
+from kaldi_nsgt.transforms.tandem.training_frames import UNLABELLED
 
 RATE = 16000
 WINDOW = 9

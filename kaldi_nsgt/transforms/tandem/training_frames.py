@@ -20,13 +20,15 @@ _PIECE_FRAMES = 2000  # a long recording is cut, so that a buffer still mixes ma
 
 
 class Piece(NamedTuple):
+    """A stretch of one utterance in the file: its labels, then its tracks with their context."""
+
     key: str
     offset: int  # in the file
     frames: int
-    labelled: int
+    labelled: int  # how many of the frames have a class
 
 
-class Spool:
+class TrainingFrames:
     """Writes `utterances` to `file`, and keeps only their places and statistics."""
 
     def __init__(self, file: IO[bytes], utterances: Iterable[Labelled], layout: InputLayout):
