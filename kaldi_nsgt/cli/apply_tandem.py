@@ -31,7 +31,9 @@ was. --norm-means, --norm-vars and --delta-order are for a data directory in --a
 
 @dataclass(frozen=True)
 class ApplyOptions(OutputOptions):
-    append_to: str = option("", "Rspecifier or data directory of features to put in front")
+    append_to: str = option(
+        "", "rspecifier or data directory of features to paste before the net's"
+    )
 
 
 def run(program: str, argv: list[str]) -> int:

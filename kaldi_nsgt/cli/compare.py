@@ -51,21 +51,29 @@ _PACKAGES = ("kaldi_hmm_gmm", "kaldifst", "kaldilm", "kaldialign")
 
 @dataclass(frozen=True)
 class CompareOptions(Options):
-    lexicon: str = option("", "Lines of a word and its phones; required")
-    arpa: str = option("", "Language model; by default a unigram of the training text")
+    lexicon: str = option(
+        "", "Pronunciation lexicon, with a word and its phones on each line; required"
+    )
+    arpa: str = option(
+        "", "Language model in ARPA format; by default a unigram of the training text"
+    )
     feat_config: str = option("", "Config file for all front ends")
-    noise: str = option("", "Noise files, folders of them, or white, pink or brown; with commas")
-    snrs: str = option("20,10", "Signal-to-noise ratios in dB, with commas")
+    noise: str = option(
+        "", "Comma-separated noises to add: files, folders of them, white, pink or brown"
+    )
+    snrs: str = option("20,10", "Comma-separated signal-to-noise ratios, in dB")
     rooms: str = option(
         "",
-        "Impulse responses, folders of them, reverberation times to simulate such as 0.5s, or "
-        "simulated for four of those; with commas",
+        "Comma-separated rooms to test in: impulse response files, folders of them, reverberation "
+        "times to simulate such as 0.5s, or the word simulated for four such times",
     )
     training_rooms: str = option(
         "", "Rooms for multi-condition training; by default it takes every second file of --rooms"
     )
     changed_channel: bool = option(False, "Also test through another channel, and white noise")
-    training: str = option("clean", "Training data", choices=("clean", "multi", "both"))
+    training: str = option(
+        "clean", "Training data, clean or multi-condition", choices=("clean", "multi", "both")
+    )
     nj: int = option(0, "Number of processes; 0 for all cores", (0, 10000))
 
     def check(self) -> None:
@@ -114,8 +122,14 @@ def _interleaved(*groups: list[Condition]) -> list[Condition]:
 
 @dataclass(frozen=True)
 class NetOptions(OutputOptions):
-    input: str = option("", "The net's features, as a system; by default mfcc or hilbert")
-    targets: str = option("phones", "Classes of MFCC's alignments", choices=("phones", "states"))
+    input: str = option(
+        "", "The net's input, written as a system; by default mfcc for mlp, else hilbert"
+    )
+    targets: str = option(
+        "phones",
+        "Classes to learn, from the MFCC system's alignments",
+        choices=("phones", "states"),
+    )
 
 
 def run(program: str, argv: list[str]) -> int:

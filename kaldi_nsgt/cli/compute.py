@@ -32,7 +32,7 @@ class ProgramOptions(Options):
     vtln_map: str = option("", "rspecifier of warp factors, by utterance or speaker")
     utt2spk: str = option("", "rspecifier of speakers, if --vtln-map is by speaker")
     write_utt2dur: str = option("", "wspecifier for the durations, in seconds")
-    output_format: str = option("kaldi", "Format of the matrices", choices=("kaldi", "htk"))
+    output_format: str = option("kaldi", "Format of the output matrices", choices=("kaldi", "htk"))
     print_args: bool = option(True, "Echo the command line to stderr")
 
     def check(self) -> None:

@@ -34,7 +34,9 @@ class HldaOptions(Options):
         "Share of each column's variance to add as noise; raise it for similar pasted streams",
         (0, 100),
     )
-    folded: str = option("", "File for the same transform on spliced frames, for --use-lda-mat")
+    folded: str = option(
+        "", "Also write the transform for spliced frames, for train_lda_mllt.sh --use-lda-mat"
+    )
 
 
 def run(program: str, argv: list[str]) -> int:

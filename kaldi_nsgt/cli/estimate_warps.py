@@ -30,9 +30,9 @@ The features, normalisation and deltas must be those of the model. Write to ark,
 
 @dataclass(frozen=True)
 class WarpOptions(GridOptions):
-    type: str = option("nsgt", "Front end", choices=NAMES)
+    type: str = option("nsgt", "Feature type", choices=NAMES)
     single_gaussians: bool = option(
-        False, "Merge each mixture first, so that it fits no one speaker"
+        False, "Score with one Gaussian per pdf, which fits no speaker in particular"
     )
     nj: int = option(1, "Number of processes", (1, 10000))
 

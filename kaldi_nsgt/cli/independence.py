@@ -47,9 +47,11 @@ among speakers, the share that is sampling noise, and the difference from the fi
 
 @dataclass(frozen=True)
 class IndependenceOptions(Options):
-    plot: str = option("", "Picture of the curves to write: .png, .pdf or .svg")
+    plot: str = option("", "Draw the curves into this .png, .pdf or .svg file")
     utt2spk: str = option("", "rspecifier of the speakers; by default each directory's utt2spk")
-    shuffles: int = option(20, "Number of shuffles that the control averages", (1, math.inf))
+    shuffles: int = option(
+        20, "Times to shuffle utterances among speakers, to estimate sampling noise", (1, math.inf)
+    )
     seed: int = option(0, "Seed of the shuffles", (0, math.inf))
 
 

@@ -23,16 +23,16 @@ from kaldi_nsgt.options import Options, option
 log = logging.getLogger(__name__)
 
 _USAGE = """\
-Write feats.scp and its companions for a data directory, or for a folder of audio files.
+Compute features for a data directory or a folder of audio files, as steps/make_mfcc.sh does.
 Usage: kaldi-nsgt make-feats --type <type> [options] <data-dir> [<log-dir> [<feat-dir>]]
 <log-dir> defaults to <data-dir>/log, and <feat-dir> to <data-dir>/data."""
 
 
 @dataclass(frozen=True)
 class RunOptions(Options):
-    type: str = option("nsgt", "Front end", choices=NAMES)
-    nj: int = option(4, "Number of jobs", (1, 10000))
-    audio: str = option("", "Folder of audio files to list in a new <data-dir>")
+    type: str = option("nsgt", "Feature type", choices=NAMES)
+    nj: int = option(4, "Number of parallel jobs", (1, 10000))
+    audio: str = option("", "Create <data-dir> from the audio files in this folder")
     scheduler: str = option("", "Address of a Dask scheduler whose workers run the jobs")
 
 

@@ -20,7 +20,7 @@ _TYPE_NAMES = {bool: "bool", int: "int", float: "float", str: "string"}
 @dataclass(frozen=True)
 class StandardOptions(Options):
     config: str = option("", "Config file with an option on each line; may be repeated")
-    verbose: int = option(0, "Higher values log more")
+    verbose: int = option(0, "Verbosity level; higher values log more")
     help: bool = option(False, "Show this text")
 
 

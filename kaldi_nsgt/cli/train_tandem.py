@@ -22,14 +22,16 @@ from kaldi_nsgt.transforms.tandem.options import TrainingOptions, require_torch
 log = logging.getLogger(__name__)
 
 _USAGE = f"""\
-Train a net to tell each frame's class, for kaldi-nsgt apply-tandem.
+Train a neural net to classify frames, for kaldi-nsgt apply-tandem.
 Usage: kaldi-nsgt train-tandem [options] <feats> <classes-rspecifier> <model-file>
 {FEATS_HELP} Band nets (all but mlp) need hilbert features, and take no deltas."""
 
 
 @dataclass(frozen=True)
 class SpeakerOptions(Options):
-    utt2spk: str = option("", "Rspecifier of the speakers, in place of a data directory's")
+    utt2spk: str = option(
+        "", "rspecifier of each utterance's speaker; by default the data directory's utt2spk"
+    )
 
 
 def run(program: str, argv: list[str]) -> int:

@@ -22,7 +22,9 @@ _SPLICE = 4  # splice-feats' default context
 @dataclass(frozen=True)
 class DynamicsOptions(Options):
     norm_means: bool = option(True, "Subtract each speaker's mean")
-    norm_vars: bool = option(True, "Also divide by the deviation, if --norm-means")
+    norm_vars: bool = option(
+        True, "With --norm-means, also divide by each speaker's standard deviation"
+    )
     delta_order: int = option(2, "Order of the deltas to append; 0 for none", (0, 3))
 
 

@@ -18,7 +18,7 @@ class InputLayout(Options):
     """How features reach the first layer. The model file keeps these."""
 
     architecture: str = option("mlp", "Kind of net", choices=ARCHITECTURES)
-    window: int = option(0, "Frames that a net sees; 0 for 9 (mlp) or 51 (band nets)", (0, 1001))
+    window: int = option(0, "Input context in frames; 0 for 9 (mlp) or 51 (band nets)", (0, 1001))
     phase_steps: bool = option(
         True,
         "Give band nets each phase's change from the frame before; the paper does not. "
@@ -51,12 +51,16 @@ class InputLayout(Options):
 class TrainingOptions(InputLayout):
     hidden_units: int = option(0, "Hidden units; 0 for 256 (mlp) or 128 (merger)", (0, 20000))
     band_units: int = option(12, "Hidden units of each band net", (1, 1000))
-    fine_tune: bool = option(True, "Let the band nets learn on with the merger; the paper does not")
-    dropout: float = option(0.2, "Share of hidden units, and of band nets, left out", (0, 0.9))
-    learning_rate: float = option(0.003, "Adam's first step size", (1e-8, 1))
-    max_epochs: int = option(40, "Most epochs in each stage of training", (1, 10000))
+    fine_tune: bool = option(
+        True, "Keep training the band nets along with the merger; the paper does not"
+    )
+    dropout: float = option(0.2, "Dropout rate of hidden units, and of whole band nets", (0, 0.9))
+    learning_rate: float = option(0.003, "Initial learning rate of Adam", (1e-8, 1))
+    max_epochs: int = option(40, "Maximum number of epochs in each stage of training", (1, 10000))
     held_out: float = option(0.1, "Share of the speakers that is kept for validation", (0.001, 0.5))
-    seed: int = option(0, "Seed of the weights, the held-out speakers and the order", (0, 2**31))
+    seed: int = option(
+        0, "Seed of the initial weights, the held-out speakers and the batches", (0, 2**31)
+    )
     num_threads: int = option(1, "Number of threads", (1, 1024))
     use_gpu: bool = option(True, "Train on a CUDA GPU, if there is one")
 
