@@ -29,4 +29,5 @@ def test_part_tones_do_too():
 @pytest.mark.parametrize("command", FLAGS)
 def test_every_flag_keeps_its_type_and_default(command, cli):
     assert FLAGS[command]
-    assert FLAGS[command].items() - flags_in(cli(*command.split(), "--help").out).items() == set()
+    shown = cli(*command.split(), "--help")
+    assert FLAGS[command].items() - flags_in(shown.out + shown.err).items() == set()

@@ -57,7 +57,8 @@ def flags_in(help_text):
 
 def flags_of(command):
     words = [Path(sys.executable).with_name("kaldi-nsgt"), *command.split(), "--help"]
-    return flags_in(subprocess.run(words, capture_output=True, text=True, check=True).stdout)
+    done = subprocess.run(words, capture_output=True, text=True, check=True)
+    return flags_in(done.stdout + done.stderr)  # like Kaldi's programs, compute uses stderr
 
 
 def store(folder):
