@@ -4,7 +4,7 @@
 # decode_<model> <folder> <features>...: the half that <folder> is named after, into <folder>/ctm.
 
 # The stages and sizes are those of Kaldi's mini_librispeech, with shorter schedules.
-short_utterances=300 first_triphones=(1500 7000) triphones=(2500 15000) epochs=4
+short_utterances=300 first_triphones=(1500 7000) triphones=(2500 15000) epochs=3
 if given quick; then short_utterances=64 first_triphones=(200 800) triphones=(300 1500) epochs=20; fi
 # Chosen on the development half. Noise fills any beam, so --max-active sets the cost.
 sat_weight=${lm_weight:-14} tdnn_weight=${lm_weight:-9}
@@ -55,7 +55,7 @@ train_tdnn() {
   local dir=$1 source=$exp/$baseline/sat sets=(train) set
   [[ $2 == train ]] || sets+=("$2")
   for set in "${sets[@]}"; do hires_feats "$dir/$set" "$data/$set" "${@:3}"; done
-  cp -r "$source"/{final.mdl,graph} "$dir"
+  cp -rL "$source"/{final.mdl,graph} "$dir"
   python local/tdnn.py train "$dir/final.pt" \
     "ark:gunzip -c $source/ali.1.gz | ali-to-pdf $dir/final.mdl ark:- ark:- |" \
     "$(<"$dir/graph/num_pdfs")" "$epochs" "${sets[@]/#/$dir/}"

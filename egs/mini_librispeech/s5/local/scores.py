@@ -22,8 +22,8 @@ CONDITIONS = ("clean", "15dB", "5dB", "room", "room_15dB")
 class Scores(NamedTuple):
     data_digest: str  # of the utterances, noises and rooms
     features: str
-    training_minutes: float  # of CPU time, with the features
-    decoding_minutes: float
+    training_minutes: float | None  # of CPU time, with the features
+    decoding_minutes: float | None
     errors: dict[str, list[int]]  # by condition, for the utterances in the order of their ids
 
 
@@ -34,8 +34,10 @@ def read_scores(path: Path) -> Scores:
     return Scores(**fields)
 
 
-def cpu_minutes(folder: Path) -> float:
-    """From the output of the shell's `times`."""
+def cpu_minutes(folder: Path) -> float | None:
+    """From the output of the shell's `times`, if the task was timed."""
+    if not (folder / ".times").exists():
+        return None
     parts = re.findall(r"(\d+)m([\d.]+)s", (folder / ".times").read_text())
     return round(sum(int(minutes) + float(seconds) / 60 for minutes, seconds in parts), 1)
 

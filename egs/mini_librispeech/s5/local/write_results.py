@@ -83,8 +83,9 @@ def main(work: Path) -> None:
                 print_tables(systems, said)
                 title = ""
             for name, scores in systems.items():
-                minutes = (f"{scores.training_minutes:.1f}", f"{scores.decoding_minutes:.1f}")
-                costs.append([name, scores.features, model, half, *minutes])
+                minutes = (scores.training_minutes, scores.decoding_minutes)
+                cells = ("not timed" if one is None else f"{one:.1f}" for one in minutes)
+                costs.append([name, scores.features, model, half, *cells])
     print(f"\n\n# The systems, and their cost in CPU minutes\n\n{markdown(costs)}", end="")
 
 
