@@ -1,15 +1,15 @@
 """Pitch-adaptive and phase-based speech features for Kaldi.
 
-`compute` and `part_tones` are the public interface; the submodules are internal.
+`compute`, `OnlineExtractor` and `part_tones` are the public interface; the submodules are internal.
 """
 
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kaldi_nsgt.features.api import compute, part_tones
+    from kaldi_nsgt.features.api import OnlineExtractor, compute, part_tones
 
 __version__ = "0.2.0"
-__all__ = ["compute", "part_tones"]
+__all__ = ["OnlineExtractor", "compute", "part_tones"]
 
 
 def __getattr__(name: str) -> Any:

@@ -12,10 +12,11 @@ from lhotse.utils import compute_num_frames_from_samples
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import OptionError, python_spelling
-from kaldi_nsgt.features.compression import COMPRESSION_STEPS
-from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.registry import NAMES, front_end
-from kaldi_nsgt.features.samples import int16_scale
+from kaldi_nsgt.features.shared.compression import COMPRESSION_STEPS
+from kaldi_nsgt.features.shared.frames import FrameOptions
+from kaldi_nsgt.features.shared.frontend import FrontEndOptions
+from kaldi_nsgt.features.shared.samples import int16_scale
 from kaldi_nsgt.options import suggestion
 
 _FORMAT_VERSION = 1
@@ -44,7 +45,7 @@ class _Config:
             except OptionError as error:
                 errors.append(error)
                 continue
-            if options.snip_edges:
+            if options.frames.snip_edges:
                 raise OptionError("lhotse needs the frame count of snip_edges=False")
             for name, value in options.values().items():  # as plain values, which YAML can hold
                 if getattr(self, name) is not None:
@@ -52,10 +53,10 @@ class _Config:
             return
         raise errors[0]
 
-    def options(self, sampling_rate: float) -> FrameOptions:
+    def options(self, sampling_rate: float) -> FrontEndOptions:
         rate = sampling_rate if self.sample_frequency is None else self.sample_frequency
         with python_spelling():
-            return front_end(self.feature_type).options(**{**vars(self), "sample_frequency": rate})
+            return front_end(self.feature_type).options.of({**vars(self), "sample_frequency": rate})
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "format_version": _FORMAT_VERSION}
@@ -90,18 +91,18 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
     def frame_shift(self) -> float:
         if self.config.sample_frequency is None:
             return self.config.frame_shift / 1000
-        return self.config.options(self.config.sample_frequency).shift_seconds
+        return self.config.options(self.config.sample_frequency).frames.shift_seconds
 
     def feature_dim(self, sampling_rate: int) -> int:
         options = self.config.options(sampling_rate)
-        return _dimensions(self.config.feature_type, options)
+        return front_end(self.config.feature_type).dimension(options)
 
     def extract(self, samples: Any, sampling_rate: int) -> Any:
         """From one channel at ±1. A tensor gives a tensor, and an array an array."""
         if isinstance(samples, torch.Tensor):
             return torch.from_numpy(self.extract(samples.detach().cpu().numpy(), sampling_rate))
         options = self.config.options(sampling_rate)
-        self._check_shift(options, sampling_rate)
+        self._check_shift(options.frames, sampling_rate)
         with python_spelling():
             scaled = int16_scale(samples)
             features = front_end(self.config.feature_type)(scaled, sampling_rate, options)
@@ -138,12 +139,6 @@ class _LogPowerMixing:
     @staticmethod
     def scale(features: Floats, energy_scaling_factor: float) -> Floats:
         return features + float(np.log(max(energy_scaling_factor, 1e-30)))
-
-
-@functools.lru_cache(maxsize=64)
-def _dimensions(feature_type: str, options: FrameOptions) -> int:
-    silence = np.zeros(options.length_samples + options.shift_samples, np.float32)
-    return front_end(feature_type)(silence, options.sample_frequency, options).shape[1]
 
 
 def _registered_name(feature_type: str) -> str:

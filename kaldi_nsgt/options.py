@@ -5,8 +5,8 @@ import difflib
 import functools
 import math
 import numbers
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,12 @@ from kaldi_nsgt.errors import OptionError
 Value = bool | int | float | str
 V = TypeVar("V", bool, int, float, str)
 Group = TypeVar("Group", bound="Options")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _once_a_class(function: Function) -> Function:
+    """functools.cache, whose own signature makes mypy doubt that these classes are hashable."""
+    return cast(Function, functools.cache(function))
 
 
 class Option(NamedTuple):
@@ -75,53 +81,113 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 @dataclasses.dataclass(frozen=True)
 class Options:
-    """The base of all option groups. A front end inherits from the groups that it uses."""
+    """A group of options. A field is an `option`, or another group, as in Kaldi's MfccOptions.
+
+    Users see one flat list of names, so `of` takes them flat. A group that several others hold,
+    such as the frames', is made once and shared.
+    """
+
+    # Changes to what the nested groups declare, such as {"bandwidth": {"default": 60.0}}.
+    REDECLARED: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
     def __post_init__(self) -> None:
-        for name, declared in self.declared().items():
+        for name, declared in _own_options(type(self)).items():
             if (value := getattr(self, name)) is not declared.default:
                 object.__setattr__(self, name, declared.checked(value))
         self.check()
 
     def check(self) -> None:
-        """Refuse values that don't fit together. Overrides call `super().check()` first."""
+        """Refuse values that don't fit together. Nested groups have checked themselves by then."""
 
     @classmethod
     def declared(cls) -> dict[str, Option]:
-        return _declared(cls)  # type: ignore[arg-type]
+        """All options by name, with those of the nested groups."""
+        return _declared(cls)
 
     @classmethod
-    def with_default(cls, name: str, default: V) -> V:
-        """Declare an inherited option again with another default."""
-        inherited = cls.declared()[name]
-        return option(default, inherited.help, inherited.within, inherited.choices)
+    def implied(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> dict[str, Any]:
+        """Other defaults that the given `values` bring with them, as a preset does."""
+        return {}
 
     @classmethod
     def completed(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         """The given `values`, with those that they imply."""
-        return dict(values)
+        implied: dict[str, Any] = {}
+        for group in (cls, *_groups(cls).values()):
+            implied |= group.implied(values, cls.declared())
+        return {**implied, **values}
 
     @classmethod
     def of(cls: type[Group], values: Mapping[str, Any]) -> Group:
         """From keywords that may be misspelt."""
+        declared = cls.declared()
         for name in values:
-            if name not in cls.declared():
-                raise OptionError(f"unknown option {name}{suggestion(name, cls.declared())}")
-        return cls(**cls.completed(values))
+            if name not in declared:
+                raise OptionError(f"unknown option {name}{suggestion(name, declared)}")
+        defaults = {name: declared[name].default for name in cls.REDECLARED}
+        return _made(cls, {**defaults, **cls.completed(values)}, {})
 
     @classmethod
-    def among(cls: type[Group], values: Mapping[str, Any]) -> Group:
+    def picked_from(cls: type[Group], values: Mapping[str, Any]) -> Group:
         """From those of `values` that belong to this class."""
         return cls.of({name: values[name] for name in cls.declared() if name in values})
 
+    @classmethod
+    def field_of(cls, group: type["Options"]) -> str | None:
+        """The field that holds a group of this class, if there is one."""
+        return _field_of(cls, group)
+
     def values(self) -> dict[str, Value]:
-        return dataclasses.asdict(self)
+        """Flat, as `of` takes them."""
+        values: dict[str, Value] = {}
+        for name in _groups(type(self)):
+            values |= getattr(self, name).values()
+        return values | {name: getattr(self, name) for name in _own_options(type(self))}
+
+    def refuse_changed(self, names: Iterable[str], form: str, reason: str) -> None:
+        """For options that have no part in `form`, a flag with its value: none is ignored."""
+        values, declared = self.values(), self.declared()
+        for name in names:
+            if values[name] != declared[name].default:
+                raise OptionError(
+                    f"{declared[name].flag} does not apply to {form}, which {reason}; leave it out"
+                )
 
 
-@functools.cache
-def _declared(group: type[Options]) -> dict[str, Option]:
-    fields: Any = dataclasses.fields(group)
+def _made(group: type[Group], values: Mapping[str, Any], made: dict[type, Any]) -> Group:
+    if group not in made:
+        nested = {name: _made(one, values, made) for name, one in _groups(group).items()}
+        own = {name: values[name] for name in _own_options(group) if name in values}
+        made[group] = group(**nested, **own)
+    return made[group]
+
+
+@_once_a_class
+def _own_options(group: type[Options]) -> dict[str, Option]:
+    fields: Any = [field for field in dataclasses.fields(group) if field.metadata]
     return {field.name: Option(field.name, field.default, **field.metadata) for field in fields}
+
+
+@_once_a_class
+def _groups(group: type[Options]) -> dict[str, type[Options]]:
+    fields: Any = dataclasses.fields(group)
+    return {field.name: field.type for field in fields if not field.metadata}
+
+
+@_once_a_class
+def _field_of(holder: type[Options], group: type[Options]) -> str | None:
+    return next((name for name, one in _groups(holder).items() if issubclass(one, group)), None)
+
+
+@_once_a_class
+def _declared(group: type[Options]) -> dict[str, Option]:
+    declared: dict[str, Option] = {}
+    for nested in _groups(group).values():
+        declared |= nested.declared()
+    declared |= _own_options(group)
+    return declared | {
+        name: declared[name]._replace(**new) for name, new in group.REDECLARED.items()
+    }
 
 
 def value_text(value: Value) -> str:

@@ -1,8 +1,7 @@
 """Pictures of an utterance through a front end, and of the modulation filters' responses."""
 
-import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,16 +12,17 @@ from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.cepstrum import floored_log
 from kaldi_nsgt.dsp.pitch.search import Pitch
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.features.frames import WindowOptions
+from kaldi_nsgt.features import nsgt, straight
 from kaldi_nsgt.features.hilbert import HilbertOptions
-from kaldi_nsgt.features.mfcc import fourier_spectra
 from kaldi_nsgt.features.moments import MomentsOptions
-from kaldi_nsgt.features.nsgt import NsgtSpectrumOptions, nsgt_spectra
-from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
 from kaldi_nsgt.features.rasta import RastaOptions, modulation_filters
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.features.straight import StraightSpectrumOptions, straight_spectra
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.blocks import Blocks, joined
+from kaldi_nsgt.features.shared.cepstra import fourier_spectra
+from kaldi_nsgt.features.shared.frames import WindowOptions
+from kaldi_nsgt.features.shared.frontend import FrontEndOptions, usable_samples
+from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_in, track_pitch
+from kaldi_nsgt.features.shared.source import Utterance
 from kaldi_nsgt.options import Value, option
 
 if TYPE_CHECKING:
@@ -34,17 +34,27 @@ HARMONIC_TYPES = ("nsgt", "phasegram")  # they share figure 1 of Tüske et al. (
 _RANGE_DB = 70
 _DECIBELS = 10 / math.log(10)  # for each unit of a natural log of power
 _UNVOICED_OPACITY = 0.15
+_NO_BANDS = {
+    "num_ceps": 0,
+    "num_mel_bins": 3,
+}  # for spectra, whose frames may be too short for more
 
 
 @dataclass(frozen=True)
-class ViewOptions(PitchOptions, WindowOptions):
+class ViewOptions(FrontEndOptions):
+    pitch: PitchOptions
+    window: WindowOptions
     max_freq: float = option(4000.0, "Top of the frequency axis, in Hz", (100, math.inf))
     start: float = option(0.0, "Where the picture starts, in seconds", (0, 1e6))
     duration: float = option(10.0, "The most that it shows, in seconds", (0.01, 600))
 
     @property
     def top(self) -> float:
-        return min(self.max_freq, self.nyquist)
+        return min(self.max_freq, self.frames.nyquist)
+
+    @property
+    def bin_hz(self) -> float:
+        return self.frames.sample_frequency / self.window.fft_size
 
 
 class Panel(NamedTuple):
@@ -60,23 +70,24 @@ def draw(
     feature_type: str, samples: Floats, rate: int, f0: ArrayLike | None, values: Values, title: str
 ) -> "Figure":
     """The spectrogram with F0, and below it the features before their DCT."""
-    view = ViewOptions.among(values)
-    whole = Utterance.prepare(samples, rate, view, f0)
-    first = round(view.start / view.shift_seconds)
-    if first >= whole.grid.size:
+    view = ViewOptions.picked_from(values)
+    frames, shift = view.frames, view.frames.shift_seconds
+    utterance = Utterance(usable_samples(samples, rate, frames), frames, f0)
+    first = round(view.start / shift)
+    if first >= utterance.grid.size:
         raise InputError(f"it ends before --start={view.start:g}")
-    shown = slice(
-        first, min(first + math.ceil(view.duration / view.shift_seconds), whole.grid.size)
-    )
-    track = np.column_stack(pitch_of(whole, view))[shown]
-    utterance = dataclasses.replace(whole, grid=whole.grid.part(shown), given_f0=track)
-    pitch, times = Pitch(*track.T), utterance.grid.centres / view.sample_frequency
+    shown = slice(first, min(first + math.ceil(view.duration / shift), utterance.grid.size))
+    track = joined(track_pitch(utterance, view.pitch)).values[shown]
+    utterance.grid, utterance.given_f0 = utterance.grid.part(shown), track
+    pitch, times = pitch_in(track), utterance.grid.centres / frames.sample_frequency
 
-    spectrogram = _spectrum_panel("Spectrogram and F0", fourier_spectra(utterance, view), view)
+    spectrogram = _spectrum_panel(
+        "Spectrogram and F0", fourier_spectra(utterance.blocks(), view.window), view
+    )
     panels = [spectrogram, *_panels(feature_type, utterance, values, view, pitch)]
     figure = _figure(title, 0.6 + 2.5 * len(panels))
     axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    edges = times[0] - view.shift_seconds / 2, times[-1] + view.shift_seconds / 2
+    edges = times[0] - shift / 2, times[-1] + shift / 2
     for axis, (name, matrix, unit, colours, row_hz, row_name) in zip(axes, panels, strict=True):
         extent = (*edges, -0.5 * (row_hz or 1), (matrix.shape[1] - 0.5) * (row_hz or 1))
         image = axis.imshow(
@@ -104,8 +115,8 @@ def draw_responses(options: RastaOptions) -> "Figure":
     """The gain of each of rasta's filters over modulation frequency."""
     figure = _figure("Modulation filters", 4)
     axis = figure.subplots()
-    hertz = np.linspace(0, 0.5 / options.shift_seconds, 1001)
-    delay = np.exp(-2j * np.pi * hertz * options.shift_seconds)
+    hertz = np.linspace(0, 0.5 / options.frames.shift_seconds, 1001)
+    delay = np.exp(-2j * np.pi * hertz * options.frames.shift_seconds)
     for label, numerator, denominator in modulation_filters(options):
         response = np.polyval(numerator[::-1], delay) / np.polyval(denominator[::-1], delay)
         axis.plot(hertz, np.abs(response), label=label)
@@ -119,24 +130,24 @@ def _panels(
     name: str, utterance: Utterance, values: Values, view: ViewOptions, pitch: Pitch
 ) -> list[Panel]:
     if name in HARMONIC_TYPES:
-        amplitudes = nsgt_spectra(utterance, NsgtSpectrumOptions.among(values))
         phases = _bands("phasegram", utterance, {"max_phase_freq": view.top, **values})
         opacity = np.broadcast_to(np.where(pitch.voiced, 1, _UNVOICED_OPACITY), phases.T.shape)
         cyclic = {"cmap": "twilight_shifted", "vmin": -np.pi, "vmax": np.pi, "alpha": opacity}
-        bin_hz = view.sample_frequency / view.fft_size
         return [
-            _spectrum_panel("NSGT amplitudes", amplitudes, view),
-            Panel("Phasegram (pale where unvoiced)", phases, "radians", cyclic, bin_hz),
+            _nsgt_panel(utterance, values, view),
+            Panel("Phasegram (pale where unvoiced)", phases, "radians", cyclic, view.bin_hz),
         ]
     if name == "straight":
-        options = StraightSpectrumOptions.among(values)
-        spectra = straight_spectra(utterance, options)
+        options = straight.StraightOptions.picked_from({**values, **_NO_BANDS})
+        spectra = straight.analyse(utterance, options)
         return [_spectrum_panel(f"STRAIGHT spectra: {options.mode}", spectra, view)]
     if name == "f0":
         return []
     bands = _bands(name, utterance, values)
     if name == "moments":
-        frequencies, cepstra = np.hsplit(bands, [MomentsOptions.among(values).num_mel_bins])
+        frequencies, cepstra = np.hsplit(
+            bands, [MomentsOptions.picked_from(values).mel.num_mel_bins]
+        )
         panels = [_signed_panel("Mean frequency, less the band's average", frequencies, "Hz")]
         if cepstra.size:
             appended = _signed_panel("Appended cepstra, likewise", cepstra)
@@ -144,25 +155,41 @@ def _panels(
         return panels
     if name == "rasta":
         titles = [
-            f"Log bands: {label}" for label, *_ in modulation_filters(RastaOptions.among(values))
+            f"Log bands: {label}"
+            for label, *_ in modulation_filters(RastaOptions.picked_from(values))
         ]
     elif name == "hilbert":
-        has_phases = HilbertOptions.among(values).phase_output == "phase"
+        has_phases = HilbertOptions.picked_from(values).phase_output == "phase"
         second = "Instantaneous phases" if has_phases else "Power-weighted frequencies"
         titles = ["Log envelopes, less each band's average", f"{second}, likewise"]
     else:
-        return [Panel(f"Log bands of {name}", _DECIBELS * bands, "dB", _levels(_DECIBELS * bands))]
+        return [_band_panel(name, bands, values)]
     return list(map(_signed_panel, titles, np.hsplit(bands, len(titles))))
 
 
 def _bands(name: str, utterance: Utterance, values: Values) -> Floats:
     chosen = front_end(name)
-    return chosen.function(utterance, chosen.options.among({**values, "num_ceps": 0}))
+    options = chosen.options.picked_from({**values, "num_ceps": 0})
+    return joined(chosen.blocks(utterance, options, chosen.warp_of(options))).values
 
 
-def _spectrum_panel(title: str, spectra: Iterable[Floats], view: ViewOptions) -> Panel:
-    decibels = _DECIBELS * floored_log(np.concatenate(list(spectra)))
-    return Panel(title, decibels, "dB", _levels(decibels), view.sample_frequency / view.fft_size)
+def _nsgt_panel(utterance: Utterance, values: Values, view: ViewOptions) -> Panel:
+    if values.get("integration") == "magnitude":  # they never lie on the FFT's grid
+        return _band_panel("nsgt", _bands("nsgt", utterance, values), values)
+    options = nsgt.NsgtOptions.picked_from({**values, **_NO_BANDS})
+    return _spectrum_panel("NSGT amplitudes", nsgt.analyse(utterance, options), view)
+
+
+def _band_panel(name: str, bands: Floats, values: Values) -> Panel:
+    if values.get("filter_bank") == "auditory":
+        return Panel("Tenth roots of the auditory bands", bands, "", {"cmap": "gray_r"})
+    decibels = _DECIBELS * bands * (2 if values.get("integration") == "magnitude" else 1)
+    return Panel(f"Log bands of {name}", decibels, "dB", _levels(decibels))
+
+
+def _spectrum_panel(title: str, spectra: Blocks, view: ViewOptions) -> Panel:
+    decibels = _DECIBELS * floored_log(joined(spectra).values)
+    return Panel(title, decibels, "dB", _levels(decibels), view.bin_hz)
 
 
 def _levels(decibels: Floats) -> dict[str, Any]:

@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from kaldi_nsgt.features.registry import NAMES
 from tests.support.corpora import ROOT
 
 BELOW = {
@@ -19,6 +20,12 @@ def test_imports_point_one_way(layer):
     for path in (ROOT / "kaldi_nsgt" / layer).rglob("*.py"):
         used = set(re.findall(r"(?:from|import) kaldi_nsgt\.(\w+)", path.read_text()))
         assert used <= BELOW[layer] | {layer, "errors", "locking", "logs", "options"}, path
+
+
+def test_no_front_end_imports_another():
+    for name in NAMES:
+        text = (ROOT / f"kaldi_nsgt/features/{name}.py").read_text()
+        assert set(re.findall(r"from kaldi_nsgt\.features\.?(\w*)", text)) == {"shared"}, name
 
 
 def test_one_module_imports_kaldiio():

@@ -9,7 +9,7 @@ from lhotse.dataset import OnTheFlyFeatures
 from lhotse.features.base import FeatureExtractor, get_extractor_type
 
 import kaldi_nsgt.lhotse as ours
-from kaldi_nsgt import compute
+from kaldi_nsgt import OnlineExtractor, compute
 from kaldi_nsgt.features.registry import NAMES
 from tests.support.corpora import ROOT
 from tests.support.programs import shell
@@ -239,3 +239,10 @@ def test_the_command_line(cuts, tmp_path):
 def test_a_config_stored_by_version_0_1_opens():
     extractor = FeatureExtractor.from_yaml(ROOT / "tests/stored/nsgt-0.1.0.yaml")
     assert extractor.config == ours.NsgtConfig(bandwidth=60)
+
+
+def test_an_online_config_gives_what_a_stream_will(speech):
+    extractor = FeatureExtractor.from_dict(extractor_of("nsgt", online=True).to_dict())
+    stream = OnlineExtractor("nsgt", 16000, snip_edges=False)
+    expected = np.vstack((stream.accept_waveform(speech), stream.input_finished()))
+    np.testing.assert_array_equal(extractor.extract(speech / 32768, 16000), expected)

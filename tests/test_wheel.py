@@ -40,7 +40,9 @@ def test_the_programs_and_steps_work_from_a_wheel(train, cli):
         return shell(command, env=environment).stdout
 
     def modules(package):
-        return {path.relative_to(package) for path in package.rglob("*.py")}
+        return {
+            path.relative_to(package) for path in package.rglob("*.py*") if path.suffix != ".pyc"
+        }
 
     package = install_wheel()
     path = f"{os.path.abspath('env/bin')}:{os.defpath}:{Path(shutil.which('bash')).parent}"

@@ -26,12 +26,12 @@ def write_classes(folder: Path, classes: Iterable[tuple[str, Integers]]) -> None
 def main() -> None:
     parser = Parser("", RecogniserOptions.declared() | DynamicsOptions.declared(), relaxed=True)
     values, (task, *names) = parser.parse(sys.argv[1:])
-    dynamics = DynamicsOptions.among(values)
+    dynamics = DynamicsOptions.picked_from(values)
 
     def recogniser(dictionary: Path) -> Recogniser:
         lexicon = Lexicon.read(dictionary / "lexicon.txt")
         arpa = (dictionary / "lm.arpa").read_text()
-        return Recogniser(lexicon, arpa, RecogniserOptions.among(values), dynamics)
+        return Recogniser(lexicon, arpa, RecogniserOptions.picked_from(values), dynamics)
 
     match task, [Path(name) for name in names]:
         case "paste", [target, *sources]:

@@ -43,7 +43,7 @@ def run(program: str, argv: list[str]) -> int:
 
 def _apply(arguments: Arguments) -> None:
     model, feats, output = arguments.expect(3)
-    options, net = ApplyOptions.among(arguments.values), TandemNet.read(model)
+    options, net = ApplyOptions.picked_from(arguments.values), TandemNet.read(model)
     if options.dim > len(net.classes):
         if "dim" in arguments.values:
             raise OptionError(f"--dim={options.dim} exceeds the {len(net.classes)} classes")

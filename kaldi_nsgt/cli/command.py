@@ -36,7 +36,7 @@ def run_with(
         print(parser.help(), file=sys.stderr if like_kaldi else sys.stdout)
         return 0
     arguments = parser.parse(argv)
-    set_verbosity(StandardOptions.among(arguments.values).verbose)
+    set_verbosity(StandardOptions.picked_from(arguments.values).verbose)
     try:
         return work(arguments) or 0
     except WrongArgumentCount:

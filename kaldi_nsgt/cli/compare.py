@@ -145,7 +145,7 @@ def _compare(arguments: Arguments) -> None:
     from kaldi_nsgt.evaluation.graphs import read_arpa
     from kaldi_nsgt.evaluation.report import write_report
 
-    settings, options = CompareOptions.among(values), RecogniserOptions.among(values)
+    settings, options = CompareOptions.picked_from(values), RecogniserOptions.picked_from(values)
     if settings.arpa and options.unit == "phone":
         raise OptionError("--unit=phone decodes without a language model; drop --arpa")
     train, test, work = map(Path, positionals[:3])
@@ -171,7 +171,7 @@ def _system(text: str, config: str, shared: dict[str, Value]) -> "System":
 
     try:
         parts, own, nets = _terms(text, config, shared)
-        return System(parts, DynamicsOptions.among({**shared, **own}), nets)
+        return System(parts, DynamicsOptions.picked_from({**shared, **own}), nets)
     except ValueError as error:
         raise OptionError(f"system {text!r}: {error}") from None
 
@@ -199,7 +199,9 @@ def _terms(
         if "f0" in values or "channel" in values:
             raise OptionError("--f0 and --channel cannot apply to the noisy copies")
         own.update(values)
-        parts.append(Part(name, tuple(chosen.options.among({**shared, **values}).values().items())))
+        parts.append(
+            Part(name, tuple(chosen.options.picked_from({**shared, **values}).values().items()))
+        )
     return tuple(parts), own, tuple(nets)
 
 
@@ -208,7 +210,7 @@ def _net(name: str, flags: list[str], config: str, shared: dict[str, Value]) -> 
 
     require_torch()
     values = _values(parser_of("", NetOptions, TrainingOptions), [f"--architecture={name}", *flags])
-    settings, options = NetOptions.among(values), TrainingOptions.among(values)
+    settings, options = NetOptions.picked_from(values), TrainingOptions.picked_from(values)
     usual = "hilbert --normalize=false" if options.has_bands else _BASELINE
     parts, own, nets = _terms(settings.input or usual, config, shared)
     if nets:

@@ -13,9 +13,8 @@ from kaldi_nsgt.cli.parsing import Arguments, wants_help
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
-from kaldi_nsgt.features.frames import FrameOptions
-from kaldi_nsgt.features.frontend import FrontEnd
 from kaldi_nsgt.features.registry import NAMES, front_end
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.io.audio.recording import RECORDINGS
 from kaldi_nsgt.io.tables import matrices
 from kaldi_nsgt.io.tables.reader import FLOATS, MATRICES, WORDS, Lookup, read_table
@@ -60,11 +59,13 @@ def run(program: str, argv: list[str]) -> int:
 
 def _compute(chosen: FrontEnd[Any], command_line: str, arguments: Arguments) -> int:
     values = arguments.values
-    settings = ProgramOptions.among(values)
+    settings = ProgramOptions.picked_from(values)
     if settings.print_args:
         print(command_line, file=sys.stderr)
     positionals = arguments.expect(2)
-    extractor = Extractor(chosen, chosen.options.among(values), InputOptions.among(values))
+    extractor = Extractor(
+        chosen, chosen.options.picked_from(values), InputOptions.picked_from(values)
+    )
     with contextlib.suppress(_NothingDone):
         _convert(extractor, settings, positionals[0], positionals[1])
     extractor.log_total()
@@ -107,7 +108,6 @@ def _convert(extractor: Extractor, settings: ProgramOptions, audio: str, feature
             raise _NothingDone
 
 
-def _htk_bytes(features: Floats, options: FrameOptions) -> bytes:
-    return matrices.htk_bytes(
-        features, options.shift_seconds, getattr(options, "use_energy", False)
-    )
+def _htk_bytes(features: Floats, options: FrontEndOptions) -> bytes:
+    has_energy = bool(options.values().get("use_energy"))
+    return matrices.htk_bytes(features, options.frames.shift_seconds, has_energy)

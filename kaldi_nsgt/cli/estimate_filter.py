@@ -6,19 +6,22 @@ import logging
 import os
 from collections.abc import Generator
 from pathlib import Path
+from typing import ClassVar
 
 from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import feature_parser
 from kaldi_nsgt.cli.parsing import Arguments
-from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.extraction.extractor import Extracted, Extractor, InputOptions
-from kaldi_nsgt.features.cepstra import MelOptions, log_mel_bands
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.mfcc import fourier_spectra
 from kaldi_nsgt.features.rasta import PAPER_MEL_BINS, RastaOptions
-from kaldi_nsgt.features.rasta_file import filter_file_bytes
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.bands import MelOptions, mel_bands, mel_filters
+from kaldi_nsgt.features.shared.blocks import Blocks, Context
+from kaldi_nsgt.features.shared.cepstra import fourier_spectra
+from kaldi_nsgt.features.shared.compression import CompressionOptions, compress
+from kaldi_nsgt.features.shared.frames import WindowOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.modulation_file import filter_file_bytes
+from kaldi_nsgt.features.shared.source import Source
 from kaldi_nsgt.io.atomic import replacing
 from kaldi_nsgt.io.audio.recording import RECORDINGS
 from kaldi_nsgt.io.data_dir import read_sources
@@ -36,8 +39,15 @@ Usage: kaldi-nsgt estimate-filter [options] <wav-rspecifier|data-dir> <filter-fi
 
 
 @dataclasses.dataclass(frozen=True)
-class BandOptions(MelOptions):
-    num_mel_bins: int = MelOptions.with_default("num_mel_bins", PAPER_MEL_BINS)
+class LogBandOptions(FrontEndOptions):
+    window: WindowOptions
+    mel: MelOptions
+    compression: CompressionOptions
+
+    REDECLARED: ClassVar = {"num_mel_bins": {"default": PAPER_MEL_BINS}}
+
+    def check(self) -> None:
+        mel_filters(self.mel, self.window.fft_size, self.mel.vtln_warp)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,11 +60,31 @@ class DesignOptions(Options):
     )
 
 
-def _log_bands(utterance: Utterance, options: BandOptions) -> Floats:
-    return log_mel_bands(fourier_spectra(utterance, options), utterance, options)
+def _spectra(source: Source, options: LogBandOptions) -> Blocks:
+    return fourier_spectra(source.blocks(), options.window)
 
 
-_BANDS = FrontEnd("bands", "The trajectories that rasta filters", BandOptions, _log_bands)
+def _log_bands(spectra: Blocks, warp: float, options: LogBandOptions) -> Blocks:
+    return compress(mel_bands(spectra, warp, options.mel, options.window), options.compression)
+
+
+def _dimension(options: LogBandOptions) -> int:
+    return options.mel.num_mel_bins
+
+
+def _context(options: LogBandOptions, warp: float) -> Context:
+    return options.compression.context
+
+
+_BANDS = FrontEnd(
+    "bands",
+    "The trajectories that rasta filters",
+    LogBandOptions,
+    _spectra,
+    _log_bands,
+    _dimension,
+    _context,
+)
 
 
 class _NothingDone(Exception):
@@ -70,19 +100,21 @@ def run(program: str, argv: list[str]) -> int:
 
 def _write(arguments: Arguments) -> int:
     values, positionals = arguments.values, arguments.expect(2)
-    extractor = Extractor(_BANDS, BandOptions.among(values), InputOptions.among(values))
+    extractor = Extractor(
+        _BANDS, LogBandOptions.picked_from(values), InputOptions.picked_from(values)
+    )
     corpus, output = positionals
     if is_standard(output) or (os.path.exists(output) and not os.path.isfile(output)):
         raise UserError(f"the filter must go to a regular file, which {output!r} is not")
     try:
-        _estimate(extractor, corpus, DesignOptions.among(values), Path(output))
+        _estimate(extractor, corpus, DesignOptions.picked_from(values), Path(output))
     except _NothingDone:
         return 1
     return 0
 
 
 def _estimate(extractor: Extractor, corpus: str, design: DesignOptions, output: Path) -> None:
-    frame_rate = extractor.options.sample_frequency / extractor.options.shift_samples
+    frame_rate = extractor.options.frames.frame_rate
     spectrum = ModulationSpectrum(frame_rate)
     # Opened first: a place that cannot be written should not cost a pass over the corpus.
     with replacing(output) as stream, contextlib.closing(_extracted(corpus, extractor)) as results:

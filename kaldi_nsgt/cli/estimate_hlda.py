@@ -45,7 +45,7 @@ def run(program: str, argv: list[str]) -> int:
 
 def _write(arguments: Arguments) -> None:
     output, *parts = arguments.expect(2, up_to=math.inf)
-    options = HldaOptions.among(arguments.values)
+    options = HldaOptions.picked_from(arguments.values)
     if os.path.isfile(output) and is_stats_file(output):
         raise UserError(f"{output} holds statistics; the first argument is the matrix to write")
     stats = summed((name, read_stats(name)) for name in parts)

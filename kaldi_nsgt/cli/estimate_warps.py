@@ -46,13 +46,13 @@ def run(program: str, argv: list[str]) -> int:
 def _write(name: str, arguments: Arguments) -> None:
     model, data, pdf_table, output = arguments.expect(4)
     values = arguments.values
-    settings, chosen = WarpOptions.among(values), front_end(name)
+    settings, chosen = WarpOptions.picked_from(values), front_end(name)
     if settings.type != name:
         raise OptionError("--type belongs on the command line, not in a config file")
     if not chosen.uses_warp:
         raise OptionError(f"--type={name} has no mel bands to warp")
     for factor in settings.factors:  # or each utterance would be skipped for the same reason
-        chosen.options.among({**values, "vtln_warp": factor})
+        chosen.options.picked_from({**values, "vtln_warp": factor})
     mixtures = read_mixtures(model)
     search = WarpSearch(
         name, values, list(map(merged, mixtures)) if settings.single_gaussians else mixtures

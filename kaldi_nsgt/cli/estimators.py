@@ -20,4 +20,4 @@ def dynamics_for(arguments: Arguments, feats: Sequence[str]) -> DynamicsOptions:
         for name, declared in DynamicsOptions.declared().items():
             if name in arguments.values:
                 log.warning("%s has no effect on features from an rspecifier", declared.flag)
-    return DynamicsOptions.among(arguments.values)
+    return DynamicsOptions.picked_from(arguments.values)

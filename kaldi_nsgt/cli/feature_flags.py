@@ -5,18 +5,13 @@ from typing import Any
 
 from kaldi_nsgt.cli.parsing import Parser
 from kaldi_nsgt.extraction.extractor import InputOptions
-from kaldi_nsgt.features.cepstra import CepstrumOptions
-from kaldi_nsgt.features.compression import COMPRESSION_STEPS
-from kaldi_nsgt.features.frontend import FrontEnd
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd
 from kaldi_nsgt.options import Option, Options
 
 # What a config for compute-mfcc-feats can hold, whether or not a front end has a use for it.
 _KALDI_FLAGS = {
-    **{
-        name: one
-        for name, one in CepstrumOptions.declared().items()
-        if name not in COMPRESSION_STEPS
-    },
+    **{name: one for name, one in CepstrumOptions.declared().items() if name != "online"},
     "max_feature_vectors": Option("max_feature_vectors", -1, ""),
     "debug_mel": Option("debug_mel", False, ""),
     "print_args": Option("print_args", True, ""),

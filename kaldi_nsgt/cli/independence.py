@@ -64,7 +64,7 @@ def _write(arguments: Arguments) -> None:
     output, *rest = arguments.expect(4, up_to=math.inf)
     if len(rest) % 3:
         raise WrongArgumentCount
-    options = IndependenceOptions.among(arguments.values)
+    options = IndependenceOptions.picked_from(arguments.values)
     labels, feats, classes = rest[::3], rest[1::3], rest[2::3]
     if len(set(labels)) < len(labels):
         raise UserError(f"the label {max(labels, key=labels.count)} occurs twice")

@@ -46,7 +46,7 @@ def _install(arguments: Arguments) -> None:
     written = (_content(local / _RECORD) or b"").decode(errors="replace").splitlines()
     stale = [path for path, step in steps.items() if _content(path) != step]
     changed = [path for path in stale if os.path.lexists(path) and not _is_ours(path, written)]
-    if changed and not InstallOptions.among(arguments.values).force:
+    if changed and not InstallOptions.picked_from(arguments.values).force:
         names = " ".join(map(str, changed))
         raise UserError(
             f"nothing was installed, since these differ from the steps: {names}; "

@@ -42,11 +42,11 @@ def run(program: str, argv: list[str]) -> int:
 
 def _make(arguments: Arguments, argv: list[str]) -> int:
     arguments.expect(1, up_to=3)
-    verbose = StandardOptions.among(arguments.values).verbose
+    verbose = StandardOptions.picked_from(arguments.values).verbose
     data, planner = prepare(arguments, argv)
     with contextlib.ExitStack() as stack:
         runner = run_jobs
-        if scheduler := RunOptions.among(arguments.values).scheduler:
+        if scheduler := RunOptions.picked_from(arguments.values).scheduler:
             client = stack.enter_context(cluster.connect(scheduler))
             runner = functools.partial(cluster.run_jobs_on, client)
         plan = stack.enter_context(supervised(data, planner))
@@ -63,11 +63,11 @@ def parser_for(argv: list[str]) -> Parser:
 def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], RunPlan]]:
     """The data directory, and what starts a run on it."""
     values, positionals = arguments
-    set_verbosity(StandardOptions.among(values).verbose)
-    settings = RunOptions.among(values)
+    set_verbosity(StandardOptions.picked_from(values).verbose)
+    settings = RunOptions.picked_from(values)
     if settings.type != chosen_type(argv, RunOptions.type):
         raise OptionError("--type belongs on the command line, not in a config file")
-    front_end(settings.type).options.among(values)  # refuse bad options before any output
+    front_end(settings.type).options.picked_from(values)  # refuse bad options before any output
     data = Path(positionals[0])
     if settings.audio:
         list_audio(Path(settings.audio), data)

@@ -63,12 +63,12 @@ def run(program: str, argv: list[str]) -> int:
 
 def _draw(arguments: Arguments) -> None:
     values = arguments.values
-    settings = PlotOptions.among(values)
+    settings = PlotOptions.picked_from(values)
     positionals = arguments.expect(1 if settings.responses else 2)
     picture = Path(positionals[-1])
     kind = picture_format(picture)
     if settings.responses:
-        figure = plot.draw_responses(RastaOptions.among(values))
+        figure = plot.draw_responses(RastaOptions.picked_from(values))
     else:
         figure = _draw_utterance(positionals[0], settings, values)
     with replacing(picture) as stream:
@@ -78,7 +78,7 @@ def _draw(arguments: Arguments) -> None:
 
 def _draw_utterance(source: str, settings: PlotOptions, values: plot.Values) -> "Figure":
     key, recording, segment = _find(source, settings.utt)
-    inputs, f0 = InputOptions.among(values), None
+    inputs, f0 = InputOptions.picked_from(values), None
     values = {"sample_frequency": recording.rate, **values}
     try:
         if inputs.f0:

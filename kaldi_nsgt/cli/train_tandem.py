@@ -41,12 +41,12 @@ def run(program: str, argv: list[str]) -> int:
 
 def _train(arguments: Arguments) -> None:
     feats, classes, output = arguments.expect(3)
-    options, is_directory = TrainingOptions.among(arguments.values), os.path.isdir(feats)
+    options, is_directory = TrainingOptions.picked_from(arguments.values), os.path.isdir(feats)
     dynamics = dynamics_for(arguments, [feats])
     if is_directory:
         dynamics = options.dynamics(arguments.values)
     speakers_of: Callable[[list[str]], dict[str, str]]
-    if utt2spk := SpeakerOptions.among(arguments.values).utt2spk:
+    if utt2spk := SpeakerOptions.picked_from(arguments.values).utt2spk:
         speakers_of = functools.partial(_listed_speakers, dict(read_table(utt2spk, WORDS)))
     elif is_directory:
         speakers_of = functools.partial(read_speakers, Path(feats))

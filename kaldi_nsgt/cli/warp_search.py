@@ -49,13 +49,13 @@ class _Searcher:
 
     def __init__(self, search: WarpSearch) -> None:
         self._search, self._stack = search, contextlib.ExitStack()
-        self._factors = GridOptions.among(search.values).factors
+        self._factors = GridOptions.picked_from(search.values).factors
 
     def best_warp(self, speaker: AlignedSpeaker) -> float | None:
         features = dict(self._features(speaker)) if speaker.pdfs else {}
         if not features.keys() & speaker.pdfs.keys():
             return None
-        mixtures, dynamics = self._search.mixtures, DynamicsOptions.among(self._search.values)
+        mixtures, dynamics = self._search.mixtures, DynamicsOptions.picked_from(self._search.values)
         scores = warp_scores(mixtures, features, speaker.pdfs, len(self._factors), dynamics)
         return best_factor(self._factors, scores)
 
@@ -66,10 +66,10 @@ class _Searcher:
     def _extractor(self) -> Extractor:
         """Made with the first speaker: a pool passes on no error from the start of a process."""
         chosen, values = front_end(self._search.feature_type), self._search.values
-        inputs = InputOptions.among(values)
+        inputs = InputOptions.picked_from(values)
         tracks = self._stack.enter_context(Lookup(inputs.f0, MATRICES)) if inputs.f0 else None
         stacked = under_each_warp(chosen, self._factors)
-        return Extractor(stacked, chosen.options.among(values), inputs, tracks=tracks)
+        return Extractor(stacked, chosen.options.picked_from(values), inputs, tracks=tracks)
 
     def _features(self, speaker: AlignedSpeaker) -> Iterator[tuple[str, Floats]]:
         for source in speaker.sources:

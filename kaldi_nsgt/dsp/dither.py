@@ -1,8 +1,12 @@
 """Dither that depends on nothing but the signal."""
 
-import numpy as np
+from typing import NamedTuple
 
-from kaldi_nsgt.dsp.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from kaldi_nsgt.dsp.arrays import Floats, Signal
+from kaldi_nsgt.dsp.framing import pieces
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
 
 # The sum of eight uniform bytes is close to Gaussian, at a fraction of the cost.
@@ -25,27 +29,74 @@ def _byte_sum(bits: np.uint64) -> np.int32:
     return np.int32((pairs * np.uint64(0x0001000100010001)) >> np.uint64(48))
 
 
+class Dither(NamedTuple):
+    """White noise that is a function of the sample's number, so any excerpt can get its share."""
+
+    seed: int
+    deviation: float  # negative to invert the noise
+
+    @classmethod
+    def of(cls, signal: Signal, deviation: float) -> "Dither":
+        """Seeded by the magnitudes of all samples.
+
+        The noise takes the sign of the first non-zero sample, so inverting the signal inverts the
+        result exactly.
+        """
+        seed, sign = len(signal), 0
+        for piece in pieces(signal):
+            magnitudes, own_sign = _magnitudes_and_sign(piece)
+            seed, sign = seed + magnitudes, sign or own_sign
+        return cls(seed, deviation * (sign or 1))
+
+    def added_to(self, samples: Floats, start: int = 0) -> Floats:
+        """`samples` are those of the signal from number `start` on."""
+        return _dithered(samples, self.seed, start, self.deviation)
+
+
+class RunningDither:
+    """For a stream: each sample's noise is seeded by the magnitudes of the samples so far."""
+
+    def __init__(self, deviation: float) -> None:
+        self._deviation, self._seed = deviation, np.zeros(1, np.uint64)
+
+    def added_to(self, samples: Floats) -> Floats:
+        return _dithered_onward(samples, self._seed, self._deviation)
+
+
+@helper
+def _noise(counter: np.uint64) -> np.float32:
+    return np.float32(_byte_sum(_splitmix64(counter))) - np.float32(_SUM_MEAN)
+
+
 @kernel
-def dithered(signal: Floats, deviation: float) -> Floats:
-    """`signal` plus white noise, seeded by the magnitudes of its samples.
-
-    The noise takes the sign of the first non-zero sample, so inverting the signal inverts the
-    result exactly.
-    """
-    patterns = signal.view(np.uint32)
-    seed = np.uint64(len(signal))
-    for n in range(len(signal)):
-        seed += np.uint64(patterns[n] & np.uint32(0x7FFFFFFF))
-    seed = _splitmix64(seed)
-
-    scale = np.float32(deviation / _SUM_DEVIATION)
-    for sample in signal:
+def _magnitudes_and_sign(samples: Floats) -> tuple[int, int]:
+    patterns, total = samples.view(np.uint32), np.int64(0)
+    for n in range(len(samples)):
+        total += np.int64(patterns[n] & np.uint32(0x7FFFFFFF))
+    for sample in samples:
         if sample != 0:
-            scale = scale if sample > 0 else -scale
-            break
+            return int(total), 1 if sample > 0 else -1
+    return int(total), 0
 
-    out = np.empty_like(signal)
-    for n in range(len(signal)):
-        noise = np.float32(_byte_sum(_splitmix64(seed + np.uint64(n)))) - np.float32(_SUM_MEAN)
-        out[n] = signal[n] + scale * noise
+
+@kernel
+def _dithered(samples: Floats, seed: int, start: int, deviation: float) -> Floats:
+    first = _splitmix64(np.uint64(seed)) + np.uint64(start)
+    out, scale = np.empty_like(samples), np.float32(deviation / _SUM_DEVIATION)
+    for n in range(len(samples)):
+        out[n] = samples[n] + scale * _noise(first + np.uint64(n))
+    return out
+
+
+@kernel
+def _dithered_onward(samples: Floats, seed: NDArray[np.uint64], deviation: float) -> Floats:
+    patterns, counter = samples.view(np.uint32), seed[0]
+    counters = np.empty(len(samples), np.uint64)
+    for n in range(len(samples)):
+        counter += np.uint64(patterns[n] & np.uint32(0x7FFFFFFF)) + np.uint64(1)
+        counters[n] = counter
+    seed[0] = counter
+    out, scale = np.empty_like(samples), np.float32(deviation / _SUM_DEVIATION)
+    for n in range(len(samples)):  # apart from the running sum, this loop vectorises
+        out[n] = samples[n] + scale * _noise(counters[n])
     return out

@@ -1,16 +1,19 @@
 """Kaldi's frame grid, windows and per-frame conditioning."""
 
 import functools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers, Signal
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
 
 WINDOW_TYPES = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
 BLOCK_FRAMES = 320  # their spectra fit in a processor's cache
+HELD_SAMPLES = 1 << 22  # an utterance with more is read in pieces, and never held whole
+PIECE_SAMPLES = 1 << 20
 
 
 class FrameGrid(NamedTuple):
@@ -64,11 +67,20 @@ def window(kind: str, length: int, blackman_coeff: float) -> Floats:
     return shapes[kind].astype(np.float32)
 
 
-def excerpt(signal: Floats, start: int, stop: int) -> Floats:
+def excerpt(signal: Signal, start: int, stop: int) -> Floats:
     """Samples `start` to `stop`, mirrored at the ends as in Kaldi. It may be a view."""
-    if start >= 0 and stop <= len(signal):
+    size = len(signal)
+    if start >= 0 and stop <= size:
         return signal[start:stop]
-    return _mirrored(signal, start, stop)
+    first, last = max(0, min(start, 2 * size - stop)), min(size, max(stop, -start))  # what shows
+    return _mirrored(signal[first:last], start - first, stop - first)
+
+
+def pieces(signal: Signal, most: int = PIECE_SAMPLES) -> Iterator[Floats]:
+    """One pass over a signal of any length."""
+    size = len(signal)
+    for start in range(0, size, most):
+        yield signal[start : min(start + most, size)]
 
 
 @kernel
@@ -84,7 +96,7 @@ def _mirrored(signal: Floats, start: int, stop: int) -> Floats:
 
 
 def windowed_frames(
-    signal: Floats, grid: FrameGrid, taper: Floats, width: int, remove_dc: bool, preemphasis: float
+    signal: Signal, grid: FrameGrid, taper: Floats, width: int, remove_dc: bool, preemphasis: float
 ) -> Floats:
     """(frames, width): each frame less its mean, pre-emphasised, tapered and padded with zeros."""
     frames = np.zeros((grid.size, width), np.float32)
@@ -93,7 +105,7 @@ def windowed_frames(
     return frames
 
 
-def frame_energies(signal: Floats, grid: FrameGrid, remove_dc: bool) -> Floats:
+def frame_energies(signal: Signal, grid: FrameGrid, remove_dc: bool) -> Floats:
     """The sum of squares of each frame, before pre-emphasis and tapering."""
     energies = np.empty(grid.size, np.float32)
     span = excerpt(signal, grid.start, grid.stop)
@@ -110,12 +122,22 @@ def peak_of(values: Floats) -> np.float32:
     return np.int32(largest).view(np.float32)
 
 
+def signal_peak(signal: Signal) -> float:
+    """The largest magnitude; infinite if a sample is not finite."""
+    peaks = [float(peak_of(piece)) for piece in pieces(signal)]
+    return math.inf if any(map(math.isnan, peaks)) else max(peaks, default=0.0)
+
+
+def signal_mean(signal: Signal) -> float:
+    return sum(map(_total, pieces(signal))) / len(signal)
+
+
 @kernel
-def signal_mean(signal: Floats) -> float:
+def _total(samples: Floats) -> float:
     total = 0.0
-    for n in range(len(signal)):
-        total += signal[n]
-    return total / len(signal)
+    for n in range(len(samples)):
+        total += samples[n]
+    return total
 
 
 @helper

@@ -1,30 +1,62 @@
 """The noise under band powers, as a low quantile of each band over a few seconds."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.arrays import Doubles, Floats
 
 _WINDOWS_A_LENGTH = 3
 
 
-def tracked_quantile(rows: Floats, share: float, length: int) -> Floats:
-    """Each column's quantile in overlapping windows of `length` rows, linear between their centres.
+class TrackedQuantile(NamedTuple):
+    """Each column's quantile in overlapping windows of rows, linear between their centres."""
 
-    The result broadcasts against `rows`: it has one row if a single window holds them all.
-    """
-    spare = len(rows) - length
-    if spare <= 0:
-        return _quantile(rows, share)[None]
-    steps = min(-(-spare * _WINDOWS_A_LENGTH // length), spare)
-    starts = np.arange(steps + 1) * spare // steps
-    levels = np.array([_quantile(rows[start : start + length], share) for start in starts])
-    places = np.interp(np.arange(len(rows)), starts + (length - 1) / 2, np.arange(steps + 1))
-    before = np.minimum(places.astype(np.int64), steps - 1)
-    onward = (places - before).astype(np.float32)[:, None]
-    return levels[before] * (1 - onward) + levels[before + 1] * onward
+    centres: Doubles
+    levels: Floats  # (windows, columns)
+
+    @classmethod
+    def of(cls, rows: Floats, share: float, length: int) -> "TrackedQuantile":
+        spare = len(rows) - length
+        if spare <= 0:
+            return cls(np.zeros(1), _quantile(rows, share)[None])
+        steps = min(-(-spare * _WINDOWS_A_LENGTH // length), spare)
+        starts = np.arange(steps + 1) * spare // steps
+        levels = np.array([_quantile(rows[start : start + length], share) for start in starts])
+        return cls(starts.astype(np.float64) + (length - 1) / 2, levels)
+
+    def at(self, part: slice) -> Floats:
+        """For these rows. It has a single row, which broadcasts, if one window holds them all."""
+        levels, steps = self.levels, len(self.levels) - 1
+        if not steps:
+            return levels
+        places = np.interp(np.arange(part.start, part.stop), self.centres, np.arange(steps + 1))
+        before = np.minimum(places.astype(np.int64), steps - 1)
+        onward = (places - before).astype(np.float32)[:, None]
+        return levels[before] * (1 - onward) + levels[before + 1] * onward
+
+
+class RunningQuantile:
+    """For a stream: each column's quantile in the last `length` rows, renewed every `step` rows."""
+
+    def __init__(self, columns: int, share: float, length: int, step: int) -> None:
+        self._past = np.empty((0, columns), np.float32)
+        self._share, self._length, self._step, self._count = share, length, step, 0
+        self._level = np.zeros(columns, np.float32)
+
+    def after(self, rows: Floats) -> Floats:
+        """(rows, columns): the estimate after each of these rows."""
+        known, levels = np.concatenate((self._past, rows)), np.empty_like(rows)
+        levels[:] = self._level
+        for row in range(-self._count % self._step, len(rows), self._step):
+            stop = len(self._past) + row + 1
+            self._level = _quantile(known[max(stop - self._length, 0) : stop], self._share)
+            levels[row : row + self._step] = self._level
+        self._past, self._count = known[-self._length :], self._count + len(rows)
+        return levels
 
 
 def _quantile(rows: Floats, share: float) -> Floats:
     columns, rank = rows.T.copy(), int(share * (len(rows) - 1))
     columns.partition(rank)
-    return columns[:, rank]
+    return columns[:, rank].copy()  # a view would keep the whole window

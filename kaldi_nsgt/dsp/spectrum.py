@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats, Integers
+from kaldi_nsgt.dsp.arrays import Floats, Integers, Signal
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, windowed_frames
 from kaldi_nsgt.dsp.vector import fft, lanes, simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
@@ -10,7 +10,7 @@ from kaldi_nsgt.dsp.vector.simd import LANES
 
 
 def frame_spectra(
-    signal: Floats, grid: FrameGrid, taper: Floats, size: int, remove_dc: bool, preemphasis: float
+    signal: Signal, grid: FrameGrid, taper: Floats, size: int, remove_dc: bool, preemphasis: float
 ) -> Floats:
     """|FFT|² of the `windowed_frames`, unscaled and without the Nyquist bin, as in Kaldi."""
     if size.bit_count() != 1:

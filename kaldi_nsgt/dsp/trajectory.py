@@ -24,34 +24,69 @@ class TrajectoryFilter(NamedTuple):
         return cls(taps, pole, round(np.average(np.arange(len(taps)), weights=taps**2)))
 
 
-def filtered(rows: Floats, filters: Sequence[TrajectoryFilter]) -> Floats:
-    """(frames, columns) to (frames, filters · columns), one filter after the other.
+class TrajectoryBank:
+    """Filters that take (frames, columns) block by block, and give (frames, filters · columns).
 
     The first and last rows are taken to last for ever, so that there is no start-up transient.
+    The output is `lag` frames behind the input, until the last block.
     """
-    rows, columns = np.ascontiguousarray(rows), rows.shape[1]
-    out = np.empty((len(rows), len(filters) * columns), np.float32)
-    for index, (taps, pole, lead) in enumerate(filters):
-        _filter_into(out, index * columns, rows, taps, pole, lead)
-    return out
+
+    def __init__(self, filters: Sequence[TrajectoryFilter], first_row: Floats) -> None:
+        self.lag = lag_of(filters)
+        self._origin, self._unfilled = first_row.astype(np.float64), self.lag
+        # Zeros in front of the taps give all filters the same lead.
+        taps = [
+            np.r_[np.zeros(self.lag - lead), b] if lead < self.lag else b for b, _, lead in filters
+        ]
+        # A filter's state is its last output, then its past inputs.
+        self._filters = [
+            (b, one.pole, np.zeros(len(b) * len(first_row)))
+            for b, one in zip(taps, filters, strict=True)
+        ]
+
+    def push(self, rows: Floats, last: bool) -> Floats:
+        steps, columns = len(rows) + self.lag * last, rows.shape[1]
+        skipped = min(self._unfilled, steps)
+        self._unfilled -= skipped
+        rows = np.ascontiguousarray(rows)
+        out = np.empty((steps - skipped, len(self._filters) * columns), np.float32)
+        for index, (taps, pole, state) in enumerate(self._filters):
+            _filter_into(out, index * columns, rows, skipped, taps, pole, self._origin, state)
+        return out
+
+
+def lag_of(filters: Sequence[TrajectoryFilter]) -> int:
+    return max(one.lead for one in filters)
+
+
+def filtered(rows: Floats, filters: Sequence[TrajectoryFilter]) -> Floats:
+    """All rows at once through a `TrajectoryBank`."""
+    return TrajectoryBank(filters, rows[0]).push(rows, last=True)
 
 
 @kernel
 def _filter_into(
-    out: Floats, first_column: int, rows: Floats, taps: Doubles, pole: float, lead: int
+    out: Floats,
+    first_column: int,
+    rows: Floats,
+    skipped: int,
+    taps: Doubles,
+    pole: float,
+    origin: Doubles,
+    carried: Doubles,
 ) -> None:
     frames, columns = rows.shape
-    memory, grouped = len(taps) - 1, len(taps) // 4 * 4
+    memory, grouped, steps = len(taps) - 1, len(taps) // 4 * 4, skipped + len(out)
     # Measured from the first row, the endless past is zero and leaves the filter at rest.
-    origin = rows[0].astype(np.float64)
     settled = origin * (taps.sum() / (1 - pole))
-    state = np.zeros(columns)
+    state = carried[:columns]
     inputs = np.zeros((memory + _BLOCK_FRAMES) * columns)
     sums = np.empty(_BLOCK_FRAMES * columns)
     past, present = inputs[: memory * columns], inputs[memory * columns :]
-    newest = inputs[_BLOCK_FRAMES * columns :]
-    for start in range(0, frames + lead, _BLOCK_FRAMES):
-        count = min(_BLOCK_FRAMES, frames + lead - start)
+    for i in range(len(past)):
+        past[i] = carried[columns + i]
+    for start in range(0, steps, _BLOCK_FRAMES):
+        count = min(_BLOCK_FRAMES, steps - start)
         for t in range(count):
             row, target = rows[min(start + t, frames - 1)], present[t * columns :]
             for c in range(columns):
@@ -72,9 +107,12 @@ def _filter_into(
             drive = sums[t * columns :]
             for c in range(columns):
                 state[c] = drive[c] + pole * state[c]
-            if start + t >= lead:
-                result = out[start + t - lead, first_column:]
+            if start + t >= skipped:
+                result = out[start + t - skipped, first_column:]
                 for c in range(columns):
                     result[c] = state[c] + settled[c]
+        newest = inputs[count * columns :]
         for i in range(len(past)):
             past[i] = newest[i]
+    for i in range(len(past)):
+        carried[columns + i] = past[i]

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.arrays import Floats, Signal
+from kaldi_nsgt.dsp.resample import Resampler
 from kaldi_nsgt.errors import InputError, UserError
-from kaldi_nsgt.extraction.downsampling import downsampled
-from kaldi_nsgt.features.frames import FrameOptions
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.samples import wrong_float_scale
-from kaldi_nsgt.io.audio.recording import Recording, joined
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.samples import check_resampling, wrong_float_scale
+from kaldi_nsgt.io.audio.long_samples import collected, utterance_samples
+from kaldi_nsgt.io.audio.recording import Recording
 from kaldi_nsgt.io.audio.recording_cache import RecordingCache
 from kaldi_nsgt.io.data_dir import Source
 from kaldi_nsgt.io.segments import Segment
@@ -44,7 +44,7 @@ class Extractor:
     """Warns about each utterance that it cannot process, and goes on."""
 
     front_end: FrontEnd[Any]
-    options: FrameOptions
+    options: FrontEndOptions
     inputs: InputOptions
     warps: Mapping[str, float] | None = None  # by utterance
     tracks: Lookup[Matrix] | None = None
@@ -91,20 +91,21 @@ class Extractor:
         if self.warps is not None and key not in self.warps:
             problem = "the VTLN map has no warp factor for it or its speaker"
             raise InputError(problem + spelling_advice(key))
-        blocks = _blocks_of(key, recording, segment, self.inputs.channel)
-        rate = min(recording.rate, self.options.sample_frequency)
-        if rate < recording.rate and self.options.allow_downsample:
-            samples, length = downsampled(blocks, recording.rate, rate)
-        else:  # the front end refuses or raises any other rate
-            samples, rate = joined(blocks), recording.rate
+        place = _place_of(key, recording, segment, self.inputs.channel)
+        rate = self.options.frames.sample_frequency
+        if rate == recording.rate:
+            samples = utterance_samples(recording, *place)
             length = len(samples)
+        else:
+            check_resampling(recording.rate, self.options.frames)
+            samples, length = _resampled(recording.blocks(*place), recording.rate, rate)
         seconds = length / recording.rate
         if seconds < self.inputs.min_duration:
             raise InputError(f"it lasts {seconds:g} s, less than --min-duration")
         if doubt := wrong_float_scale(samples):
             log.warning("Utterance %s: %s; were 16-bit values saved as floats?", key, doubt)
         warp = None if self.warps is None else self.warps[key]
-        features = self.front_end(samples, rate, self.options, track, warp, overwrite=True)
+        features = self.front_end(samples, rate, self.options, track, warp)
         return Extracted(features, seconds, recording.doubtful)
 
 
@@ -112,12 +113,24 @@ def samples_of(
     key: str, recording: Recording, segment: Segment | None, channel: int = -1
 ) -> Floats:
     """One utterance's samples. A segment's own channel overrides `channel`."""
-    return joined(_blocks_of(key, recording, segment, channel))
+    return recording.samples(*_place_of(key, recording, segment, channel))
 
 
-def _blocks_of(
+def _resampled(blocks: Iterator[Floats], rate: float, target_rate: float) -> tuple[Signal, int]:
+    """While reading, so that long audio is never held. Also gives the length at the old rate."""
+    resampler = Resampler(rate, target_rate)
+
+    def converted() -> Iterator[Floats]:
+        yield from map(resampler.push, blocks)
+        yield resampler.flush()
+
+    return collected(converted()), resampler.taken
+
+
+def _place_of(
     key: str, recording: Recording, segment: Segment | None, channel: int
-) -> Iterator[Floats]:
+) -> tuple[int, int, int | None]:
+    """The channel, the first sample, and the end; None for that of the recording."""
     if segment and segment.channel is not None:
         channel = segment.channel
     if channel >= recording.channels:
@@ -125,5 +138,5 @@ def _blocks_of(
     if channel < 0 and recording.channels > 1:
         message = "Utterance %s has %d channels; using channel 0 (choose with --channel)"
         log.warning(message, key, recording.channels)
-    span = segment.sample_range(recording.rate, recording.length) if segment else ()
-    return recording.blocks(max(channel, 0), *span)
+    start, stop = segment.sample_range(recording.rate, recording.length) if segment else (0, None)
+    return max(channel, 0), start, stop

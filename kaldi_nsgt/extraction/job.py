@@ -34,9 +34,9 @@ def compile_kernels(plan: RunPlan) -> None:
     if not plan.utterances:
         return
     options = plan.options
-    times = np.arange(options.length_samples + _PROBE_FRAMES * options.shift_samples)
-    buzz = (times * _PROBE_HZ / options.sample_frequency % 1 * 1000).astype(np.float32)
-    front_end(plan.feature_type)(buzz, options.sample_frequency, options)
+    times = np.arange(options.frames.length_samples + _PROBE_FRAMES * options.frames.shift_samples)
+    buzz = (times * _PROBE_HZ / options.frames.sample_frequency % 1 * 1000).astype(np.float32)
+    front_end(plan.feature_type)(buzz, options.frames.sample_frequency, options)
 
 
 def run_job(plan: RunPlan, job: int, advance: Callable[[], None] = lambda: None) -> None:
@@ -54,7 +54,7 @@ def _results(
     plan: RunPlan, job: int, advance: Callable[[], None]
 ) -> Generator[Entry | Skipped, None, None]:
     warps: dict[str, float] = {}  # of the utterance in hand
-    inputs, storage = InputOptions.among(plan.values), plan.storage
+    inputs, storage = InputOptions.picked_from(plan.values), plan.storage
     # Each attempt has its own archive: one that a scheduler gave up on may still be alive.
     path = plan.staging / f"job.{job}.{secrets.token_hex(4)}.ark"
     with (

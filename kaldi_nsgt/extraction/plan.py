@@ -26,8 +26,8 @@ from kaldi_nsgt.extraction.fingerprints import audio_state, code_state, digest, 
 from kaldi_nsgt.extraction.ownership import ArchiveNames, ArchiveReferences
 from kaldi_nsgt.extraction.shares import Task, divide
 from kaldi_nsgt.extraction.store import Catalogue, Entry, index_of
-from kaldi_nsgt.features.frames import FrameOptions
 from kaldi_nsgt.features.registry import front_end
+from kaldi_nsgt.features.shared.frontend import FrontEndOptions
 from kaldi_nsgt.io import data_dir
 from kaldi_nsgt.io.atomic import replacing, reporting_errors_as
 from kaldi_nsgt.io.data_dir import Source
@@ -78,12 +78,12 @@ class RunPlan:
     run: str = dataclasses.field(default_factory=lambda: secrets.token_hex(4))  # its id
 
     @property
-    def options(self) -> FrameOptions:
-        return front_end(self.feature_type).options.among(self.values)
+    def options(self) -> FrontEndOptions:
+        return front_end(self.feature_type).options.picked_from(self.values)
 
     @property
     def storage(self) -> StorageOptions:
-        return StorageOptions.among(self.values)
+        return StorageOptions.picked_from(self.values)
 
     @property
     def data_name(self) -> str:
@@ -114,7 +114,10 @@ class RunPlan:
 
     def current_settings(self) -> str:
         """A digest of what all utterances depend on. The F0 table counts by utterance."""
-        inputs = {**InputOptions.among(self.values).values(), "f0": bool(self.values.get("f0"))}
+        inputs = {
+            **InputOptions.picked_from(self.values).values(),
+            "f0": bool(self.values.get("f0")),
+        }
         options = option_state(self.options)
         return digest(code_state(), self.feature_type, options, inputs, self.storage.compress)
 

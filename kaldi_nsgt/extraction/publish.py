@@ -206,7 +206,7 @@ def _companions(plan: RunPlan, archives: list[Archive]) -> dict[str, Iterable[by
     """The lines of each file that goes beside feats.scp, by its name."""
     options, entries = plan.options, [entry for archive in archives for entry in archive.entries]
     files: dict[str, Iterable[bytes]] = {
-        "frame_shift": [encode(f"{options.shift_seconds:.9g}\n")],
+        "frame_shift": [encode(f"{options.frames.shift_seconds:.9g}\n")],
         f"conf/{plan.feature_type}.conf": [encode(config_text(options))],
     }
     if plan.storage.write_utt2num_frames:

@@ -1,4 +1,4 @@
-"""The public Python functions."""
+"""The public Python interface."""
 
 import functools
 from dataclasses import dataclass
@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from kaldi_nsgt.dsp.arrays import Complexes, Floats
 from kaldi_nsgt.dsp.gammatone.harmonics import harmonic_counts
-from kaldi_nsgt.errors import OptionError, python_spelling
-from kaldi_nsgt.features.filter_bank import AdaptiveFilterOptions, filter_banks
-from kaldi_nsgt.features.pitch import pitch_of
+from kaldi_nsgt.dsp.resample import Resampler, resampling_delay
+from kaldi_nsgt.errors import InputError, OptionError, python_spelling
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.features.samples import int16_scale
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.banks import AdaptiveFilterOptions, harmonic_filters
+from kaldi_nsgt.features.shared.frontend import FrontEndOptions, OnlineRun, usable_samples
+from kaldi_nsgt.features.shared.pitch import F0, PitchOptions, track_pitch
+from kaldi_nsgt.features.shared.samples import check_resampling, check_samples, int16_scale
+from kaldi_nsgt.features.shared.source import Utterance
 from kaldi_nsgt.options import Group, Option
 
 _SAMPLE_RATE = Option("sample_rate", 0.0, "", within=(2000, 768000))
@@ -63,15 +65,76 @@ def compute(
     with python_spelling():
         chosen = front_end(feature_type)
         rate, settings = _settings(chosen.options, sample_rate, options)
-        return chosen(int16_scale(samples), rate, settings, f0, overwrite=True)
+        return chosen(int16_scale(samples), rate, settings, f0)
+
+
+class OnlineExtractor:
+    """Computes features while the audio arrives, in memory that does not grow.
+
+    However the audio is cut into chunks, the frames are those of `compute(..., online=True)`.
+
+    Args:
+        feature_type: Any front end but "hilbert".
+        sample_rate: Of the chunks, in Hz.
+        **options: As for `compute`.
+
+    Attributes:
+        dim: The number of columns.
+        delay: The most seconds of audio that must follow a frame's end before it is returned.
+    """
+
+    def __init__(self, feature_type: str, sample_rate: float, **options: Any) -> None:
+        with python_spelling():
+            chosen = front_end(feature_type)
+            rate, settings = _settings(chosen.options, sample_rate, {"online": True, **options})
+            frames = settings.frames
+            if not frames.online:
+                raise OptionError("an OnlineExtractor cannot have --online=False; use compute")
+            self._run = OnlineRun(chosen, settings, chosen.warp_of(settings))
+            self.dim = self._run.dimension
+            self.delay = self._run.delay_samples / frames.sample_frequency
+            self._resampler, self._is_finished = None, False
+            if rate != frames.sample_frequency:
+                check_resampling(rate, frames)
+                self._resampler = Resampler(rate, frames.sample_frequency)
+                self.delay += resampling_delay(rate, frames.sample_frequency)
+
+    def accept_waveform(self, samples: ArrayLike) -> Floats:
+        """Take the next chunk, of any length, in a form that `compute` takes.
+
+        Returns:
+            float32 of shape (frames, dim): the frames that became ready, which may be none.
+
+        Raises:
+            ValueError: For a chunk that is not one channel of finite numbers. It is left out, and
+                the stream goes on.
+        """
+        if self._is_finished:
+            raise InputError("the input is finished; make a new OnlineExtractor for more audio")
+        scaled = int16_scale(samples)
+        check_samples(scaled)
+        if self._resampler:
+            scaled = self._resampler.push(scaled[0 : len(scaled)])
+        return self._run.accept(scaled)
+
+    def input_finished(self) -> Floats:
+        """End the stream, and return its remaining frames. A second call returns none."""
+        if self._is_finished:
+            return np.empty((0, self.dim), np.float32)
+        self._is_finished = True
+        rest = self._resampler.flush() if self._resampler else np.empty(0, np.float32)
+        return np.concatenate((self._run.accept(rest), self._run.finish()))
 
 
 @dataclass(frozen=True)
-class PartToneOptions(AdaptiveFilterOptions):
+class PartToneOptions(FrontEndOptions):
+    pitch: PitchOptions
+    filters: AdaptiveFilterOptions
+
     def check(self) -> None:
-        super().check()
-        if self.subtract_mean:
-            raise OptionError("--subtract-mean does not apply to part-tones")
+        self.refuse_changed(
+            ["subtract_mean", "online"], "part-tones", "are an utterance's raw outputs"
+        )
 
 
 def part_tones(
@@ -89,12 +152,14 @@ def part_tones(
     """
     with python_spelling():
         rate, settings = _settings(PartToneOptions, sample_rate, options)
-        utterance = Utterance.prepare(int16_scale(samples), rate, settings, f0)
-        pitch = pitch_of(utterance, settings)
-    harmonics = harmonic_counts(pitch.f0, settings.sample_frequency).max()
+        frames = settings.frames
+        utterance = Utterance(usable_samples(int16_scale(samples), rate, frames), frames, f0)
+        pitch = list(track_pitch(utterance, settings.pitch))
+    lowest = np.array([block.values[:, F0].min() for block in pitch])
+    harmonics = harmonic_counts(lowest, frames.sample_frequency).max()
     tones, done = np.zeros((utterance.grid.size, harmonics), np.complex64), 0
-    for bank in filter_banks(utterance, settings, pitch, settings.filter_updates):
-        outputs = bank.outputs()[:, :harmonics]
+    for block in harmonic_filters(pitch, settings.filters):
+        outputs = block.values.outputs()[:, :harmonics]
         tones[done : done + len(outputs), : outputs.shape[1]] = outputs
         done += len(outputs)
     return tones

@@ -1,15 +1,39 @@
-"""The pitch track, in the layout of compute-kaldi-pitch-feats."""
+"""The pitch track, in the layout of compute-kaldi-pitch-feats. dsp/pitch/ has the tracker."""
 
-import numpy as np
+from dataclasses import dataclass
+from typing import ClassVar
 
-from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
-from kaldi_nsgt.features.utterance import Utterance
-
-
-def f0(utterance: Utterance, options: PitchOptions) -> Floats:
-    return np.array(pitch_of(utterance, options)).T
+from kaldi_nsgt.features.shared.blocks import Blocks, Context
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.pitch import PitchOptions, track_pitch
+from kaldi_nsgt.features.shared.source import Source
 
 
-FRONT_END = FrontEnd("f0", "Voicing strength and gap-free F0 in Hz", PitchOptions, f0)
+@dataclass(frozen=True)
+class F0Options(FrontEndOptions):
+    pitch: PitchOptions
+
+    REDECLARED: ClassVar = {
+        "remove_dc_offset": {"help": "Has no effect: the tracker's band-pass always removes DC"}
+    }
+
+
+def analyse(source: Source, options: F0Options) -> Blocks:
+    return track_pitch(source, options.pitch)
+
+
+def finish(pitch: Blocks, warp: float, options: F0Options) -> Blocks:
+    return pitch
+
+
+def dimension(options: F0Options) -> int:
+    return 2
+
+
+def context(options: F0Options, warp: float) -> Context:
+    return options.pitch.context
+
+
+FRONT_END = FrontEnd(
+    "f0", "Voicing strength and gap-free F0 in Hz", F0Options, analyse, finish, dimension, context
+)

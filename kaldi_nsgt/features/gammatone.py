@@ -1,35 +1,68 @@
-"""The stationary filters of Tüske et al. (2012).
+"""The stationary filters of Tüske, Drepper and Schlüter (2012).
 
-The uniform bank is their control (table 6): the NSGT's filters at fixed frequencies. The auditory
-bank is the "GT" of table 7.
+The uniform bank is their control, MFCC_GT of table 6: the filters of nsgt.py at fixed frequencies.
+The auditory bank is the "GT" of table 7, by Schlüter, Bezrukov, Wagner and Ney (2007).
 """
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.gammatone.harmonics import HarmonicBank
-from kaldi_nsgt.dsp.pitch.search import Pitch
+from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
+from kaldi_nsgt.dsp.gammatone.auditory import AuditoryBank, AuditoryFilters, greenwood_frequencies
+from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.auditory import AUDITORY_BANDS, auditory_bands, auditory_centres
-from kaldi_nsgt.features.cepstra import cepstra, mel_cepstra
-from kaldi_nsgt.features.compression import COMPRESSION_STEPS
-from kaldi_nsgt.features.filter_bank import (
-    FilterOptions,
-    filter_banks,
-    harmonic_magnitudes,
-    power_spectra,
+from kaldi_nsgt.features.shared.bands import (
+    IntegrationOptions,
+    MelOptions,
+    mel_bands,
+    mel_bands_of_harmonics,
+    mel_edges,
+    mel_filters,
+    warped_edges,
 )
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.integration import FilterIntegrationOptions, harmonic_cepstra
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.banks import (
+    FilterOptions,
+    harmonic_filters,
+    magnitudes,
+    power_on_bins,
+    refuse_fourier_options,
+)
+from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra
+from kaldi_nsgt.features.shared.compression import (
+    COMPRESSION_STEPS,
+    CompressionOptions,
+    compress,
+    compress_magnitudes,
+)
+from kaldi_nsgt.features.shared.frames import UTTERANCE_DC_HELP, WindowOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.pitch import pitch_block_frames
+from kaldi_nsgt.features.shared.source import Source
 from kaldi_nsgt.options import option
+
+# The auditory bank.
+_FILTERS = 68
+_LOWEST, _HIGHEST = 100.0, 7500.0  # Hz
+_HIGHEST_SHARE = 7500 / 8000  # of Nyquist, for rates below 16 kHz
+_BAND_FILTERS, _BAND_SHIFT = 9, 4
+_EXPONENT = np.float32(0.1)
+_AUDITORY_BANDS = (_FILTERS - _BAND_FILTERS) // _BAND_SHIFT + 1
+_AUDITORY_BLOCK_SAMPLES = 1 << 15
 
 
 @dataclass(frozen=True)
-class GammatoneOptions(FilterOptions, FilterIntegrationOptions):
+class GammatoneOptions(FrontEndOptions):
+    filters: FilterOptions
+    window: WindowOptions
+    integration: IntegrationOptions
+    mel: MelOptions
+    compression: CompressionOptions
+    cepstra: CepstrumOptions
     filter_spacing: float = option(0.0, "Distance between filters, in Hz; 0 for the bandwidth")
     filter_bank: str = option(
         "uniform",
@@ -37,20 +70,22 @@ class GammatoneOptions(FilterOptions, FilterIntegrationOptions):
         choices=("uniform", "auditory"),
     )
 
+    REDECLARED: ClassVar = {"remove_dc_offset": UTTERANCE_DC_HELP}
+
     def check(self) -> None:
-        if self.filter_bank == "auditory":
-            self._check_auditory()  # first, or the errors would speak of mel bands
-        super().check()
-        if not 10 <= self.spacing < self.nyquist:
+        if self.is_auditory:
+            self._check_auditory()
+        elif not 10 <= self.spacing < self.frames.nyquist:
             raise OptionError(
                 f"--filter-spacing must be from 10 Hz to Nyquist, not {self.spacing:g}"
             )
-
-    def check_warp(self, warp: float) -> None:
-        if self.filter_bank == "auditory":
-            auditory_centres(self, warp)
+        elif self.integration.of_magnitudes:
+            refuse_fourier_options(
+                self.cepstra, "--integration=magnitude", "reads the filters at an instant"
+            )
+            mel_edges(self.mel, self.mel.vtln_warp)
         else:
-            super().check_warp(warp)
+            mel_filters(self.mel, self.window.fft_size, self.mel.vtln_warp)
 
     def _check_auditory(self) -> None:
         form = "--filter-bank=auditory"
@@ -58,33 +93,101 @@ class GammatoneOptions(FilterOptions, FilterIntegrationOptions):
         self.refuse_changed(layout, form, "has filters and bands of its own")
         self.refuse_changed(["integration"], form, "always averages absolute values")
         self.refuse_changed(sorted(COMPRESSION_STEPS), form, "compresses by a tenth root alone")
-        self.refuse_fourier_options(form, "always has a Hanning window")
-        if self.num_ceps > AUDITORY_BANDS:
+        refuse_fourier_options(self.cepstra, form, "always has a Hanning window")
+        if (count := self.cepstra.num_ceps) > _AUDITORY_BANDS:
             raise OptionError(
-                f"--num-ceps={self.num_ceps} is more than the {AUDITORY_BANDS} bands of {form}"
+                f"--num-ceps={count} is more than the {_AUDITORY_BANDS} bands of {form}"
             )
+        _auditory_bank(self, self.mel.vtln_warp)
+
+    @property
+    def is_auditory(self) -> bool:
+        return self.filter_bank == "auditory"
 
     @property
     def spacing(self) -> float:
-        return self.filter_spacing or self.bandwidth
+        return self.filter_spacing or self.filters.bandwidth
 
 
-def _uniform_filters(utterance: Utterance, options: GammatoneOptions) -> Iterator[HarmonicBank]:
-    spacing = np.full(utterance.grid.size, options.spacing, np.float32)
-    comb = Pitch(np.zeros_like(spacing), spacing)
-    return filter_banks(utterance, options, comb, preemphasis=options.preemphasis_coefficient)
+def analyse(source: Source, options: GammatoneOptions) -> Iterable[Block[Any]]:
+    if options.is_auditory:  # the warp moves its filters, so they run in `finish`
+        return source.blocks(max(_AUDITORY_BLOCK_SAMPLES // options.frames.shift_samples, 1))
+    # The harmonics of an unvoiced F0 that never moves.
+    frames, row = (
+        source.blocks(pitch_block_frames(options.frames)),
+        np.array([0, options.spacing], np.float32),
+    )
+    comb = (block.holding(np.tile(row, (block.grid.size, 1))) for block in frames)
+    tones = harmonic_filters(comb, options.filters, options.window.preemphasis_coefficient)
+    if options.integration.of_magnitudes:
+        return magnitudes(tones)
+    return power_on_bins(tones, options.filters, options.window)
 
 
-def gammatone(utterance: Utterance, options: GammatoneOptions) -> Floats:
-    if options.filter_bank == "auditory":
-        # The warp moves the filters themselves, so no analysis is kept for other warps.
-        centres = auditory_centres(options, options.warp_of(utterance))
-        bands = auditory_bands(utterance, options, centres, options.filter_order)
-        return cepstra(bands, utterance, options)
-    banks = _uniform_filters(utterance, options)
-    if options.integration == "magnitude":
-        return harmonic_cepstra(harmonic_magnitudes(banks, options), utterance, options)
-    return mel_cepstra(power_spectra(banks, options, options.bandwidth), utterance, options)
+def finish(analysed: Iterable[Block[Any]], warp: float, options: GammatoneOptions) -> Blocks:
+    if options.is_auditory:
+        bands = _auditory_bands(analysed, warp, options)
+    elif options.integration.of_magnitudes:
+        bands = compress_magnitudes(
+            mel_bands_of_harmonics(analysed, warp, options.mel), options.compression
+        )
+    else:
+        bands = compress(
+            mel_bands(analysed, warp, options.mel, options.window), options.compression
+        )
+    return cepstra(bands, options.cepstra)
 
 
-FRONT_END = FrontEnd("gammatone", "Cepstra of fixed gammatone filters", GammatoneOptions, gammatone)
+def _auditory_bands(
+    frames: Iterable[Block[None]], warp: float, options: GammatoneOptions
+) -> Blocks:
+    """(frames, 15): 10·B^0.1, B being a Hanning mean of |output| over a frame and nine filters."""
+    filters = AuditoryFilters(_auditory_bank(options, warp), options.window.preemphasis_coefficient)
+    for block in frames:
+        bands = _across_filters()(filters.mean_magnitudes(block.source.centred, block.grid))
+        # Divided by the exponent, the root varies about as a log does, far above variance floors.
+        yield block.holding(np.maximum(bands, np.float32(POWER_FLOOR)) ** _EXPONENT / _EXPONENT)
+
+
+@functools.lru_cache(maxsize=32)
+def _auditory_bank(options: GammatoneOptions, warp: float) -> AuditoryBank:
+    """At even distances along the cochlea, after Kaldi's warp."""
+    frames, (low, high) = options.frames, options.mel.band_range
+    highest = min(_HIGHEST, _HIGHEST_SHARE * frames.nyquist)
+    edges = np.r_[low, greenwood_frequencies(_FILTERS, _LOWEST, highest), high]
+    centres = warped_edges(edges, options.mel, warp)[1:-1]
+    return AuditoryBank.of(
+        centres, options.filters.filter_order, frames.sample_frequency, frames.length_samples
+    )
+
+
+@functools.cache
+def _across_filters() -> Projection:
+    weights, hanning = np.zeros((_AUDITORY_BANDS, _FILTERS)), np.hanning(_BAND_FILTERS)
+    for band, row in enumerate(weights):
+        row[band * _BAND_SHIFT :][:_BAND_FILTERS] = hanning / hanning.sum()
+    return Projection.of(weights)
+
+
+def dimension(options: GammatoneOptions) -> int:
+    if options.is_auditory:
+        return options.cepstra.num_ceps or _AUDITORY_BANDS
+    return options.cepstra.dimension
+
+
+def context(options: GammatoneOptions, warp: float) -> Context:
+    if not options.is_auditory:
+        return options.filters.context.then(options.compression.context)
+    bank, frames = _auditory_bank(options, warp), options.frames
+    return Context(bank.memory + 1, max(bank.delay, frames.shift_samples - frames.length_samples))
+
+
+FRONT_END = FrontEnd(
+    "gammatone",
+    "Cepstra of fixed gammatone filters",
+    GammatoneOptions,
+    analyse,
+    finish,
+    dimension,
+    context,
+)

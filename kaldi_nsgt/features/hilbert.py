@@ -1,10 +1,15 @@
-"""Log envelopes and instantaneous phases of Bark bands (Kubo et al. 2007, section 2.1)."""
+"""Log envelopes and instantaneous phases of Bark bands (Kubo et al. 2007, section 2.1).
+
+Each band is a linear-phase FIR filter (eq. 1 to 3), whose analytic signal has the amplitude a(n)
+and the phase φ(n). The features are m = log a (eq. 9), and Φ, which is the unwrapped φ less the
+line from its first value to its last (eq. 10, 11). Both are low-passed to the frame rate.
+"""
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,10 +21,11 @@ from kaldi_nsgt.dsp.subbands.band_tracks import analytic_tracks, detrend, standa
 from kaldi_nsgt.dsp.subbands.demodulation import analytic_frequencies, log_envelopes
 from kaldi_nsgt.dsp.subbands.fir import Subband, averages, filtered, step_for, subband_blocks
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.bands import BandOptions, warped_edges
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.utterance import Utterance
-from kaldi_nsgt.options import option
+from kaldi_nsgt.features.shared.bands import BandOptions, warped_edges
+from kaldi_nsgt.features.shared.blocks import Block, Blocks
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.options import Option, option
 
 _BAND_RATE = 8  # in Barks: over twice what a band spans, so that its phase can be unwrapped
 _FEWEST_INSTANTS = 4  # to a frame shift
@@ -31,7 +37,8 @@ _LEAST_DEVIATION = 1e-3  # keeps the rounding errors of a constant track from be
 
 
 @dataclass(frozen=True)
-class HilbertOptions(BandOptions):
+class HilbertOptions(FrontEndOptions):
+    bands: BandOptions
     normalize: bool = option(True, "Give each track mean 0.5 and variance 0.25 over the utterance")
     phase_output: str = option(
         "phase",
@@ -40,18 +47,25 @@ class HilbertOptions(BandOptions):
         choices=("phase", "frequency"),
     )
 
+    REDECLARED: ClassVar = {
+        "remove_dc_offset": {"help": "Subtract the utterance's mean before filtering"},
+        "online": {"help": "Must be false: the phase's trend is that of the whole utterance"},
+    }
+
     @classmethod
-    def completed(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+    def implied(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> dict[str, Any]:
         # A frequency's level tells phones apart, so it is left for normalisation by speaker.
-        implied = {"normalize": False} if values.get("phase_output") == "frequency" else {}
-        return {**implied, **super().completed(values)}
+        return {"normalize": False} if values.get("phase_output") == "frequency" else {}
 
     def check(self) -> None:
-        super().check()
-        if len(band_centres(self, self.vtln_warp)) == 0:
+        if self.frames.online:
             raise OptionError(
-                f"--low-freq={self.low_freq:g} and --high-freq={self.high_freq:g} leave no Bark "
-                "band between them"
+                "hilbert has no --online form: its phases lose the trend of the whole utterance"
+            )
+        if len(band_centres(self.bands, self.bands.vtln_warp)) == 0:
+            raise OptionError(
+                f"--low-freq={self.bands.low_freq:g} and --high-freq={self.bands.high_freq:g} "
+                "leave no Bark band between them"
             )
 
 
@@ -63,25 +77,29 @@ def band_centres(options: BandOptions, warp: float) -> Doubles:
     return warped_edges(edges, options, warp)[1:-1]
 
 
-def hilbert(utterance: Utterance, options: HilbertOptions) -> Floats:
-    analyse = _with_phases if options.phase_output == "phase" else _with_frequencies
-    tracks = analyse(utterance, options)
-    if options.normalize:
-        standardise(tracks, _MEAN, _DEVIATION, _LEAST_DEVIATION)
-    return tracks.T
+def analyse(source: Source, options: HilbertOptions) -> Iterable[Block[None]]:
+    """All frames as one block. The warp moves the filters, so all work is in `finish`."""
+    return [Block(source, source.grid, None, is_last=True)]
 
 
-def _with_phases(utterance: Utterance, options: HilbertOptions) -> Floats:
+def finish(frames: Iterable[Block[None]], warp: float, options: HilbertOptions) -> Blocks:
+    for whole in frames:
+        track = _with_phases if options.phase_output == "phase" else _with_frequencies
+        tracks = track(whole.source, warp, options)
+        if options.normalize:
+            standardise(tracks, _MEAN, _DEVIATION, _LEAST_DEVIATION)
+        yield whole.holding(tracks.T)
+
+
+def _with_phases(source: Source, warp: float, options: HilbertOptions) -> Floats:
     """(2 · bands, frames): m of each band, then Φ."""
-    warp, grid = options.warp_of(utterance), utterance.grid
+    grid = source.grid
     bands = _subbands(options, warp)
-    carriers = band_centres(options, warp) * (2 * math.pi / options.sample_frequency)
+    carriers = band_centres(options.bands, warp) * (2 * math.pi / options.frames.sample_frequency)
     tracks = np.empty((2 * len(bands), grid.size), np.float32)
     phases = np.empty((len(bands), grid.size))  # unwrapped, less that of the band's centre
     so_far = [0.0] * len(bands)
-    blocks = subband_blocks(
-        utterance.samples, _low_pass_grid(grid), bands, options.remove_dc_offset
-    )
+    blocks = subband_blocks(source.centred, _low_pass_grid(grid), bands)
     for band, frames, signal in blocks:
         tracks[band, frames], so_far[band] = analytic_tracks(
             signal, carriers[band], so_far[band], phases[band, frames]
@@ -91,15 +109,13 @@ def _with_phases(utterance: Utterance, options: HilbertOptions) -> Floats:
     return tracks
 
 
-def _with_frequencies(utterance: Utterance, options: HilbertOptions) -> Floats:
+def _with_frequencies(source: Source, warp: float, options: HilbertOptions) -> Floats:
     """(2 · bands, frames): m of each band, then Σ w·a²·f / Σ w·a² in Hz, under a Hann window w."""
-    warp, grid = options.warp_of(utterance), utterance.grid
+    grid = source.grid
     bands, hann_weights = _subbands(options, warp), _hann_weights(options, warp)
     tracks = np.empty((2 * len(bands), grid.size), np.float32)
     envelopes, frequencies = tracks[: len(bands)], tracks[len(bands) :]
-    blocks = subband_blocks(
-        utterance.samples, _low_pass_grid(grid), bands, options.remove_dc_offset
-    )
+    blocks = subband_blocks(source.centred, _low_pass_grid(grid), bands)
     for band, frames, signal in blocks:
         outputs = filtered(signal)
         envelopes[band, frames] = averages(signal, log_envelopes(outputs))
@@ -108,9 +124,9 @@ def _with_frequencies(utterance: Utterance, options: HilbertOptions) -> Floats:
         # With a floor under the power, a silent band gives its centre.
         total = np.maximum(averages(under_hann, power), POWER_FLOOR)
         frequencies[band, frames] = averages(under_hann, power * offsets) / total
-    frequencies *= options.sample_frequency / (2 * math.pi)
-    frequencies += band_centres(options, warp)[:, None]
-    frequencies.clip(0, options.nyquist, out=frequencies)
+    frequencies *= options.frames.sample_frequency / (2 * math.pi)
+    frequencies += band_centres(options.bands, warp)[:, None]
+    frequencies.clip(0, options.frames.nyquist, out=frequencies)
     return tracks
 
 
@@ -126,11 +142,11 @@ def _low_pass_times(shift: int) -> Doubles:
 
 @functools.lru_cache(maxsize=64)
 def _subbands(options: HilbertOptions, warp: float) -> list[Subband]:
-    rate, shift = options.sample_frequency, options.shift_samples
+    rate, shift = options.frames.sample_frequency, options.frames.shift_samples
     shifts = _low_pass_times(shift)
     low_pass = np.sinc(shifts) * np.kaiser(len(shifts), _LOW_PASS_BETA)
     bands = []
-    for centre in band_centres(options, warp):
+    for centre in band_centres(options.bands, warp):
         step = step_for(max(_BAND_RATE * bark.bark_width(centre) / rate, _FEWEST_INSTANTS / shift))
         responses = list(bark.analytic_bark_filter(centre, rate))
         if options.phase_output == "frequency":
@@ -149,11 +165,21 @@ def _slope_responses(real: Doubles, imaginary: Doubles, centre: float) -> list[D
 @functools.lru_cache(maxsize=64)
 def _hann_weights(options: HilbertOptions, warp: float) -> list[Floats]:
     """For each band. Under the low-pass's negative lobes, a sum of powers could be zero."""
-    shifts = _low_pass_times(options.shift_samples)
+    shifts = _low_pass_times(options.frames.shift_samples)
     hann = np.cos(np.pi / 2 * shifts / _HANN_REACH) ** 2 * (np.abs(shifts) < _HANN_REACH)
     return [Subband.of([np.ones(1)], band.step, hann).weights for band in _subbands(options, warp)]
 
 
+def dimension(options: HilbertOptions) -> int:
+    return 2 * len(band_centres(options.bands, 1.0))
+
+
 FRONT_END = FrontEnd(
-    "hilbert", "Log envelopes and instantaneous phases of Bark bands", HilbertOptions, hilbert
+    "hilbert",
+    "Log envelopes and instantaneous phases of Bark bands",
+    HilbertOptions,
+    analyse,
+    finish,
+    dimension,
+    context=None,
 )

@@ -1,38 +1,55 @@
 """Kaldi's MFCC, the baseline."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.framing import BLOCK_FRAMES
-from kaldi_nsgt.features.cepstra import cepstra, mel_bands, mel_cepstra
-from kaldi_nsgt.features.compression import compressed_magnitudes
-from kaldi_nsgt.features.frames import WindowOptions
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.integration import IntegrationOptions
-from kaldi_nsgt.features.presets import PresetOptions
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.bands import IntegrationOptions, MelOptions, mel_bands, mel_filters
+from kaldi_nsgt.features.shared.blocks import Blocks, Context
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra, fourier_spectra
+from kaldi_nsgt.features.shared.compression import CompressionOptions, compress, compress_magnitudes
+from kaldi_nsgt.features.shared.frames import WindowOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.presets import PresetOptions
+from kaldi_nsgt.features.shared.source import Source
 
 
 @dataclass(frozen=True)
-class MfccOptions(PresetOptions, IntegrationOptions):
-    pass
+class MfccOptions(FrontEndOptions):
+    window: WindowOptions
+    integration: IntegrationOptions
+    mel: MelOptions
+    compression: CompressionOptions
+    cepstra: CepstrumOptions
+    preset: PresetOptions
+
+    def check(self) -> None:
+        mel_filters(self.mel, self.window.fft_size, self.mel.vtln_warp)
 
 
-def fourier_spectra(utterance: Utterance, options: WindowOptions) -> Iterator[Floats]:
-    grid = utterance.grid
-    for block in grid.blocks(BLOCK_FRAMES):
-        yield options.frame_spectra(utterance.samples, grid.part(block))
+def analyse(source: Source, options: MfccOptions) -> Blocks:
+    """(frames, bins): |FFT|², or |FFT|."""
+    spectra = fourier_spectra(source.blocks(), options.window)
+    if options.integration.of_magnitudes:
+        return (block.holding(np.sqrt(block.values)) for block in spectra)
+    return spectra
 
 
-def mfcc(utterance: Utterance, options: MfccOptions) -> Floats:
-    spectra = fourier_spectra(utterance, options)
-    if options.integration == "power":
-        return mel_cepstra(spectra, utterance, options)
-    bands = mel_bands((np.sqrt(power) for power in spectra), utterance, options)
-    return cepstra(compressed_magnitudes(bands, options), utterance, options)
+def finish(spectra: Blocks, warp: float, options: MfccOptions) -> Blocks:
+    bands = mel_bands(spectra, warp, options.mel, options.window)
+    if options.integration.of_magnitudes:
+        return cepstra(compress_magnitudes(bands, options.compression), options.cepstra)
+    return cepstra(compress(bands, options.compression), options.cepstra)
 
 
-FRONT_END = FrontEnd("mfcc", "Kaldi's mel-frequency cepstra", MfccOptions, mfcc)
+def dimension(options: MfccOptions) -> int:
+    return options.cepstra.dimension
+
+
+def context(options: MfccOptions, warp: float) -> Context:
+    return options.compression.context
+
+
+FRONT_END = FrontEnd(
+    "mfcc", "Kaldi's mel-frequency cepstra", MfccOptions, analyse, finish, dimension, context
+)

@@ -1,25 +1,49 @@
-"""The mean frequency in each band, reconstructed from the abstract of Potamianos and Maragos."""
+"""The mean frequency in each Gabor band, reconstructed from the abstract of Potamianos and Maragos.
 
+    centroid   Σ f·|X(f)|^g / Σ |X(f)|^g, over the band's spectrum
+    inst-freq  Σ f(t)·a(t)^g / Σ a(t)^g, over the frame, of the band's amplitude and frequency
+
+g is --gamma. At 2 the two are equal.
+"""
+
+import dataclasses
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from kaldi_nsgt.dsp import framing
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
+from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR, dct, floored_log
+from kaldi_nsgt.dsp.framing import BLOCK_FRAMES
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.dsp.spectrum import frame_spectra
 from kaldi_nsgt.dsp.subbands import demodulation
-from kaldi_nsgt.dsp.subbands.fir import Subband, averages, filtered, step_for, subband_blocks
+from kaldi_nsgt.dsp.subbands.fir import (
+    Subband,
+    averages,
+    block_frames,
+    filtered,
+    step_for,
+    subband_blocks,
+)
 from kaldi_nsgt.dsp.subbands.gabor import Gabor
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.bands import BandOptions
-from kaldi_nsgt.features.cepstra import CepstrumOptions, mel_cepstra
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.gabor_bank import GaborOptions, energy_step, gabor_filters, power_rate
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.bands import MelOptions, mel_filters
+from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
+from kaldi_nsgt.features.shared.cepstra import DctOptions
+from kaldi_nsgt.features.shared.frames import WindowOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.gabor import (
+    GaborOptions,
+    energy_step,
+    gabor_filters,
+    power_rate,
+    subband_context,
+)
+from kaldi_nsgt.features.shared.source import Source
 from kaldi_nsgt.options import option
 
 _SKIRT = 3  # bandwidths from the centre to a band's end, where its gain is -123 dB
@@ -27,89 +51,99 @@ _ROOT_RATE = 8  # extra bandwidths of rate: unlike a², other powers of a are no
 
 
 @dataclass(frozen=True)
-class MomentsOptions(GaborOptions):
+class MomentsOptions(FrontEndOptions):
+    mel: MelOptions
+    gabor: GaborOptions
     estimator: str = option("centroid", "What is averaged", choices=("centroid", "inst-freq"))
     gamma: float = option(2.0, "Exponent of the amplitude that weights the average", (0.5, 4))
     demodulator: str = option(
         "hilbert", "How inst-freq is measured", choices=("hilbert", "energy-separation")
     )
     append_ceps: int = option(
-        0, "Number of MFCC to append, from C0 on", (0, CepstrumOptions.num_mel_bins)
+        0, "Number of MFCC to append, from C0 on", (0, MelOptions.num_mel_bins)
     )
 
+    REDECLARED: ClassVar = {
+        "remove_dc_offset": {"help": "Subtract each frame's mean; for inst-freq, the utterance's"}
+    }
+
     def check(self) -> None:
-        super().check()
         if self.estimator == "centroid":
             if self.demodulator != "hilbert":
                 raise OptionError(f"--demodulator={self.demodulator} needs --estimator=inst-freq")
-            _centroid_filters(self, self.vtln_warp)
+            _centroid_filters(self, self.mel.vtln_warp)
         if self.append_ceps:
-            _mfcc_options(self)
+            try:
+                _mfcc_filters(self, self.mel.vtln_warp)
+            except OptionError:
+                raise OptionError(
+                    "--append-ceps needs an FFT bin in each of MFCC's bands; "
+                    "use a longer --frame-length, or a wider range from --low-freq to --high-freq"
+                ) from None
 
     @property
     def fft_size(self) -> int:
-        return 1 << (self.length_samples - 1).bit_length()
+        return 1 << (self.frames.length_samples - 1).bit_length()
 
 
-def moments(utterance: Utterance, options: MomentsOptions) -> Floats:
-    warp = options.warp_of(utterance)
+def analyse(source: Source, options: MomentsOptions) -> Iterable[Block[None]]:
+    """Only the frames: the warp moves the filters, so all work is in `finish`."""
+    is_spectral = options.estimator == "centroid"
+    return source.blocks(
+        BLOCK_FRAMES if is_spectral else block_frames(options.frames.shift_samples)
+    )
+
+
+def finish(frames: Iterable[Block[None]], warp: float, options: MomentsOptions) -> Blocks:
+    """(frames, bands) in Hz, and then any cepstra."""
     estimate = _centroid_offsets if options.estimator == "centroid" else _inst_freq_offsets
-    frequencies = estimate(utterance, options, warp)
-    frequencies += np.array([gabor.centre for gabor in gabor_filters(options, warp)], np.float32)
-    frequencies *= options.sample_frequency
-    # Where a band all but vanishes, its instantaneous frequency can take any value.
-    frequencies.clip(0, options.nyquist, out=frequencies)
-    if not options.append_ceps:
-        return frequencies
-    return np.hstack((frequencies, _first_cepstra(utterance, _mfcc_options(options))))
+    centres = np.array([gabor.centre for gabor in gabor_filters(options.gabor, warp)], np.float32)
+    for block in frames:
+        rows = estimate(block, warp, options)
+        rows += centres
+        rows *= options.frames.sample_frequency
+        # Where a band all but vanishes, its instantaneous frequency can take any value.
+        rows.clip(0, options.frames.nyquist, out=rows)
+        if options.append_ceps:
+            rows = np.hstack((rows, _first_cepstra(block, warp, options)))
+        yield block.holding(rows)
 
 
-def _first_cepstra(utterance: Utterance, options: CepstrumOptions) -> Floats:
-    """They give the level and the tilt, to which the frequencies are blind."""
-    parts = map(utterance.grid.part, utterance.grid.blocks(framing.BLOCK_FRAMES))
-    spectra = (options.frame_spectra(utterance.samples, part) for part in parts)
-    return mel_cepstra(spectra, utterance, options)
-
-
-@functools.lru_cache(maxsize=64)
-def _mfcc_options(options: MomentsOptions) -> CepstrumOptions:
-    """MFCC's defaults, with these frames, this range and this warp."""
-    shared = {name: getattr(options, name) for name in BandOptions.declared()}
-    try:
-        return CepstrumOptions(**shared, num_ceps=options.append_ceps, use_energy=False)
-    except OptionError:
-        raise OptionError(
-            "--append-ceps needs an FFT bin in each of MFCC's bands; "
-            "use a longer --frame-length, or a wider range from --low-freq to --high-freq"
-        ) from None
-
-
-def _centroid_offsets(utterance: Utterance, options: MomentsOptions, warp: float) -> Floats:
+def _centroid_offsets(block: Block[None], warp: float, options: MomentsOptions) -> Floats:
     """The first moment of each band's spectrum about its centre, in cycles a sample."""
     gains, levers = _centroid_filters(options, warp)
-    grid, size, remove_dc = utterance.grid, options.fft_size, options.remove_dc_offset
-    taper = options.taper * (2 / options.taper.sum())  # so that a tone peaks at its amplitude
-    offsets = np.empty((grid.size, options.num_mel_bins), np.float32)
-    for block in grid.blocks(framing.BLOCK_FRAMES):
-        power = frame_spectra(utterance.samples, grid.part(block), taper, size, remove_dc, 0.0)
-        weights = _weights(power, options)
-        offsets[block] = _mean_offset(levers(weights), gains(weights), options)
-    return offsets
+    taper = options.gabor.taper
+    taper = taper * (2 / taper.sum())  # so that a tone peaks at its amplitude
+    conditioning = taper, options.fft_size, options.frames.remove_dc_offset, 0.0
+    weights = _weights(frame_spectra(block.source.samples, block.grid, *conditioning), options)
+    return _mean_offset(levers(weights), gains(weights), options)
 
 
-def _inst_freq_offsets(utterance: Utterance, options: MomentsOptions, warp: float) -> Floats:
+def _inst_freq_offsets(block: Block[None], warp: float, options: MomentsOptions) -> Floats:
     """The weighted mean of the instantaneous frequency less the centre, in cycles a sample."""
-    filters, bands = gabor_filters(options, warp), _subbands(options, warp)
+    filters, bands = gabor_filters(options.gabor, warp), _subbands(options, warp)
     demodulate = _by_hilbert if options.demodulator == "hilbert" else _by_energy_separation
-    samples, grid = utterance.samples, utterance.grid
-    sums, totals = np.empty((2, grid.size, len(bands)), np.float32)
-    for band, frames, signal in subband_blocks(samples, grid, bands, options.remove_dc_offset):
+    sums, totals = np.empty((2, block.grid.size, len(bands)), np.float32)
+    for band, frames, signal in subband_blocks(block.source.centred, block.grid, bands):
         power, offsets = demodulate(filtered(signal), filters[band])
         weights = _weights(power, options)
         offsets *= weights
         sums[frames, band] = averages(signal, offsets)
         totals[frames, band] = averages(signal, weights)
     return _mean_offset(sums, totals, options) / (2 * math.pi)
+
+
+def _first_cepstra(block: Block[None], warp: float, options: MomentsOptions) -> Floats:
+    """Those of `mfcc`, from C0. They give the level and the tilt, which frequencies lack."""
+    power = WindowOptions(options.frames).power_spectra(block.source.samples, block.grid)
+    bands = floored_log(_mfcc_filters(options, warp)(power))
+    return dct(bands.shape[1], options.append_ceps, DctOptions.cepstral_lifter)(bands)
+
+
+def _mfcc_filters(options: MomentsOptions, warp: float) -> Projection:
+    """MFCC's own number of bands, in this range."""
+    mel = dataclasses.replace(options.mel, num_mel_bins=MelOptions.num_mel_bins)
+    return mel_filters(mel, options.fft_size, warp)
 
 
 def _by_hilbert(outputs: Floats, _: Gabor) -> tuple[Floats, Floats]:
@@ -141,12 +175,12 @@ def _centroid_filters(options: MomentsOptions, warp: float) -> tuple[Projection,
     """Each band's weight on each FFT bin, and that times the bin's distance from the centre."""
     frequencies = np.arange(options.fft_size // 2) / options.fft_size
     gains, levers = [], []
-    for gabor in gabor_filters(options, warp):
+    for gabor in gabor_filters(options.gabor, warp):
         distances = frequencies - gabor.centre
         inside = np.abs(distances) <= _SKIRT * gabor.bandwidth
         if inside.sum() < 2:
             raise OptionError(
-                f"--num-mel-bins={options.num_mel_bins} leaves a band without two FFT bins; "
+                f"--num-mel-bins={options.mel.num_mel_bins} leaves a band without two FFT bins; "
                 "use fewer, a longer --frame-length, or a larger --gabor-bandwidth"
             )
         gains.append(inside * gabor.power_gain(frequencies) ** (options.gamma / 2))
@@ -157,16 +191,34 @@ def _centroid_filters(options: MomentsOptions, warp: float) -> tuple[Projection,
 @functools.lru_cache(maxsize=64)
 def _subbands(options: MomentsOptions, warp: float) -> list[Subband]:
     bands = []
-    for gabor in gabor_filters(options, warp):
+    for gabor in gabor_filters(options.gabor, warp):
         if options.demodulator == "hilbert":
             extra = 0 if options.gamma == 2 else _ROOT_RATE * gabor.bandwidth
-            step = step_for(power_rate(gabor, options) + extra)
-            bands.append(Subband.of(gabor.analytic(), step, options.power_window))
+            step = step_for(power_rate(gabor, options.gabor) + extra)
+            bands.append(Subband.of(gabor.analytic(), step, options.gabor.power_window))
         else:
             # In a wider band the energies pass through zero more often, and each clip spreads.
-            step = energy_step(gabor, options, max(options.gabor_bandwidth, 1))
-            bands.append(Subband.of(gabor.derivatives(), step, options.power_window))
+            step = energy_step(gabor, options.gabor, max(options.gabor.gabor_bandwidth, 1))
+            bands.append(Subband.of(gabor.derivatives(), step, options.gabor.power_window))
     return bands
 
 
-FRONT_END = FrontEnd("moments", "The mean frequency in each Gabor band", MomentsOptions, moments)
+def dimension(options: MomentsOptions) -> int:
+    return options.mel.num_mel_bins + options.append_ceps
+
+
+def context(options: MomentsOptions, warp: float) -> Context:
+    return (
+        Context() if options.estimator == "centroid" else subband_context(_subbands(options, warp))
+    )
+
+
+FRONT_END = FrontEnd(
+    "moments",
+    "The mean frequency in each Gabor band",
+    MomentsOptions,
+    analyse,
+    finish,
+    dimension,
+    context,
+)

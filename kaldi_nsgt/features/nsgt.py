@@ -1,67 +1,116 @@
-"""Cepstra of non-stationary gammatone amplitudes (Tüske et al. 2012, section 4.1)."""
+"""Cepstra of non-stationary gammatone amplitudes (Tüske, Drepper and Schlüter 2012).
 
-from collections.abc import Iterator
+A filter follows each harmonic j, so that the spectrum is sampled where voiced speech is strong.
+It is a cascade of complex one-pole stages, whose pole turns with the harmonic. For one filter:
+
+    def part_tone(S, hertz, rate, bandwidth, order=4):
+        decay = exp(-2 * pi * bandwidth / 0.98175 / rate)  # λ; the constant is that of order 4
+        stages, X = [0j] * order, []
+        for k in range(len(S)):
+            omega = pi * (hertz[k] + hertz[max(k - 1, 0)])  # eq. 7: half a sample back
+            alpha = decay * exp(1j * omega / rate)  # eq. 5
+            value = S[k]
+            for n in range(order):
+                value = stages[n] = (1 - decay) * value + alpha * stages[n]  # eq. 4, at unit gain
+            X.append(value)
+        return X  # X[k + τ] belongs to sample k (eq. 1): the envelope peaks τ samples late
+
+dsp/gammatone/recursion.py gives the same values for many filters at once.
+"""
+
 from dataclasses import dataclass
-from functools import partial
+from typing import ClassVar
 
-from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.gammatone.harmonics import HarmonicBank
-from kaldi_nsgt.dsp.pitch.search import Pitch
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.filter_bank import (
-    AdaptiveFilterOptions,
-    filter_banks,
-    harmonic_magnitudes,
-    power_spectra,
+from kaldi_nsgt.features.shared.bands import (
+    IntegrationOptions,
+    MelOptions,
+    mel_bands,
+    mel_bands_of_harmonics,
 )
-from kaldi_nsgt.features.frames import WindowOptions
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.integration import FilterIntegrationOptions, harmonic_cepstra
-from kaldi_nsgt.features.pitch import pitch_of
-from kaldi_nsgt.features.pitch_cues import PitchCueOptions, pitch_adapted_cepstra, with_f0_warp
-from kaldi_nsgt.features.presets import PresetOptions
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.banks import (
+    AdaptiveFilterOptions,
+    harmonic_filters,
+    magnitudes,
+    power_on_bins,
+    refuse_fourier_options,
+)
+from kaldi_nsgt.features.shared.blocks import Blocks, Context
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra
+from kaldi_nsgt.features.shared.compression import CompressionOptions, compress, compress_magnitudes
+from kaldi_nsgt.features.shared.frames import UTTERANCE_DC_HELP, WindowOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.pitch import PitchOptions, track_pitch
+from kaldi_nsgt.features.shared.pitch_cues import PitchCueOptions, blend_with_fourier, with_f0_warp
+from kaldi_nsgt.features.shared.presets import PresetOptions
+from kaldi_nsgt.features.shared.source import Source
 
 
 @dataclass(frozen=True)
-class NsgtSpectrumOptions(AdaptiveFilterOptions, WindowOptions):
-    pass
+class NsgtOptions(FrontEndOptions):
+    pitch: PitchOptions
+    filters: AdaptiveFilterOptions
+    window: WindowOptions
+    integration: IntegrationOptions
+    mel: MelOptions
+    compression: CompressionOptions
+    cepstra: CepstrumOptions
+    cues: PitchCueOptions
+    preset: PresetOptions
 
+    REDECLARED: ClassVar = {"remove_dc_offset": UTTERANCE_DC_HELP}
 
-@dataclass(frozen=True)
-class NsgtOptions(PresetOptions, NsgtSpectrumOptions, PitchCueOptions, FilterIntegrationOptions):
     def check(self) -> None:
-        super().check()
-        if self.integration == "magnitude" and self.fourier_blend:
-            source = "" if self.preset == "none" else f", which --preset={self.preset} turns on,"
+        of_magnitudes = self.integration.of_magnitudes
+        self.cues.check_bands(self.mel, None if of_magnitudes else self.window)
+        if of_magnitudes:
+            refuse_fourier_options(
+                self.cepstra, "--integration=magnitude", "reads the filters at an instant"
+            )
+        if of_magnitudes and self.cues.fourier_blend:
+            name = self.preset.preset
+            origin = "" if name == "none" else f", which --preset={name} turns on,"
             raise OptionError(
-                f"--fourier-blend{source} mixes power on the FFT's grid, and "
+                f"--fourier-blend{origin} mixes power on the FFT's grid, and "
                 "--integration=magnitude has neither; set --fourier-blend=false"
             )
 
 
-def _harmonic_filters(
-    utterance: Utterance, options: NsgtSpectrumOptions, pitch: Pitch | None
-) -> Iterator[HarmonicBank]:
-    """Without a pitch it tracks one, but only once it is read: a warp search reads it once."""
-    pitch, preemphasis = pitch or pitch_of(utterance, options), options.preemphasis_coefficient
-    yield from filter_banks(utterance, options, pitch, options.filter_updates, preemphasis)
+def analyse(source: Source, options: NsgtOptions) -> Blocks:
+    """The amplitudes of the part-tones X_j in each frame."""
+    pitch = track_pitch(source, options.pitch)  # section 4: the start contours j·F0
+    pitch = with_f0_warp(pitch, options.cues, options.cepstra)  # ours, and off by default
+    preemphasis = options.window.preemphasis_coefficient
+    tones = harmonic_filters(pitch, options.filters, preemphasis)  # eq. 4, 5, 7; updates by eq. 3
+    if options.integration.of_magnitudes:
+        return magnitudes(tones)  # section 4.1, as published
+    spectra = power_on_bins(tones, options.filters, options.window)
+    return blend_with_fourier(spectra, options.cues, options.window)  # ours, and off by default
 
 
-def nsgt_spectra(
-    utterance: Utterance, options: NsgtSpectrumOptions, pitch: Pitch | None = None
-) -> Iterator[Floats]:
-    return power_spectra(_harmonic_filters(utterance, options, pitch), options, options.bandwidth)
+def finish(amplitudes: Blocks, warp: float, options: NsgtOptions) -> Blocks:
+    """Section 4.1: mel triangles, the logarithm and the DCT, as in MFCC."""
+    if options.integration.of_magnitudes:
+        bands = mel_bands_of_harmonics(amplitudes, warp, options.mel)
+        return cepstra(compress_magnitudes(bands, options.compression), options.cepstra)
+    bands = mel_bands(amplitudes, warp, options.mel, options.window)
+    return cepstra(compress(bands, options.compression), options.cepstra)
 
 
-def nsgt(utterance: Utterance, options: NsgtOptions) -> Floats:
-    if options.integration == "power":
-        return pitch_adapted_cepstra(partial(nsgt_spectra, utterance, options), utterance, options)
-    pitch = pitch_of(utterance, options) if options.f0_warp else None
-    harmonics = harmonic_magnitudes(_harmonic_filters(utterance, options, pitch), options)
-    if pitch is not None:
-        utterance = with_f0_warp(utterance, pitch, options)
-    return harmonic_cepstra(harmonics, utterance, options)
+def dimension(options: NsgtOptions) -> int:
+    return options.cepstra.dimension
 
 
-FRONT_END = FrontEnd("nsgt", "Cepstra of gammatone filters that follow F0", NsgtOptions, nsgt)
+def context(options: NsgtOptions, warp: float) -> Context:
+    return options.pitch.context.then(options.filters.context).then(options.compression.context)
+
+
+FRONT_END = FrontEnd(
+    "nsgt",
+    "Cepstra of gammatone filters that follow F0",
+    NsgtOptions,
+    analyse,
+    finish,
+    dimension,
+    context,
+)

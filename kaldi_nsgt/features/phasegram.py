@@ -1,34 +1,52 @@
-"""Phase differences of neighbouring harmonics (Tüske et al. 2012, section 4.2)."""
+"""Phase differences of neighbouring harmonics (Tüske, Drepper and Schlüter 2012, section 4.2).
+
+With the phases φ_j of the part-tones of nsgt.py, Δφ_j = φ_j - φ_{j-1} - φ_1 (eq. 8). It jumps where
+a harmonic passes through a formant.
+"""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.dsp.cepstrum import dct
-from kaldi_nsgt.dsp.gammatone.relative_phase import angles, circular_mean, difference_phasors
+from kaldi_nsgt.dsp.gammatone.relative_phase import (
+    CENTRING_PAIRS,
+    angles,
+    difference_phasors,
+    lowest_resultants,
+)
+from kaldi_nsgt.dsp.running import RunningMean
 from kaldi_nsgt.dsp.spectrum import onto_bins
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.filter_bank import AdaptiveFilterOptions, filter_banks
-from kaldi_nsgt.features.frames import BinOptions
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.pitch import pitch_of
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.banks import AdaptiveFilterOptions, harmonic_filters
+from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
+from kaldi_nsgt.features.shared.frames import UTTERANCE_DC_HELP, FftOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.pitch import F0, PitchOptions, pitch_in, track_pitch
+from kaldi_nsgt.features.shared.source import Source
 from kaldi_nsgt.options import option
+
+_CENTRE_SECONDS = 10.0  # the memory of the centre on a stream
 
 
 @dataclass(frozen=True)
-class PhasegramOptions(AdaptiveFilterOptions, BinOptions):
-    bandwidth: float = AdaptiveFilterOptions.with_default("bandwidth", 60.0)
+class PhasegramOptions(FrontEndOptions):
+    pitch: PitchOptions
+    filters: AdaptiveFilterOptions
+    fft: FftOptions
     max_phase_freq: float = option(2500.0, "Upper edge of the phasegram, in Hz", (1, math.inf))
     center_phase: bool = option(True, "Subtract the utterance's mean phase; the paper does not")
     num_ceps: int = option(8, "Number of DCT coefficients; 0 gives the phasegram", (0, math.inf))
 
+    REDECLARED: ClassVar = {"bandwidth": {"default": 60.0}, "remove_dc_offset": UTTERANCE_DC_HELP}
+
     def check(self) -> None:
-        super().check()
-        if self.max_phase_freq > self.nyquist:
-            raise OptionError(f"--max-phase-freq is above Nyquist, {self.nyquist:g} Hz")
+        if self.max_phase_freq > self.frames.nyquist:
+            raise OptionError(f"--max-phase-freq is above Nyquist, {self.frames.nyquist:g} Hz")
         if self.num_ceps > self.phase_bins:
             raise OptionError(
                 f"--num-ceps={self.num_ceps} is more than the phasegram's {self.phase_bins} bins"
@@ -36,30 +54,101 @@ class PhasegramOptions(AdaptiveFilterOptions, BinOptions):
 
     @property
     def phase_bins(self) -> int:
-        return int(self.max_phase_freq * self.fft_size / self.sample_frequency) + 1
+        return int(self.max_phase_freq * self.fft.fft_size / self.frames.sample_frequency) + 1
 
 
-def phasegram(utterance: Utterance, options: PhasegramOptions) -> Floats:
-    pitch = pitch_of(utterance, options)
-    updates, highest = options.filter_updates, options.max_phase_freq
-    phasors, layouts = [], []
-    for bank in filter_banks(utterance, options, pitch, updates, highest=highest):
-        phasors.append(difference_phasors(bank.parts()))
-        # A difference describes the stretch between two harmonics, so it lies midway.
-        midpoints = (bank.frequencies[:, 1:] + bank.frequencies[:, :-1]) * (options.fft_size / 2)
-        layouts.append((midpoints, bank.counts - 1))
+class Differences(NamedTuple):
+    phasors: Floats  # (frames, 2, pairs): the real and imaginary parts of exp(iΔφ)
+    midpoints: Floats  # (frames, pairs): between the two harmonics, in FFT bins
+    counts: Integers  # of the pairs in use
 
-    centre = circular_mean(phasors, pitch.voiced) if options.center_phase else np.complex64(1)
-    bins, done = options.phase_bins, 0
-    features = np.empty((utterance.grid.size, options.num_ceps or bins), np.float32)
-    for block, layout in zip(phasors, layouts, strict=True):
-        phases = onto_bins(angles(block, centre), *layout, bins)
-        rows = dct(bins, options.num_ceps)(phases) if options.num_ceps else phases
-        features[done : done + len(rows)] = rows
-        done += len(rows)
-    return features
+
+def analyse(source: Source, options: PhasegramOptions) -> Blocks:
+    """(frames, bins): Δφ in radians, interpolated onto the FFT's grid.
+
+    On real speech Δφ clusters near ±π, at a place that depends on the recording chain. So it is
+    measured from its mean direction, the centre.
+    """
+    pitch, highest = track_pitch(source, options.pitch), options.max_phase_freq
+    if not options.center_phase:
+        return _on_bins(
+            _differences(pitch, highest, options), np.array([1, 0], np.float32), options
+        )
+    if options.frames.online:
+        return _on_bins(_differences(pitch, highest, options), None, options)
+    if not source.is_long:
+        differences = list(_differences(pitch, highest, options))
+        return _on_bins(differences, _mean_direction(differences), options)
+    # Too long to hold, so an earlier pass runs the few filters that the centre needs.
+    pitch = list(pitch)
+    lowest = (CENTRING_PAIRS + 1) * max(float(block.values[:, F0].max()) for block in pitch)
+    centre = _mean_direction(_differences(pitch, min(lowest, highest), options))
+    return _on_bins(_differences(pitch, highest, options), centre, options)
+
+
+def finish(phases: Blocks, warp: float, options: PhasegramOptions) -> Blocks:
+    """Section 5.1.3: the DCT."""
+    if not options.num_ceps:
+        return phases
+    transform = dct(options.phase_bins, options.num_ceps)
+    return (block.holding(transform(block.values)) for block in phases)
+
+
+def _differences(
+    pitch: Blocks, highest: float, options: PhasegramOptions
+) -> Iterator[Block[Differences]]:
+    """Eq. 8, up to about `highest` Hz."""
+    for block in harmonic_filters(pitch, options.filters, highest=highest):
+        bank = block.values
+        midpoints = (bank.frequencies[:, 1:] + bank.frequencies[:, :-1]) * (
+            options.fft.fft_size / 2
+        )
+        yield block.holding(
+            Differences(difference_phasors(bank.parts()), midpoints, bank.counts - 1)
+        )
+
+
+def _resultants(block: Block[Differences]) -> tuple[Floats, Floats]:
+    """Each (frames, 2): the lowest pairs' phasors summed, and that in voiced frames only."""
+    assert block.pitch is not None
+    resultants = lowest_resultants(block.values.phasors)
+    return resultants, resultants * pitch_in(block.pitch).voiced[:, None]
+
+
+def _mean_direction(differences: Iterable[Block[Differences]]) -> Floats:
+    """Over the voiced frames, or over all if none is voiced."""
+    sums = [np.sum(_resultants(block), axis=1, dtype=np.float64) for block in differences]
+    of_all, of_voiced = np.sum(sums, axis=0).astype(np.float32)
+    return of_voiced if of_voiced.any() else of_all
+
+
+def _on_bins(
+    differences: Iterable[Block[Differences]], centre: Floats | None, options: PhasegramOptions
+) -> Blocks:
+    """Without a `centre`, each frame takes the mean direction of the voiced frames so far."""
+    running = RunningMean(2, _CENTRE_SECONDS * options.frames.frame_rate)
+    for block in differences:
+        phasors, midpoints, counts = block.values
+        centres = running.after(_resultants(block)[1]) if centre is None else centre[None]
+        yield block.holding(
+            onto_bins(angles(phasors, centres), midpoints, counts, options.phase_bins)
+        )
+
+
+def dimension(options: PhasegramOptions) -> int:
+    return options.num_ceps or options.phase_bins
+
+
+def context(options: PhasegramOptions, warp: float) -> Context:
+    return options.pitch.context.then(options.filters.context)
 
 
 FRONT_END = FrontEnd(
-    "phasegram", "Phase differences of neighbouring harmonics", PhasegramOptions, phasegram
+    "phasegram",
+    "Phase differences of neighbouring harmonics",
+    PhasegramOptions,
+    analyse,
+    finish,
+    dimension,
+    context,
 )

@@ -1,19 +1,31 @@
-"""Mel cepstra whose trajectories are filtered along time (Shen, Hwang and Lee 1996)."""
+"""Mel cepstra whose trajectories are filtered along time (Shen, Hwang and Lee 1996).
+
+A channel adds a constant to each log band, and every filter here has a zero at DC:
+
+    H(z) = Σ k·z^k / (Σ k² · (1 - pole·z^-1)), with k from -N to N    (eq. 1)
+
+RASTA has N = 2 and a pole at 0.98, the delta filter has no pole, and the bank has N = 1 and a pole
+for each peak. The octave and data-driven filters are the minimum-phase ones of a magnitude (eq. 2).
+"""
 
 import functools
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from kaldi_nsgt.dsp import trajectory_design as design
-from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.trajectory import TrajectoryFilter, filtered
+from kaldi_nsgt.dsp.arrays import Doubles
+from kaldi_nsgt.dsp.trajectory import TrajectoryFilter, lag_of
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.cepstra import CepstrumOptions, mel_cepstra
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.mfcc import fourier_spectra
-from kaldi_nsgt.features.rasta_file import read_filter_file
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.bands import MelOptions, mel_bands, mel_filters
+from kaldi_nsgt.features.shared.blocks import Blocks, Context, filter_trajectories
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra, fourier_spectra
+from kaldi_nsgt.features.shared.compression import CompressionOptions, compress
+from kaldi_nsgt.features.shared.frames import WindowOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.modulation_file import read_filter_file
+from kaldi_nsgt.features.shared.source import Source
 from kaldi_nsgt.options import option
 
 PAPER_MEL_BINS = 30
@@ -23,9 +35,11 @@ Labelled = list[tuple[str, TrajectoryFilter]]
 
 
 @dataclass(frozen=True)
-class RastaOptions(CepstrumOptions):
-    num_mel_bins: int = CepstrumOptions.with_default("num_mel_bins", PAPER_MEL_BINS)
-    num_ceps: int = CepstrumOptions.with_default("num_ceps", 14)
+class RastaOptions(FrontEndOptions):
+    window: WindowOptions
+    mel: MelOptions
+    compression: CompressionOptions
+    cepstra: CepstrumOptions
     filter: str = option(
         "bank", "Filters along time", choices=("bank", "rasta", "delta", "octave", "data")
     )
@@ -34,8 +48,13 @@ class RastaOptions(CepstrumOptions):
     filter_file: str = option("", "For data: the file from kaldi-nsgt estimate-filter")
     add_static: bool = option(False, "Put the unfiltered cepstra before the filtered ones")
 
+    REDECLARED: ClassVar = {
+        "num_mel_bins": {"default": PAPER_MEL_BINS},
+        "num_ceps": {"default": 14},
+    }
+
     def check(self) -> None:
-        super().check()
+        mel_filters(self.mel, self.window.fft_size, self.mel.vtln_warp)
         if self.filter == "data" and not self.filter_file:
             raise OptionError("--filter=data needs --filter-file, from kaldi-nsgt estimate-filter")
         if self.filter != "data" and self.filter_file:
@@ -46,7 +65,21 @@ class RastaOptions(CepstrumOptions):
     def labelled_filters(self) -> Labelled:
         """Settled when the options are made: a job keeps its filter if the file is replaced."""
         static = [("static", _STATIC)] if self.add_static else []
-        return static + _chosen_filters(self, self.sample_frequency / self.shift_samples)
+        return static + _chosen_filters(self, self.frames.frame_rate)
+
+    @property
+    def filters(self) -> list[TrajectoryFilter]:
+        return [one for _, one in self.labelled_filters]
+
+
+def analyse(source: Source, options: RastaOptions) -> Blocks:
+    return fourier_spectra(source.blocks(), options.window)
+
+
+def finish(spectra: Blocks, warp: float, options: RastaOptions) -> Blocks:
+    """Figure 1 filters the log bands before the DCT. The two commute, and cepstra are fewer."""
+    bands = compress(mel_bands(spectra, warp, options.mel, options.window), options.compression)
+    return filter_trajectories(cepstra(bands, options.cepstra), options.filters)
 
 
 def modulation_filters(options: RastaOptions) -> list[tuple[str, Doubles, Doubles]]:
@@ -58,12 +91,6 @@ def modulation_filters(options: RastaOptions) -> list[tuple[str, Doubles, Double
         (label, taps.copy(), np.array([1.0, -pole] if pole else [1.0]))
         for label, (taps, pole, _) in options.labelled_filters
     ]
-
-
-def rasta(utterance: Utterance, options: RastaOptions) -> Floats:
-    # The DCT and the filters are linear and commute, and there are fewer cepstra than bands.
-    static = mel_cepstra(fourier_spectra(utterance, options), utterance, options)
-    return filtered(static, [each for _, each in options.labelled_filters])
 
 
 def _chosen_filters(options: RastaOptions, frame_rate: float) -> Labelled:
@@ -110,6 +137,20 @@ def _octaves(channels: int, frame_rate: float) -> Labelled:
     return [(f"octave {i + 1}", design.octave_channel(i, frame_rate)) for i in range(channels)]
 
 
+def dimension(options: RastaOptions) -> int:
+    return len(options.filters) * options.cepstra.dimension
+
+
+def context(options: RastaOptions, warp: float) -> Context:
+    return options.compression.context.then(Context(lag=lag_of(options.filters)))
+
+
 FRONT_END = FrontEnd(
-    "rasta", "Mel cepstra through RASTA and other modulation filters", RastaOptions, rasta
+    "rasta",
+    "Mel cepstra through RASTA and other modulation filters",
+    RastaOptions,
+    analyse,
+    finish,
+    dimension,
+    context,
 )

@@ -5,7 +5,7 @@ import importlib
 from typing import Any
 
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.frontend import FrontEnd
+from kaldi_nsgt.features.shared.frontend import FrontEnd
 
 NAMES = (
     "nsgt",

@@ -1,83 +1,122 @@
-"""Cepstra of STRAIGHT's pitch-adaptive spectrum (Garau and Renals 2008)."""
+"""Cepstra of STRAIGHT's pitch-adaptive spectrum (Garau and Renals 2008).
 
-from collections.abc import Iterator
+With u = t·F0, the window is exp(-πu²) convolved with a triangle of half-width one period, so that
+it always spans the same number of periods. The power under a complementary window fills the dips
+between the harmonics. Then the spectrum is smoothed along frequency, by triangles as wide as F0.
+The paper's S1 has both steps, S2 the first alone, and S3 the second on MFCC's window.
+"""
+
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.framing import BLOCK_FRAMES, FrameGrid, windowed_frames
-from kaldi_nsgt.dsp.pitch.search import Pitch
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Signal
+from kaldi_nsgt.dsp.framing import FrameGrid
 from kaldi_nsgt.dsp.straight.power import summed_power
 from kaldi_nsgt.dsp.straight.smoothing import smoothed
-from kaldi_nsgt.dsp.straight.windows import adaptive_frames, batches
-from kaldi_nsgt.features.frames import WindowOptions
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.pitch import PitchOptions, pitch_of
-from kaldi_nsgt.features.pitch_cues import PitchCueOptions, pitch_adapted_cepstra
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.dsp.straight.windows import adaptive_frames, batches, window_reach
+from kaldi_nsgt.features.shared.bands import MelOptions, mel_bands
+from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra
+from kaldi_nsgt.features.shared.compression import CompressionOptions, compress
+from kaldi_nsgt.features.shared.frames import WindowOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_in, track_pitch
+from kaldi_nsgt.features.shared.pitch_cues import PitchCueOptions, blend_with_fourier, with_f0_warp
+from kaldi_nsgt.features.shared.source import Source
 from kaldi_nsgt.options import option
 
 UNVOICED_F0 = 160.0  # Hz
 
 
 @dataclass(frozen=True)
-class StraightSpectrumOptions(PitchOptions, WindowOptions):
+class StraightOptions(FrontEndOptions):
+    pitch: PitchOptions
+    window: WindowOptions
+    mel: MelOptions
+    compression: CompressionOptions
+    cepstra: CepstrumOptions
+    cues: PitchCueOptions
     mode: str = option(
         "full",
         "Both steps, the pitch-adaptive window alone, or the smoothing alone",
         choices=("full", "adaptive", "smooth"),
     )
 
-
-@dataclass(frozen=True)
-class StraightOptions(StraightSpectrumOptions, PitchCueOptions):
-    pass
+    def check(self) -> None:
+        self.cues.check_bands(self.mel, self.window)
 
 
-def straight_spectra(
-    utterance: Utterance, options: StraightSpectrumOptions, pitch: Pitch | None = None
-) -> Iterator[Floats]:
-    """Consecutive blocks of (frames, options.bins) power, at about MFCC's level."""
-    pitch, grid = pitch or pitch_of(utterance, options), utterance.grid
-    f0 = np.where(pitch.voiced, pitch.f0, UNVOICED_F0).astype(np.float64)
-    periods = options.sample_frequency / f0
-    for block in grid.blocks(BLOCK_FRAMES):
-        yield _block_spectra(utterance.samples, grid.part(block), periods[block], options)
+def analyse(source: Source, options: StraightOptions) -> Blocks:
+    """(frames, bins) of power, at about MFCC's level."""
+    pitch = track_pitch(source, options.pitch)
+    pitch = with_f0_warp(pitch, options.cues, options.cepstra)  # ours, and off by default
+    spectra = _straight_spectra(pitch, options)
+    return blend_with_fourier(spectra, options.cues, options.window)  # ours, and off by default
 
 
-def _block_spectra(
-    samples: Floats, grid: FrameGrid, periods: Doubles, options: StraightSpectrumOptions
+def finish(spectra: Blocks, warp: float, options: StraightOptions) -> Blocks:
+    bands = mel_bands(spectra, warp, options.mel, options.window)
+    return cepstra(compress(bands, options.compression), options.cepstra)
+
+
+def _straight_spectra(pitch: Blocks, options: StraightOptions) -> Blocks:
+    for block in pitch:
+        own = pitch_in(block.values)
+        f0 = np.where(own.voiced, own.f0, UNVOICED_F0).astype(np.float64)
+        spectra = _spectra(
+            block.source.samples, block.grid, options.frames.sample_frequency / f0, options
+        )
+        yield Block(block.source, block.grid, spectra, block.is_last, block.values)
+
+
+def _spectra(
+    samples: Signal, grid: FrameGrid, periods: Doubles, options: StraightOptions
 ) -> Floats:
-    taper, conditioning = options.taper, (options.remove_dc_offset, options.preemphasis_coefficient)
-    energy = options.taper_energy  # at which the adaptive window gives noise MFCC's level
+    """`periods` are in samples. Frames whose windows need a longer FFT get one, and are thinned."""
+    window, centres = options.window, grid.centres
+    # At the fixed window's energy, the adaptive one gives noise MFCC's level.
+    conditioning = (
+        window.taper_energy,
+        options.frames.remove_dc_offset,
+        window.preemphasis_coefficient,
+    )
     if options.mode == "smooth":
-        fixed = windowed_frames(samples, grid, taper, grid.length, *conditioning)
-    fft_size, bins, centres = options.fft_size, options.bins, grid.centres
-    spectra = np.empty((grid.size, bins), np.float32)
-    for rows, size in batches(periods, fft_size):
-        own_periods, stride = periods[rows], size // fft_size
+        fixed = window.windowed_frames(samples, grid, grid.length)
+    spectra = np.empty((grid.size, window.bins), np.float32)
+    for rows, size in batches(periods, window.fft_size):
+        own_periods, stride = periods[rows], size // window.fft_size
         if options.mode == "smooth":
             frames = np.zeros((len(rows), 2, size), np.float32)  # with no complement
             frames[:, 0, : grid.length] = fixed[rows]
         else:
-            frames = adaptive_frames(
-                samples, centres[rows], own_periods, size, energy, *conditioning
-            )
+            frames = adaptive_frames(samples, centres[rows], own_periods, size, *conditioning)
         power = summed_power(frames)
         if options.mode == "adaptive":
             power = power[:, ::stride]
         else:
             power = smoothed(power, size / own_periods, size, stride)
-        spectra[rows] = power[:, :bins]
+        spectra[rows] = power[:, : window.bins]
     return spectra
 
 
-def straight(utterance: Utterance, options: StraightOptions) -> Floats:
-    return pitch_adapted_cepstra(partial(straight_spectra, utterance, options), utterance, options)
+def dimension(options: StraightOptions) -> int:
+    return options.cepstra.dimension
+
+
+def context(options: StraightOptions, warp: float) -> Context:
+    frames = options.frames
+    reach = window_reach(frames.sample_frequency / min(options.pitch.min_f0, UNVOICED_F0)) + 2
+    windows = Context.around_centre(reach, reach, frames.length_samples)
+    return options.pitch.context.then(windows).then(options.compression.context)
 
 
 FRONT_END = FrontEnd(
-    "straight", "Cepstra of STRAIGHT's pitch-adaptive spectrum", StraightOptions, straight
+    "straight",
+    "Cepstra of STRAIGHT's pitch-adaptive spectrum",
+    StraightOptions,
+    analyse,
+    finish,
+    dimension,
+    context,
 )

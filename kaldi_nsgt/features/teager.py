@@ -1,38 +1,62 @@
-"""Cepstra of the energy spectrum (Potamianos and Maragos, eq. 2 to 4)."""
+"""Cepstra of the energy spectrum (Potamianos and Maragos).
+
+The Teager energy of a band's signal x is Ψ[x](n) = x(n)² - x(n-1)·x(n+1) (eq. 2). Its sum over a
+frame, in each Gabor band, is the energy spectrum (eq. 4), which stands in for MFCC's mel bands.
+"""
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.subbands.band_tracks import teager_track
-from kaldi_nsgt.dsp.subbands.fir import Subband, subband_blocks
-from kaldi_nsgt.features.cepstra import DctOptions, cepstra
-from kaldi_nsgt.features.compression import compressed
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.gabor_bank import GaborOptions, energy_step, gabor_filters
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.dsp.subbands.fir import Subband, block_frames, subband_blocks
+from kaldi_nsgt.features.shared.bands import MelOptions
+from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
+from kaldi_nsgt.features.shared.cepstra import DctOptions, cepstra
+from kaldi_nsgt.features.shared.compression import CompressionOptions, compress
+from kaldi_nsgt.features.shared.frames import UTTERANCE_DC_HELP
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.gabor import (
+    GaborOptions,
+    energy_step,
+    gabor_filters,
+    subband_context,
+)
+from kaldi_nsgt.features.shared.source import Source
 
 
 @dataclass(frozen=True)
-class TeagerOptions(DctOptions, GaborOptions):
-    pass
+class TeagerOptions(FrontEndOptions):
+    mel: MelOptions
+    gabor: GaborOptions
+    compression: CompressionOptions
+    cepstra: DctOptions
+
+    REDECLARED: ClassVar = {"remove_dc_offset": UTTERANCE_DC_HELP}
 
 
-def energy_spectrum(utterance: Utterance, options: GaborOptions) -> Floats:
+def analyse(source: Source, options: TeagerOptions) -> Iterable[Block[None]]:
+    """Only the frames: the warp moves the filters, so all work is in `finish`."""
+    return source.blocks(block_frames(options.frames.shift_samples))
+
+
+def finish(frames: Iterable[Block[None]], warp: float, options: TeagerOptions) -> Blocks:
+    energies = energy_spectrum(frames, warp, options.gabor)
+    return cepstra(compress(energies, options.compression), options.cepstra)
+
+
+def energy_spectrum(frames: Iterable[Block[None]], warp: float, options: GaborOptions) -> Blocks:
     """(frames, bands): eq. 4 under the window. It can be negative."""
-    samples, grid = utterance.samples, utterance.grid
-    bands = _subbands(options, options.warp_of(utterance))
-    energies = np.empty((grid.size, len(bands)), np.float32)
-    for band, frames, signal in subband_blocks(samples, grid, bands, options.remove_dc_offset):
-        energies[frames, band] = teager_track(signal)
-    energies *= options.power_window.sum()
-    return energies
-
-
-def teager(utterance: Utterance, options: TeagerOptions) -> Floats:
-    return cepstra(compressed(energy_spectrum(utterance, options), options), utterance, options)
+    bands, window_sum = _subbands(options, warp), options.power_window.sum()
+    for block in frames:
+        energies = np.empty((block.grid.size, len(bands)), np.float32)
+        for band, part, signal in subband_blocks(block.source.centred, block.grid, bands):
+            energies[part, band] = teager_track(signal)
+        energies *= window_sum
+        yield block.holding(energies)
 
 
 @functools.lru_cache(maxsize=64)
@@ -43,4 +67,20 @@ def _subbands(options: GaborOptions, warp: float) -> list[Subband]:
     ]
 
 
-FRONT_END = FrontEnd("teager", "Cepstra of the Teager energy in Gabor bands", TeagerOptions, teager)
+def dimension(options: TeagerOptions) -> int:
+    return options.cepstra.dimension
+
+
+def context(options: TeagerOptions, warp: float) -> Context:
+    return subband_context(_subbands(options.gabor, warp)).then(options.compression.context)
+
+
+FRONT_END = FrontEnd(
+    "teager",
+    "Cepstra of the Teager energy in Gabor bands",
+    TeagerOptions,
+    analyse,
+    finish,
+    dimension,
+    context,
+)

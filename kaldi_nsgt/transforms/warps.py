@@ -1,17 +1,17 @@
 """VTLN: the warp factor under which a speaker's aligned frames are likeliest."""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.frontend import FrontEnd
-from kaldi_nsgt.features.pitch import pitch_of
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
+from kaldi_nsgt.features.shared.frontend import FrontEnd
 from kaldi_nsgt.io.gmm_file import Mixture
 from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.options import Options, option
@@ -42,13 +42,22 @@ class GridOptions(Options):
 def under_each_warp(front_end: FrontEnd[Any], factors: Sequence[float]) -> FrontEnd[Any]:
     """A front end with the features of all factors side by side, from one analysis."""
 
-    def side_by_side(utterance: Utterance, options: Any) -> Floats:
-        f0 = np.column_stack(pitch_of(utterance, options)) if front_end.uses_pitch else None
-        shared = dataclasses.replace(utterance, given_f0=f0, kept_spectra=[])
-        copies = (dataclasses.replace(shared, warp=factor) for factor in factors)
-        return np.hstack([front_end.function(copy, options) for copy in copies])
+    def finish(analysed: Iterable[Block[Any]], _: float, options: Any) -> Blocks:
+        copies = zip(itertools.tee(analysed, len(factors)), factors, strict=True)
+        runs = [front_end.finish(copy, factor, options) for copy, factor in copies]
+        for blocks in zip(*runs, strict=True):
+            yield blocks[0].holding(np.hstack([block.values for block in blocks]))
 
-    return dataclasses.replace(front_end, function=side_by_side)
+    def dimension(options: Any) -> int:
+        return len(factors) * front_end.dimension(options)
+
+    def context(options: Any, _: float) -> Context:
+        assert front_end.context
+        return Context(
+            *map(max, zip(*(front_end.context(options, one) for one in factors), strict=True))
+        )
+
+    return dataclasses.replace(front_end, finish=finish, dimension=dimension, context=context)
 
 
 def warp_scores(

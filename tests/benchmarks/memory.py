@@ -64,6 +64,21 @@ def growth(name, speech):
     return len(pieces) * cpu_seconds([speech]) / cpu_seconds(pieces)
 
 
+def ten_hours(speech, folder):
+    """Of nsgt, from the hour ten times over."""
+    with soundfile.SoundFile(folder / "long.wav", "w", RATE, 1) as file:
+        for _ in range(10):
+            file.write(speech)
+    (folder / "long.scp").write_text(f"long {folder}/long.wav\n")
+    cost = cost_of(
+        BIN / "compute-nsgt-feats",
+        f"scp:{folder}/long.scp",
+        f"ark:{folder}/feats.ark",
+        NUMBA_CACHE_DIR=f"{folder}/nsgt",
+    )
+    return f"{cost.megabytes:.0f} MB, {cost.cpu_seconds:.1f} s"
+
+
 def main(names):
     utterances = [corpora.read_int16(path) for path in corpora.an4_files()]
     speech = np.resize(np.concatenate(utterances), MINUTES[1] * 60 * RATE)
@@ -74,6 +89,8 @@ def main(names):
         for name in names or (*NAMES, "nsgt:preset=robust"):
             cells = " | ".join(costs(name, recordings, folder))
             print(f"| {name} | {cells} | {growth(name, speech):.1f} |", flush=True)
+        if not names or "nsgt" in names:
+            print(f"\nTen hours of nsgt: {ten_hours(speech, Path(folder))}")
 
 
 if __name__ == "__main__":

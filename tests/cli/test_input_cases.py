@@ -142,7 +142,7 @@ def test_interleaved_segments_of_piped_recordings(samples, cli):
 def test_bad_options_are_named_before_any_output(name, samples, cli):
     write_scp({"a": "a.wav"})
     flags = ["--frame-shift=0.01", "--frame-shfit=10"]
-    if getattr(front_end(name).options, "num_ceps", None) is not None:
+    if "num_ceps" in front_end(name).options.declared():
         flags.append("--num-ceps=300")
     for flag in flags:
         for command in (

@@ -65,7 +65,7 @@ def test_every_type_can_be_drawn(train, cli, name):
 
 
 def test_the_responses_peak_where_asked(train, cli):
-    lines = draw_responses(RastaOptions(bank_peaks="3,20", frame_shift=8)).axes[0].lines
+    lines = draw_responses(RastaOptions.of({"bank_peaks": "3,20", "frame_shift": 8})).axes[0].lines
     peaks = [line.get_xdata()[line.get_ydata().argmax()] for line in lines]
     assert peaks == pytest.approx([3, 20], abs=0.1)
     assert cli("plot", "--type=rasta", "--responses", "--filter=octave", "a.svg").status == 0

@@ -4,7 +4,7 @@ import pytest
 import kaldi_nsgt
 from kaldi_nsgt.dsp.framing import FrameGrid
 from kaldi_nsgt.dsp.gammatone.filters import Gammatone
-from kaldi_nsgt.dsp.gammatone.harmonics import harmonic_banks, harmonic_counts
+from kaldi_nsgt.dsp.gammatone.harmonics import HarmonicFilters, harmonic_counts
 from kaldi_nsgt.dsp.pitch.search import Pitch
 from tests.support.signals import RATE, glide
 
@@ -18,7 +18,8 @@ def tuned_frequencies(start, updates, strength=None):
     pitch = Pitch(np.ones(grid.size) if strength is None else strength, start.astype(np.float32))
     signal, shape = GLIDE.samples.astype(np.float32), Gammatone.of(60, 4, RATE)
     counts = harmonic_counts(pitch.f0, RATE)
-    (bank,) = harmonic_banks(signal, grid, RATE, pitch, counts, shape, updates)
+    filters = HarmonicFilters(grid, RATE, shape, updates)
+    bank = filters.bank(signal, grid, pitch, counts, slice(0, grid.size))
     return bank.frequencies[:, :30] * RATE
 
 

@@ -10,8 +10,8 @@ from tests.support.corpora import ROOT
 PROBE = """
 import sys
 import numpy as np
-from kaldi_nsgt.dsp.dither import dithered
-print(dithered(np.zeros(9, np.float32), 1.0)[3], sum(dithered.stats.cache_misses.values()))
+from kaldi_nsgt.dsp.dither import _dithered as dithered
+print(dithered(np.zeros(9, np.float32), 1, 0, 1.0)[3], sum(dithered.stats.cache_misses.values()))
 # Loading a kernel must not import what only compiling needs.
 assert dithered.stats.cache_misses or "scipy.linalg" not in sys.modules
 """

@@ -4,10 +4,14 @@ import scipy.fft
 import scipy.stats
 
 from kaldi_nsgt.dsp.cepstrum import dct
-from kaldi_nsgt.dsp.dither import dithered
+from kaldi_nsgt.dsp.dither import Dither
 from kaldi_nsgt.dsp.framing import excerpt
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.dsp.spectrum import onto_bins
+
+
+def dithered(signal, deviation):
+    return Dither.of(signal, deviation).added_to(signal)
 
 
 def test_dither_is_white_and_nearly_gaussian():

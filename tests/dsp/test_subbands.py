@@ -35,7 +35,7 @@ def test_averaged_outputs_equal_plain_convolution(count, samples, shift):
     designs = [(random_responses(count, random.integers(1, 90), random), s) for s in (*STEPS, 4)]
     bands = [Subband.of(responses, step, window) for responses, step in designs]
     got = np.full((len(bands), count, grid.size), np.nan)
-    for band, frames, block in subband_blocks(signal, grid, bands, remove_dc=True):
+    for band, frames, block in subband_blocks(signal - signal.mean(), grid, bands):
         for f, output in enumerate(subbands.filtered(block)):
             got[band, f, frames] = subbands.averages(block, output)
     for band, (responses, step) in enumerate(designs):
@@ -52,7 +52,7 @@ def test_a_running_total_carries_on_across_blocks(step):
     grid, window = FrameGrid.over(len(signal), 500, 110, True), np.hanning(500)
     identity = Subband.of([np.ones(1), np.zeros(1)], step, window)
     got, so_far = [], 0.0
-    for _, _, block in subband_blocks(signal, grid, [identity], remove_dc=False):
+    for _, _, block in subband_blocks(signal, grid, [identity]):
         got.append(np.empty(block.frames))
         so_far = subbands.averages_of_total(block, subbands.filtered(block)[0], so_far, got[-1])
     running = np.pad(np.cumsum(signal * (np.arange(len(signal)) % step == 0), dtype=float), MARGIN)

@@ -15,7 +15,7 @@ import pytest
 
 from kaldi_nsgt.cli.main import main
 from kaldi_nsgt.extraction.processes import process_context
-from kaldi_nsgt.features.rasta_file import filter_file_bytes
+from kaldi_nsgt.features.shared.modulation_file import filter_file_bytes
 from tests.support.programs import assert_tables_close, read_pairs
 from tests.support.runs import (
     Gate,

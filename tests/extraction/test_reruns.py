@@ -12,7 +12,7 @@ import soundfile
 from kaldi_nsgt import compute
 from kaldi_nsgt.extraction import plan
 from kaldi_nsgt.extraction.fingerprints import audio_state
-from kaldi_nsgt.features.rasta_file import filter_file_bytes
+from kaldi_nsgt.features.shared.modulation_file import filter_file_bytes
 from tests.support import corpora
 from tests.support.programs import assert_tables_close, read_pairs
 from tests.support.runs import features, log_reads, output, spoil, take_reads, write_pairs

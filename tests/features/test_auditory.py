@@ -1,6 +1,5 @@
 """gammatone --filter-bank=auditory, against its equations in plain numpy and on tones."""
 
-import dataclasses
 import tracemalloc
 
 import numpy as np
@@ -10,9 +9,9 @@ import scipy.signal
 
 from kaldi_nsgt import compute
 from kaldi_nsgt.dsp.framing import FrameGrid
-from kaldi_nsgt.dsp.gammatone.auditory import AuditoryBank
-from kaldi_nsgt.features.gammatone import GammatoneOptions, gammatone
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.dsp.gammatone.auditory import AuditoryBank, AuditoryFilters
+from kaldi_nsgt.features.gammatone import FRONT_END, GammatoneOptions
+from kaldi_nsgt.transforms.warps import under_each_warp
 from tests.features.test_blocks import in_blocks_of
 from tests.support.signals import RATE, vowel
 
@@ -55,7 +54,7 @@ def test_each_filter_has_unit_gain_at_its_centre(order):
     bank = AuditoryBank.of(centres, order, RATE, grid.length)
     for j, centre in enumerate(centres):
         tone = np.cos(2 * np.pi * centre * np.arange(RATE) / RATE).astype(np.float32)
-        (means,) = bank.mean_magnitudes(tone, grid, False, 0)
+        means = AuditoryFilters(bank, 0).mean_magnitudes(tone, grid)
         np.testing.assert_allclose(means[:, j], 2 / np.pi, rtol=0.01)
 
 
@@ -84,13 +83,10 @@ def test_cepstra_have_mfccs_frames_lifter_and_energy(speech):
 
 
 def test_a_warp_search_filters_afresh():
-    audio, options = vowel(np.full(8000, 120.0)) * 32768, GammatoneOptions(**BANDS)
-    first = dataclasses.replace(Utterance.prepare(audio, RATE, options), kept_spectra=[])
-    gammatone(first, options)
-    expected = compute("gammatone", audio / 32768, RATE, vtln_warp=0.9, **BANDS)
-    np.testing.assert_array_equal(
-        gammatone(dataclasses.replace(first, warp=0.9), options), expected
-    )
+    audio = vowel(np.full(8000, 120.0)).astype(np.float32)
+    both = under_each_warp(FRONT_END, [1.0, 0.9])(audio * 32768, RATE, GammatoneOptions.of(BANDS))
+    expected = compute("gammatone", audio, RATE, vtln_warp=0.9, **BANDS)
+    np.testing.assert_array_equal(both[:, 15:], expected)
 
 
 def test_blocks_do_not_show(speech, monkeypatch):
@@ -100,11 +96,11 @@ def test_blocks_do_not_show(speech, monkeypatch):
 
 
 def test_five_minutes_need_less_memory_than_their_samples():
-    options = GammatoneOptions(dither=0, **BANDS)
+    options = GammatoneOptions.of({"dither": 0, **BANDS})
     samples = np.zeros(300 * RATE, np.float32)
-    gammatone(Utterance.prepare(samples[:RATE], RATE, options), options)  # compiles
+    FRONT_END(samples[:RATE], RATE, options)  # compiles
     tracemalloc.start()
-    bands = gammatone(Utterance.prepare(samples, RATE, options), options)
+    bands = FRONT_END(samples, RATE, options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < samples.nbytes

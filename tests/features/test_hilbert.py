@@ -65,7 +65,7 @@ def test_equals_the_plain_equations(speech, rate, shift):
     options = {"frame_shift": (shift + 0.5) * 1000 / rate}
     envelopes, phases = tracks(samples / 32768, rate, **options)
     at = centres(len(samples), rate // 40, shift)
-    bands = _subbands(HilbertOptions(sample_frequency=rate, **options), 1.0)
+    bands = _subbands(HilbertOptions.of({"sample_frequency": rate, **options}), 1.0)
     for index, band in enumerate(bands):
         envelope, phase = plain_tracks(samples, rate, index + 1, band.step, at, shift)
         np.testing.assert_allclose(envelopes[:, index], envelope, atol=1e-3)
@@ -110,7 +110,7 @@ def test_a_warp_divides_the_centres(warp):
     envelopes, phases = tracks(tone, vtln_warp=warp)
     assert envelopes[20].argmax() == 9 != tracks(tone)[0][20].argmax()
     assert envelopes[20, 9] == pytest.approx(np.log(3276.8), abs=0.01)
-    options = HilbertOptions(dither=0, normalize=False, vtln_warp=1.05)
+    options = HilbertOptions.of({"dither": 0, "normalize": False, "vtln_warp": 1.05})
     by_speaker = FRONT_END(tone.astype(np.float32) * 32768, 16000, options, warp=warp)
     np.testing.assert_array_equal(by_speaker, np.hstack([envelopes, phases]))
 

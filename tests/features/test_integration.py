@@ -1,7 +1,5 @@
 """--integration=magnitude, against its equations in plain numpy and on tones."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
@@ -10,7 +8,8 @@ from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
 from kaldi_nsgt.dsp.gammatone.harmonic_bands import harmonic_bands
 from kaldi_nsgt.dsp.mel import mel_edges, mel_scale, triangles, warp_knees, warped
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.blocks import joined
+from kaldi_nsgt.features.shared.source import Utterance
 from tests.features.test_blocks import in_blocks_of
 from tests.support.signals import RATE, glide, vowel
 
@@ -105,13 +104,12 @@ def test_the_f0_warp_is_a_vtln_warp():
 @each_type
 def test_one_analysis_serves_all_warps(name, speech):
     chosen = front_end(name)
-    options = chosen.options(**MAGNITUDE)
-    first = Utterance.prepare(speech.astype(np.float32), RATE, options)
-    first = dataclasses.replace(first, kept_spectra=[])
-    chosen.function(first, options)
-    silenced = dataclasses.replace(first, samples=0 * first.samples, warp=0.9)
+    options = chosen.options.of(MAGNITUDE)
+    analysed = list(chosen.analyse(Utterance(speech.astype(np.float32), options.frames), options))
+    joined(chosen.finish(analysed, 1.0, options))
+    analysed[0].source.samples[:] = 0
     expected = compute(name, speech, RATE, vtln_warp=0.9, **MAGNITUDE)
-    np.testing.assert_array_equal(chosen.function(silenced, options), expected)
+    np.testing.assert_array_equal(joined(chosen.finish(analysed, 0.9, options)).values, expected)
 
 
 @each_type

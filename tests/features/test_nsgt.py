@@ -1,7 +1,11 @@
+import re
+import textwrap
+
 import numpy as np
 import pytest
 
 from kaldi_nsgt import compute, part_tones
+from kaldi_nsgt.features import nsgt
 from tests.support.signals import RATE, glide, vowel
 
 INSIDE = slice(8, -8)
@@ -80,3 +84,15 @@ def test_a_tone_between_the_harmonics_is_suppressed():
 def test_gammatone_is_the_nsgt_with_a_fixed_contour(speech):
     fixed = compute("gammatone", speech, RATE, filter_spacing=100)
     np.testing.assert_array_equal(fixed, compute("nsgt", speech, RATE, np.full(len(fixed), 100)))
+
+
+def test_the_recursion_in_the_front_ends_docstring_is_what_it_computes(speech):
+    names = {"exp": np.exp, "pi": np.pi}
+    exec(textwrap.dedent(re.search(r"    def part_tone.*late", nsgt.__doc__, re.S)[0]), names)
+    audio, centres, delay = speech[4000:8000], 200 + 160 * np.arange(23), 100
+    f0 = np.linspace(120, 150, 23)
+    tones = part_tones(audio, 16000, f0, dither=0, remove_dc_offset=False)[5:-2, 2]
+    hertz = 3 * np.interp(np.arange(4000), centres, f0)
+    plain = np.array(names["part_tone"](audio.astype(float), hertz, 16000, 75))
+    expected = np.abs(plain[centres[5:-2] + delay])
+    np.testing.assert_allclose(np.abs(tones), expected, atol=1e-3 * expected.max())

@@ -10,7 +10,7 @@ from scipy import signal
 from kaldi_nsgt import compute
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.rasta import FRONT_END, RastaOptions, modulation_filters
-from kaldi_nsgt.features.rasta_file import filter_file_bytes
+from kaldi_nsgt.features.shared.modulation_file import filter_file_bytes
 from tests.support.programs import kaldi_read
 
 # Never edit this: every later release must read it.
@@ -65,7 +65,9 @@ def test_the_banks_measured_response_peaks_at_4_and_18_hz(shift):
 
 
 def test_peaks_follow_the_option_and_the_true_frame_rate():
-    options = RastaOptions(sample_frequency=11025, frame_shift=7.5, bank_peaks="2.5, 9,50")
+    options = RastaOptions.of(
+        {"sample_frequency": 11025, "frame_shift": 7.5, "bank_peaks": "2.5, 9,50"}
+    )
     filters = modulation_filters(options)
     assert [label for label, _, _ in filters] == ["bank 2.5 Hz", "bank 9 Hz", "bank 50 Hz"]
     for peak, (_, numerator, denominator) in zip([2.5, 9, 50], filters, strict=True):
@@ -99,7 +101,7 @@ def test_is_mfcc_through_the_papers_filters(speech, options, filters, shared):
 def test_octave_channels_are_those_reported(speech, channels):
     options = {"filter": "octave", "octave_channels": channels}
     static = compute("mfcc", speech, 16000, **PAPER)
-    filters = zip(modulation_filters(RastaOptions(**options)), LEADS[:channels], strict=True)
+    filters = zip(modulation_filters(RastaOptions.of(options)), LEADS[:channels], strict=True)
     expected = np.hstack([by_hand(static, b, -a[1], lead) for (_, b, a), lead in filters])
     np.testing.assert_allclose(compute("rasta", speech, 16000, **options), expected, atol=1e-4)
 
@@ -171,12 +173,12 @@ def test_a_long_file_is_read_exactly(data_filter):
     taps = np.diff(np.random.default_rng(0).normal(size=2000), prepend=0, append=0)
     with open(data_filter["filter_file"], "wb") as stream:
         stream.write(filter_file_bytes(taps, 100.0))
-    np.testing.assert_array_equal(modulation_filters(RastaOptions(**data_filter))[0][1], taps)
+    np.testing.assert_array_equal(modulation_filters(RastaOptions.of(data_filter))[0][1], taps)
 
 
 def test_a_rewritten_file_serves_new_calls_but_not_a_running_job(speech, data_filter, tmp_path):
     path = tmp_path / "filter.json"
-    job, first = RastaOptions(**data_filter), compute("rasta", speech, 16000, **data_filter)
+    job, first = RastaOptions.of(data_filter), compute("rasta", speech, 16000, **data_filter)
     before = path.stat()
     path.write_text(VERSION_1.replace("0.5", "0.4").replace("0.25", "0.20"))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
@@ -214,7 +216,7 @@ def test_a_bad_file_is_refused_before_any_output(case, cli, tmp_path, monkeypatc
     content, cause = BAD_FILES[case]
     (tmp_path / "bad").write_bytes(content)
     with pytest.raises(OptionError, match=cause):
-        RastaOptions(filter="data", filter_file="bad")
+        RastaOptions.of({"filter": "data", "filter_file": "bad"})
     result = cli("compute", "rasta", "--filter=data", "--filter-file=bad", "scp:x", "ark:a.ark")
     assert result.status == 255
     assert "--filter-file=bad " in result.err.splitlines()[-1]

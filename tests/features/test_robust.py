@@ -10,7 +10,7 @@ from scipy.fft import dct
 from scipy.ndimage import gaussian_filter1d
 
 from kaldi_nsgt import compute
-from kaldi_nsgt.dsp.noise_floor import tracked_quantile
+from kaldi_nsgt.dsp.noise_floor import TrackedQuantile
 from tests.support.programs import kaldi_read
 from tests.support.signals import RATE, vowel
 
@@ -61,7 +61,9 @@ def test_the_preset_equals_its_equations(name):
 def test_the_quantile_follows_a_ramp_and_holds_its_ends():
     ramp = np.arange(1000, dtype=np.float32)[:, None] * np.float32([1, 2])
     expected = (np.clip(np.arange(1000), 50, 949) - 30)[:, None] * [1, 2]
-    np.testing.assert_allclose(tracked_quantile(ramp, 0.2, 101), expected, rtol=1e-6)
+    np.testing.assert_allclose(
+        TrackedQuantile.of(ramp, 0.2, 101).at(slice(0, len(ramp))), expected, rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("name", ["mfcc", "nsgt", "gammatone", "straight", "teager"])

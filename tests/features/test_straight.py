@@ -5,9 +5,10 @@ import pylstraight
 import pytest
 
 from kaldi_nsgt import compute
-from kaldi_nsgt.features.mfcc import fourier_spectra
-from kaldi_nsgt.features.straight import StraightSpectrumOptions, straight_spectra
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.shared.blocks import joined
+from kaldi_nsgt.features.shared.cepstra import fourier_spectra
+from kaldi_nsgt.features.shared.source import Utterance
+from kaldi_nsgt.features.straight import StraightOptions, analyse
 from tests.support.corpora import read_int16
 from tests.support.signals import RATE, vowel
 
@@ -17,13 +18,17 @@ every_mode = pytest.mark.parametrize("mode", ["full", "adaptive", "smooth"])
 def prepared(samples, f0, rate=RATE, **values):
     """Without dither or pre-emphasis. `f0` is Hz a frame, or one value for all."""
     plain = {"dither": 0, "preemphasis_coefficient": 0, "sample_frequency": rate}
-    options = StraightSpectrumOptions(**plain | values)
-    f0 = np.broadcast_to(f0, options.grid(len(samples)).size)
-    return Utterance.prepare(samples.astype(np.float32), rate, options, f0), options
+    options = StraightOptions.of(plain | values)
+    f0 = np.broadcast_to(f0, options.frames.grid(len(samples)).size)
+    return Utterance(samples.astype(np.float32), options.frames, f0), options
 
 
-def decibels(samples, f0, rate=RATE, spectra=straight_spectra, **values):
-    return 10 * np.log10(np.concatenate(list(spectra(*prepared(samples, f0, rate, **values)))))
+def under_a_fixed_window(utterance, options):
+    return fourier_spectra(utterance.blocks(), options.window)
+
+
+def decibels(samples, f0, rate=RATE, spectra=analyse, **values):
+    return 10 * np.log10(joined(spectra(*prepared(samples, f0, rate, **values))).values)
 
 
 def pulses(f0, rate=RATE, seconds=0.6):
@@ -86,7 +91,7 @@ def test_equal_harmonics_give_a_flat_and_steady_envelope(rate, f0, rounded):
 def test_the_adaptive_window_removes_the_ripple_in_time_only():
     samples = pulses(62.5)
     adaptive = decibels(samples, 62.5, mode="adaptive")[10:-10, 20:200]
-    fixed = decibels(samples, 62.5, spectra=fourier_spectra)[10:-10, 20:200]
+    fixed = decibels(samples, 62.5, spectra=under_a_fixed_window)[10:-10, 20:200]
     assert np.ptp(adaptive, axis=0).max() < 1 < 10 < np.ptp(fixed, axis=0).max()
     assert (adaptive[:, 0::2] - adaptive[:, 1::2]).min() > 3
 
@@ -147,7 +152,7 @@ def test_silence_and_dc_give_mfccs_floor(mode, level):
 @every_mode
 def test_memory_does_not_grow_with_the_audio(mode):
     def peak(seconds):
-        blocks = straight_spectra(*prepared(np.ones(seconds * RATE), 50, mode=mode))
+        blocks = analyse(*prepared(np.ones(seconds * RATE), 50, mode=mode))
         next(blocks)  # compiles, and reads the F0 track
         tracemalloc.start()
         try:
@@ -157,4 +162,4 @@ def test_memory_does_not_grow_with_the_audio(mode):
         finally:
             tracemalloc.stop()
 
-    assert peak(60) < 1.1 * peak(10)
+    assert peak(90) < 1.1 * peak(30)

@@ -218,7 +218,9 @@ def test_a_warp_divides_the_centres(warp):
 )
 def test_a_speakers_warp_overrides_the_option(name, options, speech):
     chosen = front_end(name)
-    got = chosen(np.float32(speech), 16000, chosen.options(vtln_warp=1.1, **options), warp=0.9)
+    got = chosen(
+        np.float32(speech), 16000, chosen.options.of({"vtln_warp": 1.1, **options}), warp=0.9
+    )
     np.testing.assert_array_equal(got, compute(name, speech, 16000, vtln_warp=0.9, **options))
 
 

@@ -9,9 +9,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from kaldi_nsgt.dsp.resample import resampled
+from kaldi_nsgt.dsp.resample import Resampler, resampled
 from kaldi_nsgt.errors import InputError, describe
-from kaldi_nsgt.extraction.downsampling import downsampled
 from kaldi_nsgt.io.audio import recording_cache, sndfile
 from kaldi_nsgt.io.audio.recording import open_recording
 from kaldi_nsgt.io.audio.recording_cache import RecordingCache
@@ -86,13 +85,14 @@ def test_segments_decode_their_own_samples_or_all_once(container, decoded, monke
     assert sum(lengths) == decoded
 
 
-@pytest.mark.parametrize("rate", [22050, 44100, 48000])
+@pytest.mark.parametrize("rate", [8000, 22050, 44100, 48000])
 @pytest.mark.parametrize("length", [0, 1, 30000, 30001, 30002])
-def test_downsampling_in_blocks_equals_one_piece(rate, length):
+def test_resampling_in_blocks_equals_one_piece(rate, length):
     samples = SAMPLES[:length].astype(np.float32)
-    ours, count = downsampled(np.array_split(samples, 7), rate, 16000.0)
+    resampler = Resampler(rate, 16000.0)
+    ours = np.concatenate([*map(resampler.push, np.array_split(samples, 7)), resampler.flush()])
     np.testing.assert_array_equal(ours, resampled(samples, rate, 16000.0))
-    assert count == length
+    assert resampler.taken == length
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")

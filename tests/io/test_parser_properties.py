@@ -74,10 +74,10 @@ def test_any_flags_give_options_that_their_config_repeats(case, relaxed):
     chosen, words = case
     parser, options = feature_parser("", chosen, [], relaxed), None
     with ours:
-        options = chosen.options.among(parser.parse(words).values)
+        options = chosen.options.picked_from(parser.parse(words).values)
     if options:
         Path("conf").write_text(config_text(options))
-        assert chosen.options.among(parser.parse(["--config=conf"]).values) == options
+        assert chosen.options.picked_from(parser.parse(["--config=conf"]).values) == options
 
 
 @quick

@@ -14,10 +14,11 @@ from kaldi_nsgt.cli.train_tandem import SpeakerOptions
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.extractor import InputOptions
 from kaldi_nsgt.extraction.plan import StorageOptions
-from kaldi_nsgt.features.cepstra import CepstrumOptions
-from kaldi_nsgt.features.frames import FrameOptions
-from kaldi_nsgt.features.pitch import PitchOptions
 from kaldi_nsgt.features.registry import front_end
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
+from kaldi_nsgt.features.shared.compression import CompressionOptions
+from kaldi_nsgt.features.shared.frames import FrameOptions
+from kaldi_nsgt.features.shared.pitch import PitchOptions
 from kaldi_nsgt.options import value_text
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.tandem.options import TrainingOptions
@@ -25,7 +26,7 @@ from tests.support.corpora import ROOT
 
 SHARED = {
     "frames": [FrameOptions],
-    "mel": [CepstrumOptions],
+    "mel": [CepstrumOptions, CompressionOptions],
     "pitch": [PitchOptions],
     "input": [InputOptions],
     "programs": [ProgramOptions],
@@ -39,7 +40,7 @@ SHARED = {
 
 
 def declared(groups):
-    return [option for group in groups for option in group.declared().values()]
+    return list(dict.fromkeys(one for group in groups for one in group.declared().values()))
 
 
 def table(name):
@@ -51,7 +52,7 @@ def table(name):
     else:
         own, inherited = (
             declared([front_end(name).options]),
-            declared([CepstrumOptions, PitchOptions]),
+            declared([CepstrumOptions, CompressionOptions, PitchOptions]),
         )
     rows = ["| Option | Default | Meaning |", "|---|---|---|"]
     for option in own:

@@ -1,20 +1,17 @@
 """The auditory gammatone bank of Schlüter, Bezrukov, Wagner and Ney (2007)."""
 
-import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
-from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, signal_mean
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers, Signal
+from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
 from kaldi_nsgt.dsp.gammatone.filters import Gammatone
 from kaldi_nsgt.dsp.gammatone.harmonics import emphasised
 from kaldi_nsgt.dsp.vector import lanes, simd
 from kaldi_nsgt.dsp.vector.jit import kernel
 from kaldi_nsgt.dsp.vector.simd import LANES
 
-_BLOCK_SECONDS = 2.0
 _TRICKLE = 1e-15  # added to the input, so that silence does not decay into slow subnormal numbers
 
 
@@ -37,7 +34,7 @@ class AuditoryBank(NamedTuple):
     filters: int
     order: int
     memory: int  # samples that the narrowest filter needs to settle
-    rate: float
+    length: int  # of a frame
 
     @classmethod
     def of(cls, centres: Doubles, order: int, rate: float, length: int) -> "AuditoryBank":
@@ -59,25 +56,35 @@ class AuditoryBank(NamedTuple):
         groups = [delays[j : j + LANES] for j in range(0, len(delays), LANES)]
         spans = np.array([(min(group), max(group) + length) for group in groups], np.int64)
         memory = max(one.memory for one in shapes)
-        return cls(poles, windows, spans, len(centres), order, memory, rate)
+        return cls(poles, windows, spans, len(centres), order, memory, length)
 
-    def mean_magnitudes(
-        self, signal: Floats, grid: FrameGrid, remove_dc: bool, preemphasis: float
-    ) -> Iterator[Floats]:
-        """Consecutive blocks of (frames, filters): Σ w[n]·|y[n]| / Σ w[n] over each frame.
+    @property
+    def delay(self) -> int:
+        """Samples past a frame's end that the slowest filter's window reaches."""
+        return self.windows.shape[1] - self.length
+
+
+class AuditoryFilters:
+    """An `AuditoryBank` on one signal. It runs on from each block of frames to the next."""
+
+    def __init__(self, bank: AuditoryBank, preemphasis: float) -> None:
+        self._bank, self._preemphasis = bank, np.float32(preemphasis)
+        self._states = np.zeros((len(bank.poles), 2 * bank.order, LANES), np.float32)
+        self._settling = bank.memory
+
+    def mean_magnitudes(self, signal: Signal, grid: FrameGrid) -> Floats:
+        """(frames, filters): Σ w[n]·|y[n]| / Σ w[n] over each frame of the next block.
 
         The signal is mirrored at its ends.
         """
-        dc = np.float32(signal_mean(signal) * (1 - preemphasis) if remove_dc else 0)
+        bank, lead, self._settling = self._bank, self._settling, 0
+        kept = lead + grid.size * grid.shift  # where the next block starts
+        stop = max(grid.stop + bank.delay, grid.start - lead + kept)
+        span = emphasised(excerpt(signal, grid.start - lead - 1, stop), self._preemphasis)
         # A tuple's length is part of its type, so each order gets its own unrolled kernel.
-        stages, delay = (0,) * self.order, self.windows.shape[1] - grid.length
-        for block in grid.blocks(math.ceil(_BLOCK_SECONDS * self.rate / grid.shift)):
-            part = grid.part(block)
-            span = excerpt(signal, part.start - self.memory - 1, part.stop + delay)
-            span = emphasised(span, np.float32(preemphasis), dc)
-            starts = self.memory + grid.shift * np.arange(part.size)
-            means = _windowed_magnitudes(span, self.poles, stages, self.windows, self.spans, starts)
-            yield means[:, : self.filters]
+        filters = bank.poles, (0,) * bank.order, bank.windows, bank.spans
+        starts = lead + grid.shift * np.arange(grid.size)
+        return _windowed_magnitudes(span, *filters, starts, self._states, kept)[:, : bank.filters]
 
 
 @kernel
@@ -88,7 +95,10 @@ def _windowed_magnitudes(
     windows: Floats,
     spans: Integers,
     starts: Integers,
+    carried: Floats,
+    kept: int,
 ) -> Floats:
+    """`carried` is the state before the signal. It gets the state after `kept` samples."""
     vectors, length, _ = windows.shape
     if starts[-1] + length > len(signal):
         raise ValueError("a window reaches past the signal")
@@ -97,7 +107,7 @@ def _windowed_magnitudes(
     for v in range(vectors):
         pole_re, pole_im = simd.get(poles, 2 * v), simd.get(poles, 2 * v + 1)
         for row in range(2 * len(stages)):
-            simd.put(state, row, simd.splat(0))
+            simd.put(state, row, simd.get(carried, 2 * len(stages) * v + row))
         for n in range(len(signal)):
             re, im = simd.splat(signal[n] + np.float32(_TRICKLE)), simd.splat(0)
             for row in range(0, 2 * len(stages), 2):
@@ -107,6 +117,9 @@ def _windowed_magnitudes(
                 simd.put(state, row, re)
                 simd.put(state, row + 1, im)
             simd.put(rectified, n, simd.where(re > 0, re, 0 - re))
+            if n + 1 == kept:
+                for row in range(2 * len(stages)):
+                    simd.put(carried, 2 * len(stages) * v + row, simd.get(state, row))
         for t in range(len(starts)):
             total = simd.splat(0)
             for n in range(spans[v, 0], spans[v, 1]):

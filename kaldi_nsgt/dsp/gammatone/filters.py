@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
-from kaldi_nsgt.dsp.gammatone.recursion import phasor_less_one, run_bank, times
+from kaldi_nsgt.dsp.gammatone.recursion import phasor_less_one, run_bank, state_size, times
 from kaldi_nsgt.dsp.sliding import sliding_maximum
 from kaldi_nsgt.dsp.vector import simd
 from kaldi_nsgt.dsp.vector.jit import kernel
@@ -57,27 +57,51 @@ class Contours(NamedTuple):
         return (np.cumsum(areas, axis=0) - areas)[knots] + past * mean
 
 
+class BankState:
+    """Where a bank stands between one block of a signal and the next. It starts at rest."""
+
+    def __init__(self, is_causal: bool = False) -> None:
+        # A filter starts to run before it is needed, to settle. A stream cannot foresee that.
+        self.is_causal = is_causal
+        self.values = np.empty(0, np.float32)
+        self.awake = 0  # vectors of filters
+        self.sample = -1  # the last one that the state has taken in
+
+
 def filter_outputs(
-    signal: Floats, contours: Contours, shape: Gammatone, reads: Integers, reach: int
+    signal: Floats,
+    contours: Contours,
+    shape: Gammatone,
+    reads: Integers,
+    reach: int,
+    state: BankState | None = None,
+    kept_read: int = -1,
 ) -> Floats:
-    """Run the bank from rest, with unit gain at each centre frequency.
+    """Run the bank on from `state`, with unit gain at each centre frequency.
 
     Returns (reads, 2, filters): real and imaginary parts at the ascending sample numbers `reads`.
     A filter's output is valid within `reach` samples of a knot at which it is in use.
+    The state is left as it was at reads[kept_read], by default the last.
     """
     knots, filters = contours.frequencies.shape
+    state, kept_read = state or BankState(), kept_read % len(reads)
     if filters % LANES or len(contours.counts) != knots:
         raise ValueError("the contours do not fill whole vectors, or do not match their counts")
-    if reads[0] < 0 or reads[-1] >= len(signal):
+    if not -1 <= state.sample < reads[0] or reads[-1] >= len(signal):
         raise ValueError("a read lies outside the signal")
     behind = reach // contours.spacing + 1
-    ahead = (reach + shape.memory) // contours.spacing + 1
+    ahead = (reach + (0 if state.is_causal else shape.memory)) // contours.spacing + 1
     running = sliding_maximum(contours.counts, behind, ahead)
     outputs = np.empty((len(reads), 2, filters), np.float32)
     # A tuple's length is part of its type, so each order gets its own unrolled kernel.
     stages = (0,) * shape.order
     frequencies, _, first, spacing = contours
-    run_bank(signal, frequencies, running, first, spacing, shape.decay, stages, reads, outputs)
+    if (missing := state_size(filters, shape.order) - len(state.values)) > 0:
+        state.values = np.concatenate((state.values, np.empty(missing, np.float32)))
+    bank = frequencies, running, first, spacing, shape.decay, stages
+    carried = state.values, state.sample, state.awake, kept_read
+    state.awake = run_bank(signal, *bank, reads, outputs, *carried)
+    state.sample = int(reads[kept_read])
     return outputs
 
 

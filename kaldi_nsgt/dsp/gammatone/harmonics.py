@@ -1,21 +1,26 @@
 """A gammatone filter on each harmonic of an F0 contour, read on the frame grid."""
 
+import functools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Complexes, Floats, Integers
-from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, signal_mean
+from kaldi_nsgt.dsp.arrays import Complexes, Floats, Integers, Signal
+from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
 from kaldi_nsgt.dsp.gammatone.filter_update import FIT_SECONDS, output_frequencies
-from kaldi_nsgt.dsp.gammatone.filters import Contours, Gammatone, filter_outputs, turn_back
+from kaldi_nsgt.dsp.gammatone.filters import (
+    BankState,
+    Contours,
+    Gammatone,
+    filter_outputs,
+    turn_back,
+)
 from kaldi_nsgt.dsp.mel import MEL_CORNER, MEL_FACTOR
 from kaldi_nsgt.dsp.pitch.search import Pitch
 from kaldi_nsgt.dsp.vector import simd
 from kaldi_nsgt.dsp.vector.jit import kernel
 
-BLOCK_SECONDS = 10.0
 _LARGEST_RETUNING = 0.45  # of F0, so that filters never cross
 # The power of an output is sampled each 5 ms at the default bandwidth, and faster above it.
 _READ_SECONDS = 0.005
@@ -23,13 +28,14 @@ _READ_TIME_CONSTANTS = 2.5
 
 
 class HarmonicBank(NamedTuple):
-    """The filters for one block of frames, with enough context for them to settle."""
+    """The filters for one block of frames, with the signal and the contours around it."""
 
     signal: Floats
     contours: Contours
     shape: Gammatone
     rate: float
     knots: slice  # those of the block's own frames
+    state: BankState
 
     @property
     def frequencies(self) -> Floats:
@@ -69,70 +75,100 @@ class HarmonicBank(NamedTuple):
         shift, half = self.contours.spacing, len(taper) // 2
         step = min(_READ_SECONDS * self.rate, _READ_TIME_CONSTANTS / self.shape.decay)
         per_frame = min(shift, math.ceil(shift / step - 0.01))
-        side = (half - 1) * per_frame // shift
-        frames = len(self.counts)
-        offsets = np.arange(-side, (frames - 1) * per_frame + side + 1) * shift // per_frame
-        heights = taper[half + offsets[: 2 * side + 1]]
-        return _weighted_power(self._read(offsets, half), heights, gain, per_frame, frames)
+        frames = self.knots.stop - self.knots.start
+        offsets, places = _read_offsets(frames, shift, per_frame, half)
+        # The next block goes on from the read before its own first one.
+        parts = self._read(offsets, half, kept=frames * per_frame - 1)
+        return _weighted_power(parts, taper[places], gain, per_frame, frames)
 
-    def _read(self, offsets: Integers, reach: int) -> Floats:
+    def _read(self, offsets: Integers, reach: int, kept: int = -1) -> Floats:
         """The outputs τ after these samples, which count from the first frame's centre."""
         delay, (_, _, first, spacing) = self.shape.delay, self.contours
         reads = offsets + (first + self.knots.start * spacing + delay)
-        return filter_outputs(self.signal, self.contours, self.shape, reads, reach + delay)
+        bank = self.signal, self.contours, self.shape
+        return filter_outputs(*bank, reads, reach + delay, self.state, kept)
+
+
+@functools.lru_cache(maxsize=16)
+def _read_offsets(frames: int, shift: int, per_frame: int, half: int) -> tuple[Integers, Integers]:
+    """Samples from the first frame's centre; and the first frame's own, from its start."""
+    side = (half - 1) * per_frame // shift
+    reads = max((frames - 1) * per_frame + 2 * side + 1, frames * per_frame)
+    offsets = np.arange(-side, reads - side) * shift // per_frame
+    return offsets, half + offsets[: 2 * side + 1]
 
 
 def harmonic_counts(f0: Floats, rate: float, highest: float = math.inf) -> Integers:
     """The harmonics below Nyquist, or as many as put one pair's midpoint above `highest` Hz."""
-    f0_hz = f0.astype(np.float64)
-    counts = np.ceil(rate / 2 / f0_hz) - 1
+    counts = np.ceil(np.divide(rate / 2, f0, dtype=np.float64))
     if highest < math.inf:
-        counts = np.minimum(counts, np.maximum(np.ceil(highest / f0_hz + 0.5), 2))
-    return counts.astype(np.int64)
+        pairs = np.ceil(np.divide(highest, f0, dtype=np.float64) + 0.5)
+        counts = np.minimum(counts, np.maximum(pairs, 2) + 1)
+    return counts.astype(np.int64) - 1
 
 
-def harmonic_banks(
-    signal: Floats,
-    grid: FrameGrid,
-    rate: float,
-    pitch: Pitch,
-    counts: Integers,
-    shape: Gammatone,
-    updates: int = 0,
-    remove_dc: bool = False,
-    preemphasis: float = 0.0,
-) -> Iterator[HarmonicBank]:
-    """The bank for each block of frames in turn. The signal is mirrored at its ends."""
-    fit_length = round(FIT_SECONDS * rate)
-    reach = max(grid.length // 2, fit_length // 2 + grid.shift if updates else 0) + 1
-    context = (updates + 1) * ((reach + shape.memory) // grid.shift + 2)
-    dc = np.float32(signal_mean(signal) * (1 - preemphasis) if remove_dc else 0)
+class HarmonicFilters:
+    """Filters on the harmonics of one signal, which run on from one block to the next."""
 
-    for block in grid.blocks(math.ceil(BLOCK_SECONDS * rate / grid.shift)):
-        wide = slice(max(block.start - context, 0), min(block.stop + context, grid.size))
-        first = grid.part(wide).first_centre
-        last = first + (wide.stop - wide.start - 1) * grid.shift
-        start, stop = first - reach - shape.memory, last + reach + shape.delay
-        span = emphasised(excerpt(signal, start - 1, stop + 1), np.float32(preemphasis), dc)
+    def __init__(
+        self,
+        grid: FrameGrid,
+        rate: float,
+        shape: Gammatone,
+        updates: int = 0,
+        preemphasis: float = 0.0,
+        is_causal: bool = False,
+    ) -> None:
+        """Of `grid`, only the frames' length and shift count."""
+        self._rate, self._shape, self._updates = rate, shape, updates
+        self._preemphasis, self._fit_length = np.float32(preemphasis), round(FIT_SECONDS * rate)
+        self._state = BankState(is_causal)
+        self._span_start: int | None = None
+        half, shift = grid.length // 2, grid.shift
+        self._reach = max(half, self._fit_length // 2 + shift if updates else 0) + 1
+        # The frames of pitch that a block needs before and after its own.
+        if is_causal:
+            self.frames_ahead = 2 * ((max(half, shift) + shape.delay) // shift) + 1
+            self.frames_behind = self.frames_ahead + 2
+        else:
+            settling = 2 * (self._reach + shape.delay) + shape.memory
+            self.frames_behind = self.frames_ahead = (updates + 1) * (settling // shift + 3)
+        # And the samples that it needs before and after its frames' centres.
+        self.samples_behind = self.frames_behind * shift + self._reach + shape.memory + 1
+        self.samples_ahead = half + shape.delay + 1
 
-        fundamental = pitch.f0[wide] / np.float32(rate)
-        harmonics = _multiples(fundamental, counts[wide])
-        contours = Contours(harmonics, counts[wide], first - start, grid.shift)
-        for _ in range(updates):
-            measured = output_frequencies(span, contours, shape, pitch.voiced[wide], fit_length)
+    def bank(
+        self, signal: Signal, grid: FrameGrid, pitch: Pitch, counts: Integers, own: slice
+    ) -> HarmonicBank:
+        """For the frames of `grid`, which are the rows `own` of `pitch` and `counts`.
+
+        Each bank must be read once, before the next is made. The signal is mirrored at its ends.
+        """
+        shape, first = self._shape, grid.first_centre - own.start * grid.shift
+        start = first - self._reach - shape.memory
+        stop = first + len(counts) * grid.shift + self._reach + shape.delay
+        span = emphasised(excerpt(signal, start - 1, stop + 1), self._preemphasis)
+        if self._span_start is not None:
+            self._state.sample -= start - self._span_start
+        self._span_start = start
+
+        fundamental = pitch.f0 / np.float32(self._rate)
+        harmonics = _multiples(fundamental, counts)  # the start contours j·F0
+        contours = Contours(harmonics, counts, first - start, grid.shift)
+        for _ in range(self._updates):  # eq. 3
+            measured = output_frequencies(span, contours, shape, pitch.voiced, self._fit_length)
             limit = _LARGEST_RETUNING * fundamental[:, None]
             retuned = np.clip(measured, harmonics - limit, harmonics + limit)
             contours = contours._replace(frequencies=retuned)
-        own = slice(block.start - wide.start, block.stop - wide.start)
-        yield HarmonicBank(span, contours, shape, rate, own)
+        return HarmonicBank(span, contours, shape, self._rate, own, self._state)
 
 
 @kernel
-def emphasised(span: Floats, preemphasis: np.float32, dc: np.float32) -> Floats:
-    """span[n] - preemphasis·span[n-1] - dc, from the second sample on."""
+def emphasised(span: Floats, preemphasis: np.float32) -> Floats:
+    """span[n] - preemphasis·span[n-1], from the second sample on."""
     out = np.empty(len(span) - 1, np.float32)
     for n in range(len(out)):
-        out[n] = span[n + 1] - preemphasis * span[n] - dc
+        out[n] = span[n + 1] - preemphasis * span[n]
     return out
 
 

@@ -55,15 +55,25 @@ def run_bank(
     stages: tuple[int, ...],
     reads: Integers,
     outputs: Floats,
-) -> None:
-    """Fill `outputs` as `filter_outputs` describes, with `running` filters at each knot."""
+    carried: Floats,
+    done: int,
+    awake: int,
+    kept_read: int,
+) -> int:
+    """Fill `outputs` as `filter_outputs` describes, with `running` filters at each knot.
+
+    `carried` is the state of `awake` vectors of filters after sample `done`. It is overwritten
+    with the state at read number `kept_read`, and the number awake there is returned.
+    """
     knots, filters = frequencies.shape
     size = _SUMS + 2 * len(stages)
     state = lanes.vectors(size * filters // LANES)
     growth, gain = math.exp(decay), (1 - math.exp(-decay)) ** len(stages)
     longest = max(1, min(_LONGEST_RUN, int(_LARGEST_GROWTH / decay)))
 
-    done, read, awake = -1, 0, 0
+    read, awake, kept_awake = 0, min(awake, filters // LANES), 0
+    for row in range(awake * size):
+        simd.put(state, row, simd.get(carried, row))
     while read < len(reads):
         # A run ends at a read or a knot, so that the frequency is linear within it.
         knot = (done - first) // spacing
@@ -100,7 +110,17 @@ def run_bank(
             for j in range(awake * LANES, filters, LANES):
                 simd.store(outputs, 2 * read * filters + j, simd.splat(0))
                 simd.store(outputs, (2 * read + 1) * filters + j, simd.splat(0))
+            if read == kept_read:
+                kept_awake = awake
+                for row in range(awake * size):
+                    simd.put(carried, row, simd.get(state, row))
             read += 1
+    return kept_awake
+
+
+def state_size(filters: int, order: int) -> int:
+    """Of `run_bank`'s carried state, in floats."""
+    return (_SUMS + 2 * order) * filters
 
 
 @helper

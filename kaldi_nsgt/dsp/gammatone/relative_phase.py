@@ -1,13 +1,15 @@
 """Phase differences of neighbouring harmonics (Tüske et al. 2012, eq. 8)."""
 
+import math
+
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Booleans, Floats
+from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.vector.elementary import angle
 from kaldi_nsgt.dsp.vector.jit import kernel
 
 # The centre is taken from the lowest pairs, which are strong and least touched by F0 errors.
-_CENTRING_PAIRS = 3
+CENTRING_PAIRS = 3
 _WEAKEST = np.float32(1e-20)  # a smaller output has no phase
 _GAIN = np.float32(1024)  # keeps the square of such an output within single precision
 
@@ -36,31 +38,28 @@ def difference_phasors(parts: Floats) -> Floats:
     return phasors
 
 
-def circular_mean(blocks: list[Floats], voiced: Booleans) -> np.complex64:
-    """The mean direction of the lowest pairs in voiced frames, or in all if none is voiced."""
-    lowest = np.concatenate([phasors[:, :, :_CENTRING_PAIRS] for phasors in blocks])
-    resultant = _resultant(lowest, voiced if voiced.any() else ~voiced)
-    return np.complex64(resultant / abs(resultant) if resultant else 1)
-
-
 @kernel
-def _resultant(phasors: Floats, chosen: Booleans) -> complex:
-    total = 0j
+def lowest_resultants(phasors: Floats) -> Floats:
+    """(frames, 2): the real and imaginary parts of the sum over each frame's lowest pairs."""
+    out = np.zeros((len(phasors), 2), np.float32)
     for t in range(len(phasors)):
-        for j in range(phasors.shape[2] * chosen[t]):
-            total += complex(phasors[t, 0, j], phasors[t, 1, j])
-    return total
+        for j in range(CENTRING_PAIRS):
+            out[t, 0] += phasors[t, 0, j]
+            out[t, 1] += phasors[t, 1, j]
+    return out
 
 
 @kernel
-def angles(phasors: Floats, centre: np.complex64) -> Floats:
-    """(frames, pairs): radians from `centre`, within ±π."""
+def angles(phasors: Floats, centres: Floats) -> Floats:
+    """(frames, pairs): radians within ±π, from the directions `centres`: (frames or 1, 2)."""
     frames, _, pairs = phasors.shape
-    out = np.empty((frames, pairs), np.float32)
+    out, cos, sin = np.empty((frames, pairs), np.float32), np.float32(1), np.float32(0)
     for t in range(frames):
+        if t < len(centres):
+            size = math.hypot(np.float64(centres[t, 0]), np.float64(centres[t, 1]))
+            cos = np.float32(centres[t, 0] / size if size > _WEAKEST else 1)
+            sin = np.float32(centres[t, 1] / size if size > _WEAKEST else 0)
         for j in range(pairs):
             re, im = phasors[t, 0, j], phasors[t, 1, j]
-            out[t, j] = angle(
-                re * centre.real + im * centre.imag, im * centre.real - re * centre.imag
-            )
+            out[t, j] = angle(re * cos + im * sin, im * cos - re * sin)
     return out

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats, Integers
+from kaldi_nsgt.dsp.arrays import Floats, Integers, Signal
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
 from kaldi_nsgt.dsp.vector import lanes, simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
@@ -19,6 +19,7 @@ _SHELF = 325.0  # Hz; the gain rises up to here, and no further, or F1 would out
 _WINDOW_SECONDS = 0.02
 _WEAKEST_PEAK = 0.15
 _BLOCK_FRAMES = 1024
+_SETTLING = 32  # samples, for the leaky integrator
 # The correlation takes this many lags and samples at a time, which share most of their loads.
 _TILE_LAGS, _TILE_SAMPLES = 8 if LANES == 16 else 4, 4
 
@@ -29,17 +30,40 @@ class Candidates(NamedTuple):
     energy: Floats  # (frames,) below the cutoff
 
 
-def find_candidates(
-    signal: Floats, grid: FrameGrid, rate: float, min_f0: float, max_f0: float
-) -> Candidates:
+class _Correlation(NamedTuple):
+    """How the signal is decimated, and the lags and the window at the low rate."""
+
+    step: int
+    taps: Floats
+    leak: np.float32
+    shortest: int
+    longest: int
+    window: int
+
+
+@functools.lru_cache(maxsize=8)
+def _correlation(rate: float, min_f0: float, max_f0: float) -> _Correlation:
     cutoff = max(_CUTOFF, 2 * max_f0)
     step = max(1, int(rate / (_OVERSAMPLING * cutoff)))
     low_rate = rate / step
     taps = _band_pass_taps(min(cutoff / rate, 0.45), step)
     leak = np.float32(math.exp(-2 * math.pi * _SHELF / low_rate))
     shortest, longest = max(2, int(low_rate / max_f0)), math.ceil(low_rate / min_f0)
-    window = round(_WINDOW_SECONDS * low_rate)
-    margin = window + longest + 32
+    return _Correlation(step, taps, leak, shortest, longest, round(_WINDOW_SECONDS * low_rate))
+
+
+def candidate_reach(rate: float, min_f0: float, max_f0: float) -> tuple[int, int]:
+    """The samples before and after a frame's centre that its candidates depend on."""
+    step, taps, _, _, longest, window = _correlation(rate, min_f0, max_f0)
+    behind, ahead = window + longest + _SETTLING + 1, window - window // 2 + longest + 2
+    return behind * step + len(taps), ahead * step + len(taps)
+
+
+def find_candidates(
+    signal: Signal, grid: FrameGrid, rate: float, min_f0: float, max_f0: float
+) -> Candidates:
+    step, taps, leak, shortest, longest, window = _correlation(rate, min_f0, max_f0)
+    low_rate, margin = rate / step, window + longest + _SETTLING
 
     shape = (grid.size, CANDIDATES)
     found = Candidates(
@@ -58,7 +82,6 @@ def find_candidates(
     return found
 
 
-@functools.lru_cache(maxsize=8)
 def _band_pass_taps(cutoff: float, step: int) -> Floats:
     """A low-pass filter and a difference: DC and rumble would correlate at every lag."""
     offsets = np.arange(-4 * step, 4 * step)

@@ -8,13 +8,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats, Integers
+from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats, Integers, Signal
 from kaldi_nsgt.dsp.framing import FrameGrid
-from kaldi_nsgt.dsp.pitch.candidates import find_candidates
+from kaldi_nsgt.dsp.pitch.candidates import CANDIDATES, find_candidates
 from kaldi_nsgt.dsp.sliding import sliding_maximum, sliding_median
 from kaldi_nsgt.dsp.vector.elementary import log
-from kaldi_nsgt.dsp.vector.jit import kernel
+from kaldi_nsgt.dsp.vector.jit import helper, kernel
 
 VOICING_THRESHOLD = 0.5
 FALLBACK_F0 = 125.0  # Hz, for an utterance without voicing
@@ -29,10 +30,10 @@ _JUMP_COST = 1.2  # an octave between frames
 _VOICING_CHANGE_COST = 0.25
 _UNVOICED_COST = 0.55
 _QUIET_DISCOUNT = 0.02  # off that, for each dB below the quiet level: hum is periodic too
-_QUIET_DB = 25  # below the loudest frame nearby
-_LOUDEST_SECONDS = 3.0
-_TYPICAL_SECONDS = 1.0  # short, so that it follows a change of speaker
-_STEPS_AN_OCTAVE = 12
+QUIET_DB = 25  # below the loudest frame nearby
+LOUDEST_SECONDS = 3.0
+TYPICAL_SECONDS = 1.0  # short, so that it follows a change of speaker
+STEPS_AN_OCTAVE = 12
 
 
 class Pitch(NamedTuple):
@@ -65,20 +66,29 @@ def _bridged(f0: Floats, fallback: float) -> Floats:
     return out
 
 
-def track(signal: Floats, grid: FrameGrid, rate: float, min_f0: float, max_f0: float) -> Pitch:
+def change_costs(frame_rate: float) -> tuple[float, float]:
+    """Of an octave between two frames, and of a change of voicing."""
+    return _JUMP_COST * frame_rate / 100, _VOICING_CHANGE_COST * frame_rate / 100
+
+
+def fallback_f0(min_f0: float, max_f0: float) -> float:
+    return min(max(FALLBACK_F0, min_f0), max_f0)
+
+
+def track(signal: Signal, grid: FrameGrid, rate: float, min_f0: float, max_f0: float) -> Pitch:
     f0, nccf, energy = find_candidates(signal, grid, rate, min_f0, max_f0)
     frame_rate = rate / grid.shift
-    changes = _JUMP_COST * frame_rate / 100, _VOICING_CHANGE_COST * frame_rate / 100
-    costs, octaves = _voiced_costs(f0, nccf, min_f0, max_f0)
-    unvoiced_costs = _unvoiced_costs(energy, round(_LOUDEST_SECONDS * frame_rate))
+    changes = change_costs(frame_rate)
+    costs, octaves = voiced_costs(f0, nccf, min_f0, max_f0)
+    unvoiced_costs = _unvoiced_costs(energy, round(LOUDEST_SECONDS * frame_rate))
     path = _cheapest_path(costs, unvoiced_costs, octaves, *changes)
-    _add_stray_costs(costs, octaves, nccf, energy, path, round(_TYPICAL_SECONDS * frame_rate))
+    _add_stray_costs(costs, octaves, nccf, energy, path, round(TYPICAL_SECONDS * frame_rate))
     strength, hertz = _along(_cheapest_path(costs, unvoiced_costs, octaves, *changes), f0, nccf)
-    return Pitch(strength, without_gaps(hertz, min(max(FALLBACK_F0, min_f0), max_f0)))
+    return Pitch(strength, without_gaps(hertz, fallback_f0(min_f0, max_f0)))
 
 
 @kernel
-def _voiced_costs(f0: Floats, nccf: Floats, min_f0: float, max_f0: float) -> tuple[Floats, Floats]:
+def voiced_costs(f0: Floats, nccf: Floats, min_f0: float, max_f0: float) -> tuple[Floats, Floats]:
     """Each candidate's cost, and its octaves above `min_f0`."""
     hertz, heights, highest = f0.reshape(-1), nccf.reshape(-1), math.log2(max_f0 / min_f0)
     costs, octaves = np.empty_like(hertz), np.empty_like(hertz)
@@ -95,10 +105,10 @@ def _voiced_costs(f0: Floats, nccf: Floats, min_f0: float, max_f0: float) -> tup
 def _unvoiced_costs(energy: Floats, reach: int) -> Doubles:
     decibels, costs = np.empty(len(energy), np.int64), np.empty(len(energy))
     for t in range(len(energy)):
-        decibels[t] = np.rint(10 * math.log10(energy[t] + 1e-3))
+        decibels[t] = np.rint(decibels_of(energy[t]))
     loudest = sliding_maximum(decibels, reach, reach)
     for t in range(len(energy)):
-        costs[t] = _UNVOICED_COST - _QUIET_DISCOUNT * max(loudest[t] - _QUIET_DB - decibels[t], 0)
+        costs[t] = unvoiced_cost(loudest[t] - decibels[t])
     return costs
 
 
@@ -106,19 +116,17 @@ def _unvoiced_costs(energy: Floats, reach: int) -> Doubles:
 def _add_stray_costs(
     costs: Floats, octaves: Floats, nccf: Floats, energy: Floats, path: Integers, reach: int
 ) -> None:
-    """For the distance from the median F0 on `path`, in which clear and loud frames count most."""
+    """For the distance from the median F0 on `path`."""
     frames, unvoiced = costs.shape
     steps, weights = np.zeros(frames, np.int64), np.zeros(frames, np.int64)
     for t, state in enumerate(path):
         if state != unvoiced:
-            confidence = nccf[t, state] ** 2 * math.sqrt(math.sqrt(energy[t]))
-            steps[t] = np.rint(_STEPS_AN_OCTAVE * octaves[t, state])
-            weights[t] = math.ceil(min(confidence * 1e3, 1e12))
+            steps[t] = np.rint(STEPS_AN_OCTAVE * octaves[t, state])
+            weights[t] = math.ceil(min(confidence(nccf[t, state], energy[t]) * 1e3, 1e12))
     for t, typical in enumerate(sliding_median(steps, weights, reach)):
         if not math.isnan(typical):
             for state in range(unvoiced):
-                stray = abs(octaves[t, state] - typical / _STEPS_AN_OCTAVE)
-                costs[t, state] += _STRAY_COST * max(stray - _FREE_OCTAVES, 0)
+                costs[t, state] += stray_cost(octaves[t, state], typical)
 
 
 @kernel
@@ -128,8 +136,8 @@ def _along(path: Integers, f0: Floats, nccf: Floats) -> tuple[Floats, Floats]:
     for t, state in enumerate(path):
         if state < f0.shape[1]:
             strength[t], hertz[t] = nccf[t, state], f0[t, state]
-        else:  # an unvoiced frame keeps a trace of its highest peak, but stays below the threshold
-            strength[t] = 0.8 * VOICING_THRESHOLD * max(nccf[t])
+        else:
+            strength[t] = unvoiced_strength(nccf[t])
     return strength, hertz
 
 
@@ -144,22 +152,77 @@ def _cheapest_path(
     for t in range(frames):
         totals, previous = previous, totals
         here, before = octaves[t], octaves[max(t - 1, 0)]
-        for state in range(unvoiced):
-            best, origin = previous[unvoiced] + change_cost, unvoiced
-            for other in range(unvoiced):
-                total = previous[other] + jump_cost * abs(here[state] - before[other])
-                if total < best:
-                    best, origin = total, other
-            totals[state], origins[t, state] = best + costs[t, state], origin
-        best, origin = previous[unvoiced], unvoiced
-        for other in range(unvoiced):
-            if previous[other] + change_cost < best:
-                best, origin = previous[other] + change_cost, other
-        totals[unvoiced], origins[t, unvoiced] = best + unvoiced_costs[t], origin
+        changes = jump_cost, change_cost
+        extend_paths(
+            previous, before, here, costs[t], unvoiced_costs[t], changes, totals, origins[t]
+        )
 
-    path, state = np.empty(frames, np.int64), unvoiced
-    for other in range(unvoiced, -1, -1):
-        state = other if totals[other] <= totals[state] else state
+    path, state = np.empty(frames, np.int64), cheapest_state(totals)
     for t in range(frames - 1, -1, -1):
         path[t], state = state, origins[t, state]
     return path
+
+
+@helper
+def extend_paths(
+    previous: Doubles,
+    before: Floats,
+    here: Floats,
+    costs: Floats,
+    unvoiced_cost: float,
+    changes: tuple[float, float],
+    totals: Doubles,
+    origins: NDArray[np.int8],
+) -> None:
+    """One frame of the search: fills each state's `totals` and `origins` from the `previous` ones.
+
+    `before` and `here` are the candidates' octaves in the two frames.
+    """
+    (jump_cost, change_cost), unvoiced = changes, CANDIDATES
+    for state in range(unvoiced):
+        best, origin = previous[unvoiced] + change_cost, unvoiced
+        for other in range(unvoiced):
+            total = previous[other] + jump_cost * abs(here[state] - before[other])
+            if total < best:
+                best, origin = total, other
+        totals[state], origins[state] = best + costs[state], origin
+    best, origin = previous[unvoiced], unvoiced
+    for other in range(unvoiced):
+        if previous[other] + change_cost < best:
+            best, origin = previous[other] + change_cost, other
+    totals[unvoiced], origins[unvoiced] = best + unvoiced_cost, origin
+
+
+@helper
+def cheapest_state(totals: Doubles) -> int:
+    state = CANDIDATES
+    for other in range(CANDIDATES, -1, -1):
+        state = other if totals[other] <= totals[state] else state
+    return state
+
+
+@helper
+def decibels_of(energy: float) -> float:
+    return 10 * math.log10(energy + 1e-3)
+
+
+@helper
+def unvoiced_cost(decibels_below_loudest: float) -> float:
+    return _UNVOICED_COST - _QUIET_DISCOUNT * max(decibels_below_loudest - QUIET_DB, 0)
+
+
+@helper
+def confidence(nccf: float, energy: float) -> float:
+    """A frame's weight in the typical F0: clear and loud frames count most."""
+    return nccf**2 * math.sqrt(math.sqrt(energy))
+
+
+@helper
+def stray_cost(octave: float, typical_step: float) -> float:
+    return _STRAY_COST * max(abs(octave - typical_step / STEPS_AN_OCTAVE) - _FREE_OCTAVES, 0)
+
+
+@helper
+def unvoiced_strength(nccf: Floats) -> float:
+    """An unvoiced frame keeps a trace of its highest peak, but stays below the threshold."""
+    return 0.8 * VOICING_THRESHOLD * max(nccf)

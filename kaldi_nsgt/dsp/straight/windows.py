@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers, Signal
 from kaldi_nsgt.dsp.framing import excerpt
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
 
@@ -14,6 +14,11 @@ _REACH_PERIODS = 2.5  # to either side; there the window is 98 dB below its peak
 _COMPLEMENT_GAIN = 0.36
 _STEPS_A_PERIOD = 512  # of the table, which is then good to a millionth of the peak
 _BATCH_SAMPLES = 1 << 15  # their spectra fit in a processor's cache
+
+
+def window_reach(period: float) -> int:
+    """Samples that the windows cover on each side of the frame's centre."""
+    return int(_REACH_PERIODS * period)
 
 
 def batches(periods: Doubles, fft_size: int) -> Iterator[tuple[Integers, int]]:
@@ -41,7 +46,7 @@ def _with_lengths(periods: Doubles, above: int, most: int) -> Integers:
 
 
 def adaptive_frames(
-    signal: Floats,
+    signal: Signal,
     centres: Integers,
     periods: Doubles,
     width: int,
@@ -53,7 +58,7 @@ def adaptive_frames(
 
     `centres` ascend, and `periods` are in samples. The main window's squares sum to `energy`.
     """
-    longest = int(_REACH_PERIODS * periods.max())
+    longest = window_reach(periods.max())
     if width <= 2 * longest:
         raise ValueError(f"a window of {2 * longest + 1} samples does not fit in {width}")
     start = int(centres[0]) - longest - 1  # pre-emphasis looks one sample back

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, signal_mean
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Signal
+from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
 from kaldi_nsgt.dsp.vector import lanes, simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
 from kaldi_nsgt.dsp.vector.simd import LANES
@@ -64,37 +64,44 @@ class BandSignal(NamedTuple):
     tails: Floats
 
 
+def block_frames(shift: int) -> int:
+    """How many frames are best filtered at a time."""
+    return max(_BLOCK_SAMPLES // shift, _FEWEST_BLOCK_FRAMES)
+
+
+def filter_reach(bands: Sequence[Subband]) -> int:
+    """Samples that the longest filter covers on each side of an instant."""
+    return max([len(band.taps[0]) for band in bands])
+
+
 def subband_blocks(
-    signal: Floats, grid: FrameGrid, bands: Sequence[Subband], remove_dc: bool
+    signal: Signal, grid: FrameGrid, bands: Sequence[Subband]
 ) -> Iterator[tuple[int, slice, BandSignal]]:
     """Each band of each block in turn, with its number and frames.
 
     The bands' windows are as long as the grid's frames.
     """
-    offset = np.float32(signal_mean(signal) if remove_dc else 0)
     period = math.lcm(*[band.step for band in bands])
-    reach = max([len(band.taps[0]) for band in bands])
+    reach = filter_reach(bands)
     # The last frame's weights are padded to whole vectors.
     beyond = max([band.weights.size + band.step for band in bands]) - grid.length
-    for frames in grid.blocks(max(_BLOCK_SAMPLES // grid.shift, _FEWEST_BLOCK_FRAMES)):
+    for frames in grid.blocks(block_frames(grid.shift)):
         part = grid.part(frames)
         lead = period + part.start % period
         first = part.start - lead
         stretch = -(-(part.stop + beyond - first) // (LANES * period)) * period
         margins = 2 * reach + _MOST_INSTANTS * period
         span = excerpt(signal, first - reach, first - reach + LANES * stretch + margins)
-        samples = _in_lanes(span, offset, stretch, stretch + margins)
+        samples = _in_lanes(span, stretch, stretch + margins)
         layout = samples, reach, stretch, lead, grid.shift, part.size
         for index, band in enumerate(bands):
             yield index, frames, BandSignal._make(layout + band)
 
 
 @kernel
-def _in_lanes(span: Floats, offset: np.float32, stretch: int, length: int) -> Floats:
+def _in_lanes(span: Floats, stretch: int, length: int) -> Floats:
     samples = lanes.vectors(length)
     lanes.gather(span, lanes.evenly(0, stretch, LANES), length, samples, 1)
-    for n in range(length):
-        simd.put(samples, n, simd.get(samples, n) - offset)
     return samples
 
 

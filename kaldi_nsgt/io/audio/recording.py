@@ -58,6 +58,10 @@ class Recording:
         return self._header.frames or 0
 
     @property
+    def is_uncompressed(self) -> bool:
+        return isinstance(self._header, pcm.Layout)
+
+    @property
     def spooled_bytes(self) -> int:
         return self._source.size if isinstance(self._source, Spool) else 0
 
@@ -70,16 +74,16 @@ class Recording:
             self._make_seekable()
         header, count = self._header, 0
         end = (header.frames or 0) if stop is None else stop
-        self._check_utterance(end - start)
+        self.check_utterance(end - start)
         with _opened(self._source) as stream, _decoding(self._name):
             if isinstance(header, pcm.Layout):
                 yield from pcm.blocks(stream, header, channel, start, end)
                 return
             for block in sndfile.blocks(stream, header, self._name, start, stop):
-                self._check_utterance(count := count + len(block))  # not all headers tell
+                self.check_utterance(count := count + len(block))  # not all headers tell
                 yield pcm.int16_scaled(block[:, channel])
 
-    def _check_utterance(self, samples: int) -> None:
+    def check_utterance(self, samples: int) -> None:
         subject = f"an utterance of {samples / self.rate:.0f} s"
         limits.UTTERANCE_HOURS.check(samples / self.rate / 3600, subject)
         limits.UTTERANCE_SAMPLES.check(samples, subject)

@@ -30,11 +30,14 @@ _HTK_MFCC, _HTK_ENERGY, _HTK_C0 = 0o6, 0o100, 0o20000
 
 
 def matrix_bytes(matrix: Matrix, text: bool = False, compress: bool = False) -> bytes:
-    if matrix.size == 0 or not np.isfinite(matrix).all():
+    if matrix.size == 0 or not (np.isfinite(matrix.min()) and np.isfinite(matrix.max())):
         raise InputError("the matrix is empty or not finite, which Kaldi cannot use")
     if text:
         rows = (" ".join(f"{value:.9g}" for value in row) for row in matrix.tolist())
         return (" [\n  " + " \n  ".join(rows) + " ]\n").encode()
+    if matrix.dtype == np.float32 and not compress:  # kaldiio would hold two more copies
+        header = b"\0BFM " + struct.pack("<bibi", 4, len(matrix), 4, matrix.shape[1])
+        return b"".join((header, np.ascontiguousarray(matrix, "<f4").data))
     buffer = io.BytesIO()
     method = _AUTOMATIC_COMPRESSION if compress else None
     # Quantiles of a constant column can coincide, and then any code decodes to the same value.

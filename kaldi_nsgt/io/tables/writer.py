@@ -19,7 +19,8 @@ class ArchiveWriter:
     def write(self, key: str, payload: bytes) -> int:
         """Returns the offset that a script file gives for this entry."""
         label = encode(key) + b" "
-        self._stream.write(label + payload)
+        self._stream.write(label)
+        self._stream.write(payload)  # apart, since joining them would copy hours of features
         self._stream.flush()  # the next program in a pipe should not wait for a full buffer
         self._position += len(label) + len(payload)
         return self._position - len(payload)

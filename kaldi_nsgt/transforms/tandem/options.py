@@ -41,10 +41,10 @@ class InputLayout(Options):
     def dynamics(self, values: Mapping[str, Value]) -> DynamicsOptions:
         """For a data directory, from the options that were given."""
         if not self.has_bands:
-            return DynamicsOptions.among(values)
+            return DynamicsOptions.picked_from(values)
         if values.get("delta_order"):
             raise OptionError(f"{self.architecture} takes no deltas; drop --delta-order")
-        return DynamicsOptions.among({**values, "delta_order": 0})
+        return DynamicsOptions.picked_from({**values, "delta_order": 0})
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,9 @@ def train(
     """`dynamics` is only recorded: it is what has been done to the features."""
     torch.set_num_threads(options.num_threads)
     torch.manual_seed(options.seed)
-    layout, utterances = _fitting_layout(InputLayout.among(options.values()), iter(utterances))
+    layout, utterances = _fitting_layout(
+        InputLayout.picked_from(options.values()), iter(utterances)
+    )
     with tempfile.TemporaryFile() as file:
         stored = TrainingFrames(file, utterances, layout)
         trainer = _Trainer(stored, speakers_of([piece.key for piece in stored.pieces]), options)

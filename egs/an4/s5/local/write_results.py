@@ -168,6 +168,8 @@ def speaker_text(exp: Path) -> str:
         rows.append([*cells, ", ".join(f"{median:.2f}" for median in medians)])
     low, high = gaps["straight_adaptive"]
     outcome = "HELD" if low > 0 else "THE OPPOSITE" if high < 0 else "not shown"
+    if report["noise_shares"]["mfcc"] > 0.5:
+        outcome = "no verdict, since the measure is mostly sampling noise"
     claim = f"- S2 is more independent of the speaker than M1: {outcome}"
     return f"{SPEAKER_METHOD}\n\n{markdown(rows)}\n{claim}"
 

@@ -19,9 +19,10 @@ from kaldi_nsgt.dsp.cepstrum import floored_log
 from kaldi_nsgt.evaluation.conditions import CLEAN, Condition
 from kaldi_nsgt.evaluation.lexicon import read_transcripts
 from kaldi_nsgt.evaluation.stages import run_stages
-from kaldi_nsgt.features.mfcc import fourier_spectra
-from kaldi_nsgt.features.nsgt import NsgtSpectrumOptions, nsgt_spectra
-from kaldi_nsgt.features.utterance import Utterance
+from kaldi_nsgt.features.registry import front_end
+from kaldi_nsgt.features.shared.blocks import joined
+from kaldi_nsgt.features.shared.frames import FrameOptions
+from kaldi_nsgt.features.shared.source import Utterance
 from kaldi_nsgt.io.text import table_text
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, normalised
 from kaldi_nsgt.transforms.labelled import Labelled
@@ -51,7 +52,7 @@ def read_speakers(data: Path) -> dict[str, list[Word]]:
     for key, times in read_transcripts(data / "nuclei").items():
         samples = soundfile.read(data / f"wav/{key}.wav", dtype="int16")[0]
         f0 = kaldi_nsgt.compute("f0", samples, RATE)
-        grid = NsgtSpectrumOptions().grid(len(samples))
+        grid = FrameOptions().grid(len(samples))
         centres = (grid.first_centre + grid.shift * np.arange(grid.size)) / RATE
         nucleus = range(*np.searchsorted(centres, list(map(float, times))))
         word = Word(key, vowels[key][0], samples.astype(np.float32), f0, nucleus)
@@ -71,10 +72,10 @@ def stream(kind: str, word: Word, system: System) -> Floats:
         phases = kaldi_nsgt.compute("phasegram", samples / 32768, RATE, word.f0, **filters, **form)
         phases = phases[:, ::2] if alone else phases  # that grid is still finer than the harmonics
         return np.hstack((np.cos(phases), np.sin(phases))) if kind == "circle" else phases
-    options = NsgtSpectrumOptions(**filters)
-    analysis = nsgt_spectra if kind == "nsgt" else fourier_spectra
-    blocks = analysis(Utterance.prepare(samples, RATE, options, word.f0), options)
-    return floored_log(np.concatenate([block[:, :SPECTRUM_BINS].copy() for block in blocks]))
+    chosen = front_end("nsgt" if kind == "nsgt" else "mfcc")
+    options = chosen.options.picked_from(filters)
+    spectra = joined(chosen.analyse(Utterance(samples, options.frames, word.f0), options))
+    return floored_log(spectra.values[:, :SPECTRUM_BINS])
 
 
 def features_of(words: list[Word], system: System) -> Iterator[tuple[str, Floats]]:

@@ -1,26 +1,33 @@
-"""An utterance's pitch: from our tracker, or from a track that the user gives."""
+"""The pitch of each frame: from our tracker, or from a track that the user gives."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.pitch.candidates import candidate_reach, find_candidates
+from kaldi_nsgt.dsp.pitch.online import OnlineSearch, search_lag
 from kaldi_nsgt.dsp.pitch.search import Pitch, track, without_gaps
 from kaldi_nsgt.errors import InputError, OptionError
-from kaldi_nsgt.features.frames import FrameOptions
-from kaldi_nsgt.features.utterance import Utterance
-from kaldi_nsgt.options import option
+from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context, Delay, split
+from kaldi_nsgt.features.shared.frames import FrameOptions
+from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.options import Options, option
 
 F0_RANGE = (20.0, 1500.0)
+STRENGTH, F0, F0_WARP = 0, 1, 2  # the columns of a block of pitch; only --f0-warp adds the last
+_BLOCK_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
-class PitchOptions(FrameOptions):
+class PitchOptions(Options):
+    frames: FrameOptions
     min_f0: float = option(50.0, "Lowest F0 that the tracker considers, in Hz", F0_RANGE)
     max_f0: float = option(500.0, "Highest F0 that the tracker considers, in Hz", F0_RANGE)
 
     def check(self) -> None:
-        super().check()
         if self.min_f0 >= self.max_f0:
             raise OptionError(f"--min-f0={self.min_f0:g} is not below --max-f0={self.max_f0:g}")
         if self.max_f0 > self.f0_limit:
@@ -29,14 +36,45 @@ class PitchOptions(FrameOptions):
     @property
     def f0_limit(self) -> float:
         """Leaves at least two harmonics below Nyquist."""
-        return min(F0_RANGE[1], self.sample_frequency / 5)
+        return min(F0_RANGE[1], self.frames.sample_frequency / 5)
+
+    @property
+    def context(self) -> Context:
+        frames = self.frames
+        reach = candidate_reach(frames.sample_frequency, self.min_f0, self.max_f0)
+        return Context.around_centre(*reach, frames.length_samples, search_lag(frames.frame_rate))
 
 
-def pitch_of(utterance: Utterance, options: PitchOptions) -> Pitch:
-    if utterance.given_f0 is not None:
-        return _given_pitch(utterance.given_f0, utterance.grid.size, options.f0_limit)
-    rate = options.sample_frequency
-    return track(utterance.samples, utterance.grid, rate, options.min_f0, options.max_f0)
+def track_pitch(source: Source, options: PitchOptions) -> Blocks:
+    """(frames, 2): the voicing strength, and F0 in Hz, which runs on through unvoiced frames."""
+    frames = options.frames
+    if frames.online:
+        return _tracked_online(source, options)
+    if source.given_f0 is None:
+        limits = options.min_f0, options.max_f0
+        pitch = track(source.samples, source.grid, frames.sample_frequency, *limits)
+    else:
+        pitch = _given_pitch(source.given_f0, source.grid.size, options.f0_limit)
+    rows = np.empty((source.grid.size, 2), np.float32)
+    rows[:, STRENGTH], rows[:, F0] = pitch
+    return split(Block(source, source.grid, rows, is_last=True), pitch_block_frames(frames))
+
+
+def pitch_block_frames(options: FrameOptions) -> int:
+    return math.ceil(_BLOCK_SECONDS * options.frame_rate)
+
+
+def pitch_in(rows: Floats) -> Pitch:
+    """From the rows of `track_pitch`."""
+    return Pitch(rows[:, STRENGTH], rows[:, F0])
+
+
+def _tracked_online(source: Source, options: PitchOptions) -> Blocks:
+    frames, limits = options.frames, (options.min_f0, options.max_f0)
+    search, delay = OnlineSearch(frames.frame_rate, *limits), Delay()
+    for block in source.blocks():
+        candidates = find_candidates(source.samples, block.grid, frames.sample_frequency, *limits)
+        yield from delay.blocks(block, search.push(candidates, block.is_last))
 
 
 def _given_pitch(given: ArrayLike, frames: int, limit: float) -> Pitch:

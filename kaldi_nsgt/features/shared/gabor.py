@@ -1,17 +1,19 @@
 """The mel-spaced Gabor filters and the window behind `teager` and `moments`."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from kaldi_nsgt.dsp import framing
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.subbands.fir import STEPS
+from kaldi_nsgt.dsp.subbands.fir import STEPS, Subband, filter_reach
 from kaldi_nsgt.dsp.subbands.gabor import Gabor
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.bands import MelBandOptions, warped_mel_edges
-from kaldi_nsgt.options import option
+from kaldi_nsgt.features.shared.bands import MelOptions, mel_edges
+from kaldi_nsgt.features.shared.blocks import Context
+from kaldi_nsgt.options import Options, option
 
 _NARROWEST = 2.0  # Hz; such a filter already lasts more than a second
 # Of two components this many bandwidths apart, one at least is 23 dB down the filter's skirt.
@@ -25,19 +27,19 @@ _SAFE_WINDOW_CYCLES = 20
 
 
 @dataclass(frozen=True)
-class GaborOptions(MelBandOptions):
+class GaborOptions(Options):
+    mel: MelOptions
     gabor_bandwidth: float = option(
         1.0, "Factor on each filter's bandwidth; 1 is half the mel triangle's base", (0.25, 4)
     )
 
     def check(self) -> None:
-        super().check()
-        gabor_filters(self, self.vtln_warp)
+        gabor_filters(self, self.mel.vtln_warp)
 
     @property
     def taper(self) -> Floats:
         """MFCC's default window."""
-        return framing.window("povey", self.length_samples, 0.0)
+        return framing.window("povey", self.mel.frames.length_samples, 0.0)
 
     @functools.cached_property
     def power_window(self) -> Doubles:
@@ -48,28 +50,29 @@ class GaborOptions(MelBandOptions):
 @functools.lru_cache(maxsize=64)
 def gabor_filters(options: GaborOptions, warp: float) -> list[Gabor]:
     """Each has the centre of a mel triangle, and its area times a factor as the bandwidth."""
-    edges = warped_mel_edges(options, warp)
+    edges = mel_edges(options.mel, warp)
     bandwidths = options.gabor_bandwidth * (edges[2:] - edges[:-2]) / 2
     if bandwidths.min() < _NARROWEST:
         raise OptionError(
-            f"--num-mel-bins={options.num_mel_bins} leaves a band narrower than {_NARROWEST:g} Hz; "
-            "use fewer, a wider range from --low-freq to --high-freq, or a larger --gabor-bandwidth"
+            f"--num-mel-bins={options.mel.num_mel_bins} leaves a band narrower than "
+            f"{_NARROWEST:g} Hz; use fewer, a wider range from --low-freq to --high-freq, "
+            "or a larger --gabor-bandwidth"
         )
-    if bandwidths.max() > options.nyquist:  # its Gaussian would be about one sample long
+    if bandwidths.max() > options.mel.frames.nyquist:  # its Gaussian would be about one sample long
         raise OptionError(
             f"--gabor-bandwidth={options.gabor_bandwidth:g} makes a band wider than the spectrum; "
             "lower it, or raise --num-mel-bins"
         )
-    rate = options.sample_frequency
+    rate = options.mel.frames.sample_frequency
     pairs = zip(edges[1:-1].tolist(), bandwidths.tolist(), strict=True)
     return [Gabor(centre / rate, bandwidth / rate) for centre, bandwidth in pairs]
 
 
 def power_rate(gabor: Gabor, options: GaborOptions) -> float:
     """The lowest rate, in cycles a sample, at which the band's power keeps its frame averages."""
-    beat = max(_WIDEST_BEAT * gabor.bandwidth, _HIGHEST_F0 / options.sample_frequency)
+    beat = max(_WIDEST_BEAT * gabor.bandwidth, _HIGHEST_F0 / options.mel.frames.sample_frequency)
     cycles = _WINDOW_CYCLES if options.gabor_bandwidth == 1 else _SAFE_WINDOW_CYCLES
-    return beat + cycles / options.length_samples
+    return beat + cycles / options.mel.frames.length_samples
 
 
 def energy_step(gabor: Gabor, options: GaborOptions, oversampling: float = 1) -> int:
@@ -81,3 +84,8 @@ def energy_step(gabor: Gabor, options: GaborOptions, oversampling: float = 1) ->
         if min(rate, abs(nearest - 2 * gabor.centre)) >= clearance:
             return step
     return 1
+
+
+def subband_context(bands: list[Subband]) -> Context:
+    reach = filter_reach(bands)
+    return Context(behind=reach + 2 * math.lcm(*STEPS), ahead=reach)

@@ -1,4 +1,4 @@
-"""The option groups for frames and their spectra, with Kaldi's names and defaults."""
+"""The options for frames and their Fourier spectra, with Kaldi's names and defaults."""
 
 import functools
 from dataclasses import dataclass
@@ -6,10 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.dsp import framing
-from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.dsp.spectrum import frame_spectra
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.options import Options, option
+
+# For the front ends that filter the signal, and so have no frames to take a mean of.
+UTTERANCE_DC_HELP = {
+    "help": "Subtract the utterance's mean before filtering; an energy loses its own frame's mean"
+}
 
 
 @dataclass(frozen=True)
@@ -22,14 +27,18 @@ class FrameOptions(Options):
     frame_length: float = option(25.0, "Frame length, in ms", (0, 1000))
     frame_shift: float = option(10.0, "Frame shift, in ms", (0, 1000))
     snip_edges: bool = option(
-        True, "Keep only frames that fit in the audio; if false, mirror it and give one a shift"
+        True,
+        "Keep only frames that fit within the audio. If false, there is one frame for each shift, "
+        "and the audio is mirrored at its ends",
     )
-    dither: float = option(1.0, "Deviation of added noise, in 16-bit steps", (0, 32768))
-    remove_dc_offset: bool = option(True, "Subtract the mean from the audio")
+    dither: float = option(1.0, "Standard deviation of added noise, in 16-bit steps", (0, 32768))
+    remove_dc_offset: bool = option(True, "Subtract each frame's mean from its samples")
     subtract_mean: bool = option(False, "Subtract each feature's mean over the utterance")
+    online: bool = option(
+        False, "Compute as on a stream: running estimates replace values of the whole utterance"
+    )
 
     def check(self) -> None:
-        super().check()
         if self.shift_samples < 1:
             raise OptionError(f"--frame-shift={self.frame_shift:g} ms is less than one sample")
         if self.length_samples < 4:
@@ -52,7 +61,13 @@ class FrameOptions(Options):
         """The true shift, which is a whole number of samples."""
         return self.shift_samples / self.sample_frequency
 
+    @property
+    def frame_rate(self) -> float:
+        """Frames a second."""
+        return self.sample_frequency / self.shift_samples
+
     def grid(self, samples: int) -> framing.FrameGrid:
+        """The frames of an utterance with that many samples."""
         length, shift = self.length_samples, self.shift_samples
         return framing.FrameGrid.over(samples, length, shift, self.snip_edges)
 
@@ -63,14 +78,15 @@ class FrameOptions(Options):
 
 
 @dataclass(frozen=True)
-class BinOptions(FrameOptions):
+class FftOptions(Options):
     """For front ends that give values on the FFT's frequency grid."""
 
+    frames: FrameOptions
     round_to_power_of_two: bool = option(True, "Round the FFT size up to a power of two")
 
-    @property
+    @functools.cached_property
     def fft_size(self) -> int:
-        length = self.length_samples
+        length = self.frames.length_samples
         return 1 << (length - 1).bit_length() if self.round_to_power_of_two else length
 
     @property
@@ -80,24 +96,27 @@ class BinOptions(FrameOptions):
 
 
 @dataclass(frozen=True)
-class WindowOptions(BinOptions):
+class WindowOptions(FftOptions):
+    """How a frame is conditioned for its FFT."""
+
     preemphasis_coefficient: float = option(0.97, "Pre-emphasis coefficient", (0, 1))
     window_type: str = option("povey", "Window", choices=framing.WINDOW_TYPES)
     blackman_coeff: float = option(0.42, "Constant term of the Blackman window", (0, 1))
 
     @functools.cached_property
     def taper(self) -> Floats:
-        return framing.window(self.window_type, self.length_samples, self.blackman_coeff)
+        return framing.window(self.window_type, self.frames.length_samples, self.blackman_coeff)
 
     @functools.cached_property
     def taper_energy(self) -> float:
         return float(np.square(self.taper).sum())
 
-    def windowed_frames(self, samples: Floats, grid: framing.FrameGrid) -> Floats:
-        conditioning = self.remove_dc_offset, self.preemphasis_coefficient
-        return framing.windowed_frames(samples, grid, self.taper, self.fft_size, *conditioning)
+    def windowed_frames(self, samples: Signal, grid: framing.FrameGrid, width: int) -> Floats:
+        """(frames, width): less their mean, pre-emphasised, tapered, and padded with zeros."""
+        conditioning = self.frames.remove_dc_offset, self.preemphasis_coefficient
+        return framing.windowed_frames(samples, grid, self.taper, width, *conditioning)
 
-    def frame_spectra(self, samples: Floats, grid: framing.FrameGrid) -> Floats:
-        """(frames, bins): the power spectra of the windowed frames."""
-        conditioning = self.remove_dc_offset, self.preemphasis_coefficient
+    def power_spectra(self, samples: Signal, grid: framing.FrameGrid) -> Floats:
+        """(frames, bins): |FFT|² of the windowed frames."""
+        conditioning = self.frames.remove_dc_offset, self.preemphasis_coefficient
         return frame_spectra(samples, grid, self.taper, self.fft_size, *conditioning)

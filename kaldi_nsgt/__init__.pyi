@@ -1,0 +1,891 @@
+# Generated from the options' declarations by tests/support/stubs.py; do not edit.
+from typing import Literal, TypedDict, Unpack, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+__version__: str
+__all__ = ["OnlineExtractor", "compute", "part_tones"]
+
+class _Nsgt(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract the utterance's mean before filtering; an energy loses its own frame's mean."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    min_f0: float
+    """Lowest F0 that the tracker considers, in Hz."""
+    max_f0: float
+    """Highest F0 that the tracker considers, in Hz."""
+    bandwidth: float
+    """Equivalent rectangular bandwidth, in Hz."""
+    filter_order: int
+    """Number of one-pole stages in a filter."""
+    filter_updates: int
+    """How often to retune each filter to its output."""
+    round_to_power_of_two: bool
+    """Round the FFT size up to a power of two."""
+    preemphasis_coefficient: float
+    """Pre-emphasis coefficient."""
+    window_type: Literal["povey", "hamming", "hanning", "sine", "rectangular", "blackman"]
+    """Window."""
+    blackman_coeff: float
+    """Constant term of the Blackman window."""
+    integration: Literal["power", "magnitude"]
+    """What the mel bands sum."""
+    low_freq: float
+    """Lower edge of the bands, in Hz."""
+    high_freq: float
+    """Upper edge of the bands, in Hz; if <= 0, added to Nyquist."""
+    vtln_warp: float
+    """VTLN warp factor."""
+    vtln_low: float
+    """Lower knee of the VTLN warp, in Hz."""
+    vtln_high: float
+    """Upper knee of the warp, in Hz; if < 0, added to Nyquist."""
+    num_mel_bins: int
+    """Number of mel bands."""
+    noise_suppression: float
+    """Largest attenuation of bands that hold only noise, in dB; 0 for none."""
+    trajectory_smoothing: float
+    """Standard deviation of a Gaussian that smooths each band along time, in ms; 0 for none."""
+    power_law: float
+    """Exponent that compresses the bands; 0 for the log."""
+    num_ceps: int
+    """Number of cepstra, with C0; 0 gives the log bands."""
+    use_energy: bool
+    """Put the frame's log energy in place of C0."""
+    energy_floor: float
+    """Lower limit of the energy."""
+    cepstral_lifter: float
+    """Liftering constant; 0 for none."""
+    htk_compat: bool
+    """Put the energy or C0 last, and scale C0 as HTK does."""
+    raw_energy: bool
+    """Take the energy before pre-emphasis and the window."""
+    fourier_blend: bool
+    """Mix in MFCC's power spectrum: half of it in voiced frames, all in unvoiced ones."""
+    f0_warp: float
+    """Warp each utterance by (150 Hz / its median F0) to this power; 0 for none."""
+    preset: Literal["none", "robust"]
+    """Other defaults, which given options override."""
+
+class _Phasegram(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract the utterance's mean before filtering; an energy loses its own frame's mean."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    min_f0: float
+    """Lowest F0 that the tracker considers, in Hz."""
+    max_f0: float
+    """Highest F0 that the tracker considers, in Hz."""
+    bandwidth: float
+    """Equivalent rectangular bandwidth, in Hz."""
+    filter_order: int
+    """Number of one-pole stages in a filter."""
+    filter_updates: int
+    """How often to retune each filter to its output."""
+    round_to_power_of_two: bool
+    """Round the FFT size up to a power of two."""
+    max_phase_freq: float
+    """Upper edge of the phasegram, in Hz."""
+    center_phase: bool
+    """Subtract the utterance's mean phase; the paper does not."""
+    num_ceps: int
+    """Number of DCT coefficients; 0 gives the phasegram."""
+
+class _F0(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Has no effect: the tracker's band-pass always removes DC."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    min_f0: float
+    """Lowest F0 that the tracker considers, in Hz."""
+    max_f0: float
+    """Highest F0 that the tracker considers, in Hz."""
+
+class _Gammatone(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract the utterance's mean before filtering; an energy loses its own frame's mean."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    bandwidth: float
+    """Equivalent rectangular bandwidth, in Hz."""
+    filter_order: int
+    """Number of one-pole stages in a filter."""
+    round_to_power_of_two: bool
+    """Round the FFT size up to a power of two."""
+    preemphasis_coefficient: float
+    """Pre-emphasis coefficient."""
+    window_type: Literal["povey", "hamming", "hanning", "sine", "rectangular", "blackman"]
+    """Window."""
+    blackman_coeff: float
+    """Constant term of the Blackman window."""
+    integration: Literal["power", "magnitude"]
+    """What the mel bands sum."""
+    low_freq: float
+    """Lower edge of the bands, in Hz."""
+    high_freq: float
+    """Upper edge of the bands, in Hz; if <= 0, added to Nyquist."""
+    vtln_warp: float
+    """VTLN warp factor."""
+    vtln_low: float
+    """Lower knee of the VTLN warp, in Hz."""
+    vtln_high: float
+    """Upper knee of the warp, in Hz; if < 0, added to Nyquist."""
+    num_mel_bins: int
+    """Number of mel bands."""
+    noise_suppression: float
+    """Largest attenuation of bands that hold only noise, in dB; 0 for none."""
+    trajectory_smoothing: float
+    """Standard deviation of a Gaussian that smooths each band along time, in ms; 0 for none."""
+    power_law: float
+    """Exponent that compresses the bands; 0 for the log."""
+    num_ceps: int
+    """Number of cepstra, with C0; 0 gives the log bands."""
+    use_energy: bool
+    """Put the frame's log energy in place of C0."""
+    energy_floor: float
+    """Lower limit of the energy."""
+    cepstral_lifter: float
+    """Liftering constant; 0 for none."""
+    htk_compat: bool
+    """Put the energy or C0 last, and scale C0 as HTK does."""
+    raw_energy: bool
+    """Take the energy before pre-emphasis and the window."""
+    filter_spacing: float
+    """Distance between filters, in Hz; 0 for the bandwidth."""
+    filter_bank: Literal["uniform", "auditory"]
+    """Equal filters and mel bands, or the ear's spacing and bandwidths and a tenth root."""
+
+class _Straight(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract each frame's mean from its samples."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    min_f0: float
+    """Lowest F0 that the tracker considers, in Hz."""
+    max_f0: float
+    """Highest F0 that the tracker considers, in Hz."""
+    round_to_power_of_two: bool
+    """Round the FFT size up to a power of two."""
+    preemphasis_coefficient: float
+    """Pre-emphasis coefficient."""
+    window_type: Literal["povey", "hamming", "hanning", "sine", "rectangular", "blackman"]
+    """Window."""
+    blackman_coeff: float
+    """Constant term of the Blackman window."""
+    low_freq: float
+    """Lower edge of the bands, in Hz."""
+    high_freq: float
+    """Upper edge of the bands, in Hz; if <= 0, added to Nyquist."""
+    vtln_warp: float
+    """VTLN warp factor."""
+    vtln_low: float
+    """Lower knee of the VTLN warp, in Hz."""
+    vtln_high: float
+    """Upper knee of the warp, in Hz; if < 0, added to Nyquist."""
+    num_mel_bins: int
+    """Number of mel bands."""
+    noise_suppression: float
+    """Largest attenuation of bands that hold only noise, in dB; 0 for none."""
+    trajectory_smoothing: float
+    """Standard deviation of a Gaussian that smooths each band along time, in ms; 0 for none."""
+    power_law: float
+    """Exponent that compresses the bands; 0 for the log."""
+    num_ceps: int
+    """Number of cepstra, with C0; 0 gives the log bands."""
+    use_energy: bool
+    """Put the frame's log energy in place of C0."""
+    energy_floor: float
+    """Lower limit of the energy."""
+    cepstral_lifter: float
+    """Liftering constant; 0 for none."""
+    htk_compat: bool
+    """Put the energy or C0 last, and scale C0 as HTK does."""
+    raw_energy: bool
+    """Take the energy before pre-emphasis and the window."""
+    fourier_blend: bool
+    """Mix in MFCC's power spectrum: half of it in voiced frames, all in unvoiced ones."""
+    f0_warp: float
+    """Warp each utterance by (150 Hz / its median F0) to this power; 0 for none."""
+    mode: Literal["full", "adaptive", "smooth"]
+    """Both steps, the pitch-adaptive window alone, or the smoothing alone."""
+
+class _Rasta(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract each frame's mean from its samples."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    round_to_power_of_two: bool
+    """Round the FFT size up to a power of two."""
+    preemphasis_coefficient: float
+    """Pre-emphasis coefficient."""
+    window_type: Literal["povey", "hamming", "hanning", "sine", "rectangular", "blackman"]
+    """Window."""
+    blackman_coeff: float
+    """Constant term of the Blackman window."""
+    low_freq: float
+    """Lower edge of the bands, in Hz."""
+    high_freq: float
+    """Upper edge of the bands, in Hz; if <= 0, added to Nyquist."""
+    vtln_warp: float
+    """VTLN warp factor."""
+    vtln_low: float
+    """Lower knee of the VTLN warp, in Hz."""
+    vtln_high: float
+    """Upper knee of the warp, in Hz; if < 0, added to Nyquist."""
+    num_mel_bins: int
+    """Number of mel bands."""
+    noise_suppression: float
+    """Largest attenuation of bands that hold only noise, in dB; 0 for none."""
+    trajectory_smoothing: float
+    """Standard deviation of a Gaussian that smooths each band along time, in ms; 0 for none."""
+    power_law: float
+    """Exponent that compresses the bands; 0 for the log."""
+    num_ceps: int
+    """Number of cepstra, with C0; 0 gives the log bands."""
+    use_energy: bool
+    """Put the frame's log energy in place of C0."""
+    energy_floor: float
+    """Lower limit of the energy."""
+    cepstral_lifter: float
+    """Liftering constant; 0 for none."""
+    htk_compat: bool
+    """Put the energy or C0 last, and scale C0 as HTK does."""
+    raw_energy: bool
+    """Take the energy before pre-emphasis and the window."""
+    filter: Literal["bank", "rasta", "delta", "octave", "data"]
+    """Filters along time."""
+    bank_peaks: str
+    """For bank: each filter's peak, in Hz, with commas between."""
+    octave_channels: int
+    """For octave: number of channels, from the lowest."""
+    filter_file: str
+    """For data: the file from kaldi-nsgt estimate-filter."""
+    add_static: bool
+    """Put the unfiltered cepstra before the filtered ones."""
+
+class _Hilbert(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract the utterance's mean before filtering."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Must be false: the phase's trend is that of the whole utterance."""
+    low_freq: float
+    """Lower edge of the bands, in Hz."""
+    high_freq: float
+    """Upper edge of the bands, in Hz; if <= 0, added to Nyquist."""
+    vtln_warp: float
+    """VTLN warp factor."""
+    vtln_low: float
+    """Lower knee of the VTLN warp, in Hz."""
+    vtln_high: float
+    """Upper knee of the warp, in Hz; if < 0, added to Nyquist."""
+    normalize: bool
+    """Give each track mean 0.5 and variance 0.25 over the utterance."""
+    phase_output: Literal["phase", "frequency"]
+    """The paper's phase, or the power-weighted frequency, which makes --normalize default to false."""
+
+class _Teager(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract the utterance's mean before filtering; an energy loses its own frame's mean."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    low_freq: float
+    """Lower edge of the bands, in Hz."""
+    high_freq: float
+    """Upper edge of the bands, in Hz; if <= 0, added to Nyquist."""
+    vtln_warp: float
+    """VTLN warp factor."""
+    vtln_low: float
+    """Lower knee of the VTLN warp, in Hz."""
+    vtln_high: float
+    """Upper knee of the warp, in Hz; if < 0, added to Nyquist."""
+    num_mel_bins: int
+    """Number of mel bands."""
+    gabor_bandwidth: float
+    """Factor on each filter's bandwidth; 1 is half the mel triangle's base."""
+    noise_suppression: float
+    """Largest attenuation of bands that hold only noise, in dB; 0 for none."""
+    trajectory_smoothing: float
+    """Standard deviation of a Gaussian that smooths each band along time, in ms; 0 for none."""
+    power_law: float
+    """Exponent that compresses the bands; 0 for the log."""
+    num_ceps: int
+    """Number of cepstra, with C0; 0 gives the log bands."""
+    use_energy: bool
+    """Put the frame's log energy in place of C0."""
+    energy_floor: float
+    """Lower limit of the energy."""
+    cepstral_lifter: float
+    """Liftering constant; 0 for none."""
+    htk_compat: bool
+    """Put the energy or C0 last, and scale C0 as HTK does."""
+
+class _Moments(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract each frame's mean; for inst-freq, the utterance's."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    low_freq: float
+    """Lower edge of the bands, in Hz."""
+    high_freq: float
+    """Upper edge of the bands, in Hz; if <= 0, added to Nyquist."""
+    vtln_warp: float
+    """VTLN warp factor."""
+    vtln_low: float
+    """Lower knee of the VTLN warp, in Hz."""
+    vtln_high: float
+    """Upper knee of the warp, in Hz; if < 0, added to Nyquist."""
+    num_mel_bins: int
+    """Number of mel bands."""
+    gabor_bandwidth: float
+    """Factor on each filter's bandwidth; 1 is half the mel triangle's base."""
+    estimator: Literal["centroid", "inst-freq"]
+    """What is averaged."""
+    gamma: float
+    """Exponent of the amplitude that weights the average."""
+    demodulator: Literal["hilbert", "energy-separation"]
+    """How inst-freq is measured."""
+    append_ceps: int
+    """Number of MFCC to append, from C0 on."""
+
+class _Mfcc(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract each frame's mean from its samples."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    round_to_power_of_two: bool
+    """Round the FFT size up to a power of two."""
+    preemphasis_coefficient: float
+    """Pre-emphasis coefficient."""
+    window_type: Literal["povey", "hamming", "hanning", "sine", "rectangular", "blackman"]
+    """Window."""
+    blackman_coeff: float
+    """Constant term of the Blackman window."""
+    integration: Literal["power", "magnitude"]
+    """What the mel bands sum."""
+    low_freq: float
+    """Lower edge of the bands, in Hz."""
+    high_freq: float
+    """Upper edge of the bands, in Hz; if <= 0, added to Nyquist."""
+    vtln_warp: float
+    """VTLN warp factor."""
+    vtln_low: float
+    """Lower knee of the VTLN warp, in Hz."""
+    vtln_high: float
+    """Upper knee of the warp, in Hz; if < 0, added to Nyquist."""
+    num_mel_bins: int
+    """Number of mel bands."""
+    noise_suppression: float
+    """Largest attenuation of bands that hold only noise, in dB; 0 for none."""
+    trajectory_smoothing: float
+    """Standard deviation of a Gaussian that smooths each band along time, in ms; 0 for none."""
+    power_law: float
+    """Exponent that compresses the bands; 0 for the log."""
+    num_ceps: int
+    """Number of cepstra, with C0; 0 gives the log bands."""
+    use_energy: bool
+    """Put the frame's log energy in place of C0."""
+    energy_floor: float
+    """Lower limit of the energy."""
+    cepstral_lifter: float
+    """Liftering constant; 0 for none."""
+    htk_compat: bool
+    """Put the energy or C0 last, and scale C0 as HTK does."""
+    raw_energy: bool
+    """Take the energy before pre-emphasis and the window."""
+    preset: Literal["none", "robust"]
+    """Other defaults, which given options override."""
+
+class _Any(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract each frame's mean from its samples."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    min_f0: float
+    """Lowest F0 that the tracker considers, in Hz."""
+    max_f0: float
+    """Highest F0 that the tracker considers, in Hz."""
+    bandwidth: float
+    """Equivalent rectangular bandwidth, in Hz."""
+    filter_order: int
+    """Number of one-pole stages in a filter."""
+    filter_updates: int
+    """How often to retune each filter to its output."""
+    round_to_power_of_two: bool
+    """Round the FFT size up to a power of two."""
+    preemphasis_coefficient: float
+    """Pre-emphasis coefficient."""
+    window_type: Literal["povey", "hamming", "hanning", "sine", "rectangular", "blackman"]
+    """Window."""
+    blackman_coeff: float
+    """Constant term of the Blackman window."""
+    integration: Literal["power", "magnitude"]
+    """What the mel bands sum."""
+    low_freq: float
+    """Lower edge of the bands, in Hz."""
+    high_freq: float
+    """Upper edge of the bands, in Hz; if <= 0, added to Nyquist."""
+    vtln_warp: float
+    """VTLN warp factor."""
+    vtln_low: float
+    """Lower knee of the VTLN warp, in Hz."""
+    vtln_high: float
+    """Upper knee of the warp, in Hz; if < 0, added to Nyquist."""
+    num_mel_bins: int
+    """Number of mel bands."""
+    noise_suppression: float
+    """Largest attenuation of bands that hold only noise, in dB; 0 for none."""
+    trajectory_smoothing: float
+    """Standard deviation of a Gaussian that smooths each band along time, in ms; 0 for none."""
+    power_law: float
+    """Exponent that compresses the bands; 0 for the log."""
+    num_ceps: int
+    """Number of cepstra, with C0; 0 gives the log bands."""
+    use_energy: bool
+    """Put the frame's log energy in place of C0."""
+    energy_floor: float
+    """Lower limit of the energy."""
+    cepstral_lifter: float
+    """Liftering constant; 0 for none."""
+    htk_compat: bool
+    """Put the energy or C0 last, and scale C0 as HTK does."""
+    raw_energy: bool
+    """Take the energy before pre-emphasis and the window."""
+    fourier_blend: bool
+    """Mix in MFCC's power spectrum: half of it in voiced frames, all in unvoiced ones."""
+    f0_warp: float
+    """Warp each utterance by (150 Hz / its median F0) to this power; 0 for none."""
+    preset: Literal["none", "robust"]
+    """Other defaults, which given options override."""
+    max_phase_freq: float
+    """Upper edge of the phasegram, in Hz."""
+    center_phase: bool
+    """Subtract the utterance's mean phase; the paper does not."""
+    filter_spacing: float
+    """Distance between filters, in Hz; 0 for the bandwidth."""
+    filter_bank: Literal["uniform", "auditory"]
+    """Equal filters and mel bands, or the ear's spacing and bandwidths and a tenth root."""
+    mode: Literal["full", "adaptive", "smooth"]
+    """Both steps, the pitch-adaptive window alone, or the smoothing alone."""
+    filter: Literal["bank", "rasta", "delta", "octave", "data"]
+    """Filters along time."""
+    bank_peaks: str
+    """For bank: each filter's peak, in Hz, with commas between."""
+    octave_channels: int
+    """For octave: number of channels, from the lowest."""
+    filter_file: str
+    """For data: the file from kaldi-nsgt estimate-filter."""
+    add_static: bool
+    """Put the unfiltered cepstra before the filtered ones."""
+    normalize: bool
+    """Give each track mean 0.5 and variance 0.25 over the utterance."""
+    phase_output: Literal["phase", "frequency"]
+    """The paper's phase, or the power-weighted frequency, which makes --normalize default to false."""
+    gabor_bandwidth: float
+    """Factor on each filter's bandwidth; 1 is half the mel triangle's base."""
+    estimator: Literal["centroid", "inst-freq"]
+    """What is averaged."""
+    gamma: float
+    """Exponent of the amplitude that weights the average."""
+    demodulator: Literal["hilbert", "energy-separation"]
+    """How inst-freq is measured."""
+    append_ceps: int
+    """Number of MFCC to append, from C0 on."""
+
+class _PartTones(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Subtract each frame's mean from its samples."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    min_f0: float
+    """Lowest F0 that the tracker considers, in Hz."""
+    max_f0: float
+    """Highest F0 that the tracker considers, in Hz."""
+    bandwidth: float
+    """Equivalent rectangular bandwidth, in Hz."""
+    filter_order: int
+    """Number of one-pole stages in a filter."""
+    filter_updates: int
+    """How often to retune each filter to its output."""
+
+@overload
+def compute(
+    feature_type: Literal["nsgt"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Nsgt],
+) -> NDArray[np.float32]:
+    """Compute the features of one utterance.
+
+    Args:
+        feature_type: The front end, such as "nsgt", "phasegram", "f0" or "mfcc".
+        samples: One channel, of shape (N,), (1, N) or (N, 1). Integers are at their type's full
+            scale, and floats at ±1.
+        sample_rate: In Hz.
+        f0: Replaces the tracker: Hz a frame with 0 for unvoiced, or Kaldi's (frames, 2) pitch
+            matrix. Types that use no pitch ignore it.
+        **options: The program's flags with underscores, such as `num_ceps=20`.
+            `sample_frequency` defaults to `sample_rate`.
+
+    Returns:
+        float32 of shape (frames, dimensions), on the frames of Kaldi's MFCC.
+
+    Raises:
+        ValueError: For an unknown or impossible option, audio that is not finite or shorter than
+            a frame, or an unusable F0 track."""
+
+@overload
+def compute(
+    feature_type: Literal["phasegram"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Phasegram],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
+    feature_type: Literal["f0"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_F0],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
+    feature_type: Literal["gammatone"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Gammatone],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
+    feature_type: Literal["straight"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Straight],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
+    feature_type: Literal["rasta"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Rasta],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
+    feature_type: Literal["hilbert"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Hilbert],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
+    feature_type: Literal["teager"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Teager],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
+    feature_type: Literal["moments"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Moments],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
+    feature_type: Literal["mfcc"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Mfcc],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
+    feature_type: str,
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Any],
+) -> NDArray[np.float32]: ...
+def part_tones(
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_PartTones],
+) -> NDArray[np.complex64]:
+    """The complex output of the filter on each harmonic (Tüske et al. 2012, eq. 1).
+
+    The arguments are those of `compute`, with the frame, pitch and filter options of "nsgt".
+    There is no pre-emphasis.
+
+    Returns:
+        complex64 of shape (frames, harmonics), on the int16 scale. Column j - 1 is harmonic j,
+        and is zero in frames where that lies above Nyquist. The filters have unit gain: a
+        harmonic A cos φ(t) gives (A/2) exp(iφ(t)), with t at the frame's centre."""
+
+class OnlineExtractor:
+    """Computes features while the audio arrives, in memory that does not grow.
+
+    However the audio is cut into chunks, the frames are those of `compute(..., online=True)`.
+
+    Args:
+        feature_type: Any front end but "hilbert".
+        sample_rate: Of the chunks, in Hz.
+        **options: As for `compute`.
+
+    Attributes:
+        dim: The number of columns.
+        delay: The most seconds of audio that must follow a frame's end before it is returned."""
+
+    dim: int
+    delay: float
+    @overload
+    def __init__(
+        self, feature_type: Literal["nsgt"], sample_rate: float, **options: Unpack[_Nsgt]
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, feature_type: Literal["phasegram"], sample_rate: float, **options: Unpack[_Phasegram]
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, feature_type: Literal["f0"], sample_rate: float, **options: Unpack[_F0]
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, feature_type: Literal["gammatone"], sample_rate: float, **options: Unpack[_Gammatone]
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, feature_type: Literal["straight"], sample_rate: float, **options: Unpack[_Straight]
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, feature_type: Literal["rasta"], sample_rate: float, **options: Unpack[_Rasta]
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, feature_type: Literal["teager"], sample_rate: float, **options: Unpack[_Teager]
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, feature_type: Literal["moments"], sample_rate: float, **options: Unpack[_Moments]
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, feature_type: Literal["mfcc"], sample_rate: float, **options: Unpack[_Mfcc]
+    ) -> None: ...
+    @overload
+    def __init__(self, feature_type: str, sample_rate: float, **options: Unpack[_Any]) -> None: ...
+    def accept_waveform(self, samples: ArrayLike) -> NDArray[np.float32]:
+        """Take the next chunk, of any length, in a form that `compute` takes.
+
+        Returns:
+            float32 of shape (frames, dim): the frames that became ready, which may be none.
+
+        Raises:
+            ValueError: For a chunk that is not one channel of finite numbers. It is left out, and
+                the stream goes on."""
+    def input_finished(self) -> NDArray[np.float32]:
+        """End the stream, and return its remaining frames. A second call returns none."""

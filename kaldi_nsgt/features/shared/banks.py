@@ -1,0 +1,100 @@
+"""The bank of gammatone filters behind `nsgt`, `phasegram`, `gammatone` and `part_tones`."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaldi_nsgt.dsp.gammatone.filters import MAX_ORDER, Gammatone
+from kaldi_nsgt.dsp.gammatone.harmonics import HarmonicBank, HarmonicFilters, harmonic_counts
+from kaldi_nsgt.dsp.spectrum import onto_bins
+from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context, with_neighbours
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
+from kaldi_nsgt.features.shared.frames import FrameOptions, WindowOptions
+from kaldi_nsgt.features.shared.pitch import pitch_in
+from kaldi_nsgt.options import Options, option
+
+Banks = Iterable[Block[HarmonicBank]]
+
+
+@dataclass(frozen=True)
+class FilterOptions(Options):
+    frames: FrameOptions
+    bandwidth: float = option(75.0, "Equivalent rectangular bandwidth, in Hz", (20, 1000))
+    filter_order: int = option(4, "Number of one-pole stages in a filter", (1, MAX_ORDER))
+
+    @property
+    def updates(self) -> int:
+        return 0
+
+    def at_rest(self, preemphasis: float = 0.0) -> HarmonicFilters:
+        frames, rate = self.frames, self.frames.sample_frequency
+        shape = Gammatone.of(self.bandwidth, self.filter_order, rate)
+        return HarmonicFilters(
+            frames.grid(0), rate, shape, self.updates, preemphasis, frames.online
+        )
+
+    @property
+    def context(self) -> Context:
+        filters = self.at_rest()
+        reach = filters.samples_behind, filters.samples_ahead
+        return Context.around_centre(*reach, self.frames.length_samples, filters.frames_ahead)
+
+
+@dataclass(frozen=True)
+class AdaptiveFilterOptions(FilterOptions):
+    filter_updates: int = option(0, "How often to retune each filter to its output", (0, 20))
+
+    def check(self) -> None:
+        if self.filter_updates and self.frames.online:
+            raise OptionError(
+                "--filter-updates fits each filter to its later output, so it cannot work with "
+                "--online=true"
+            )
+
+    @property
+    def updates(self) -> int:
+        return self.filter_updates
+
+
+def harmonic_filters(
+    pitch: Blocks, options: FilterOptions, preemphasis: float = 0.0, highest: float = math.inf
+) -> Iterator[Block[HarmonicBank]]:
+    """A filter on each multiple of F0 up to about `highest` Hz. The next step reads them."""
+    filters, rate = options.at_rest(preemphasis), options.frames.sample_frequency
+    for block, own in with_neighbours(pitch, filters.frames_behind, filters.frames_ahead):
+        around = pitch_in(block.values)
+        counts = harmonic_counts(around.f0, rate, highest)
+        bank = filters.bank(block.source.centred, block.grid, around, counts, own)
+        yield Block(block.source, block.grid, bank, block.is_last, block.values[own])
+
+
+def power_on_bins(tones: Banks, options: FilterOptions, window: WindowOptions) -> Blocks:
+    """(frames, bins): |X|² averaged under the window, and interpolated between the filters.
+
+    The scale gives white noise the level that it has in the FFT.
+    """
+    gain = window.taper_energy * options.frames.sample_frequency / options.bandwidth
+    for block in tones:
+        bank = block.values
+        power = bank.mean_power(window.taper, gain)
+        positions = bank.frequencies * np.float32(window.fft_size)
+        yield block.holding(onto_bins(power, positions, bank.counts, window.bins))
+
+
+def magnitudes(tones: Banks) -> Blocks:
+    """(frames, 2, filters): |X| at the frame centres, and each filter's frequency in mel.
+
+    The scale gives a tone the height of its peak in the FFT of a frame under a Hanning window.
+    """
+    for block in tones:
+        yield block.holding(block.values.magnitudes_and_mels(block.grid.length / 2))
+
+
+def refuse_fourier_options(options: CepstrumOptions, form: str, reason: str) -> None:
+    """For a `form` without an FFT or its window, under which the energy may still be taken."""
+    options.refuse_changed(["round_to_power_of_two"], form, "has no FFT")
+    if not options.uses_window:
+        options.refuse_changed(["window_type", "blackman_coeff"], form, reason)

@@ -1,0 +1,79 @@
+"""From Fourier spectra to cepstra: the first and the last step of Kaldi's MFCC."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.cepstrum import dct, floored_log
+from kaldi_nsgt.dsp.framing import frame_energies
+from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.shared.bands import MelOptions
+from kaldi_nsgt.features.shared.blocks import Block, Blocks
+from kaldi_nsgt.features.shared.frames import WindowOptions
+from kaldi_nsgt.options import Options, option
+
+
+@dataclass(frozen=True)
+class DctOptions(Options):
+    mel: MelOptions
+    num_ceps: int = option(13, "Number of cepstra, with C0; 0 gives the log bands", (0, math.inf))
+    use_energy: bool = option(True, "Put the frame's log energy in place of C0")
+    energy_floor: float = option(0.0, "Lower limit of the energy", (0, 1e30))
+    cepstral_lifter: float = option(22.0, "Liftering constant; 0 for none", (0, 1e6))
+    htk_compat: bool = option(False, "Put the energy or C0 last, and scale C0 as HTK does")
+
+    def check(self) -> None:
+        if self.num_ceps > self.mel.num_mel_bins:
+            raise OptionError(
+                f"--num-ceps={self.num_ceps} is more than --num-mel-bins={self.mel.num_mel_bins}"
+            )
+
+    @property
+    def dimension(self) -> int:
+        return self.num_ceps or self.mel.num_mel_bins
+
+    def energies(self, block: Block[Any]) -> Floats:
+        """(frames,): each frame's sum of squares."""
+        return frame_energies(block.source.samples, block.grid, self.mel.frames.remove_dc_offset)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CepstrumOptions(DctOptions):
+    """For front ends that have a window, under which the energy may be taken."""
+
+    window: WindowOptions
+    raw_energy: bool = option(True, "Take the energy before pre-emphasis and the window")
+
+    @property
+    def uses_window(self) -> bool:
+        return bool(self.use_energy and self.num_ceps and not self.raw_energy)
+
+    def energies(self, block: Block[Any]) -> Floats:
+        if self.raw_energy:
+            return super().energies(block)
+        frames = self.window.windowed_frames(block.source.samples, block.grid, self.window.fft_size)
+        return np.square(frames).sum(axis=1)
+
+
+def fourier_spectra(frames: Iterable[Block[Any]], options: WindowOptions) -> Blocks:
+    """(frames, bins): |FFT|² of the windowed frames."""
+    for block in frames:
+        yield block.holding(options.power_spectra(block.source.samples, block.grid))
+
+
+def cepstra(bands: Blocks, options: DctOptions) -> Blocks:
+    """The liftered DCT of compressed bands, with Kaldi's treatment of C0 and the energy."""
+    if options.num_ceps == 0:
+        yield from bands
+        return
+    for block in bands:
+        rows = dct(block.values.shape[1], options.num_ceps, options.cepstral_lifter)(block.values)
+        if options.use_energy:
+            rows[:, 0] = floored_log(options.energies(block), options.energy_floor)
+        elif options.htk_compat:
+            rows[:, 0] *= math.sqrt(2)
+        yield block.holding(np.roll(rows, -1, axis=1) if options.htk_compat else rows)

@@ -1,0 +1,181 @@
+"""From band powers to what the DCT gets: Kaldi's log, or the steps that help in noise."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
+from kaldi_nsgt.dsp.mel import mel_scale
+from kaldi_nsgt.dsp.noise_floor import RunningQuantile, TrackedQuantile
+from kaldi_nsgt.dsp.projection import Projection
+from kaldi_nsgt.dsp.running import RunningMean
+from kaldi_nsgt.dsp.trajectory import TrajectoryBank, TrajectoryFilter, filtered
+from kaldi_nsgt.features.shared.bands import MelOptions
+from kaldi_nsgt.features.shared.blocks import (
+    Blocks,
+    Context,
+    Delay,
+    filter_trajectories,
+    joined,
+    split,
+)
+from kaldi_nsgt.options import Options, option
+
+# docs/robust.md says on which data these were chosen.
+_NOISE_SECONDS = 3.0
+_NOISE_QUANTILE = 0.2
+_OVERSUBTRACTION = 1.5  # a low quantile lies below the noise's mean
+_GAIN_MILLISECONDS = 20.0  # the deviations of the Gaussians that steady the gains
+_GAIN_MELS = 70.0
+# On a stream.
+_NOISE_RENEWAL_SECONDS = 0.05
+_LEVEL_SECONDS = 10.0  # the memory of the level
+_USUAL_LEVEL = 1e9  # a band's mean power in speech at about -30 dB of full scale
+_USUAL_LEVEL_SECONDS = 3.0  # after so long, the stream's own level counts as much
+
+_BLOCK_FRAMES = 4096
+
+
+@dataclass(frozen=True)
+class CompressionOptions(Options):
+    mel: MelOptions
+    noise_suppression: float = option(
+        0.0, "Largest attenuation of bands that hold only noise, in dB; 0 for none", (0, 60)
+    )
+    trajectory_smoothing: float = option(
+        0.0,
+        "Standard deviation of a Gaussian that smooths each band along time, in ms; 0 for none",
+        (0, 200),
+    )
+    power_law: float = option(0.0, "Exponent that compresses the bands; 0 for the log", (0, 1))
+
+    def gaussian(self, milliseconds: float) -> TrajectoryFilter:
+        return _along_time(milliseconds / 1000 / self.mel.frames.shift_seconds)
+
+    @property
+    def context(self) -> Context:
+        lag = 2 * self.gaussian(self.trajectory_smoothing).lead if self.trajectory_smoothing else 0
+        return Context(
+            lag=lag + self.gaussian(_GAIN_MILLISECONDS).lead * bool(self.noise_suppression)
+        )
+
+
+COMPRESSION_STEPS = CompressionOptions.declared().keys() - MelOptions.declared().keys()
+
+
+def compress(power: Blocks, options: CompressionOptions, floor: float = POWER_FLOOR) -> Blocks:
+    """(frames, bands): log P, or ((P / level)^p - 1) / p, which tends to that as p goes to 0."""
+    online, level = options.mel.frames.online, None
+    if options.noise_suppression:
+        power = (_denoised_online if online else _denoised)(power, options)
+    if options.power_law and not online:
+        power = list(power)
+        total = sum(block.values.sum(dtype=np.float64) for block in power)
+        level = max(float(total) / sum(block.values.size for block in power), floor)
+    # Smoothing the power fills the dips of noise, and smoothing afterwards takes out its bursts.
+    power = _smoothed(power, options)
+    if options.power_law:
+        return _smoothed(_power_law(power, level, floor, options), options)
+    return _smoothed(_logarithm(power, floor), options)
+
+
+def compress_magnitudes(magnitudes: Blocks, options: CompressionOptions) -> Blocks:
+    """The log of (frames, bands). The steps for noise are made for power, so get the square."""
+    power = (block.holding(np.square(block.values)) for block in magnitudes)
+    for block in compress(power, options, POWER_FLOOR**2):
+        yield block.holding(np.float32(0.5) * block.values)
+
+
+def _logarithm(power: Blocks, floor: float) -> Blocks:
+    for block in power:
+        yield block.holding(np.log(np.maximum(block.values, np.float32(floor))))
+
+
+def _power_law(
+    power: Blocks, level: float | None, floor: float, options: CompressionOptions
+) -> Blocks:
+    """Relative to the mean power, so that the recording's gain does not count."""
+    exponent, running = np.float32(options.power_law), _RunningLevel(options, floor)
+    for block in power:
+        bands = np.log(np.maximum(block.values, np.float32(floor)))
+        bands -= running.log_after(block.values) if level is None else np.float32(math.log(level))
+        relative: Floats = np.expm1(exponent * bands)
+        yield block.holding(relative / exponent)
+
+
+class _RunningLevel:
+    """It starts from a usual level, or the silence before the first word would count as loud."""
+
+    def __init__(self, options: CompressionOptions, floor: float) -> None:
+        self._frame_rate, self._floor = options.mel.frames.frame_rate, floor
+        self._mean = RunningMean(1, _LEVEL_SECONDS * self._frame_rate)
+
+    def log_after(self, power: Floats) -> Floats:
+        """(frames, 1)."""
+        seconds = (self._mean.count + np.arange(len(power))[:, None]) / self._frame_rate
+        own = np.log(np.maximum(self._mean.after(power.mean(axis=1, keepdims=True)), self._floor))
+        trust = seconds / (seconds + _USUAL_LEVEL_SECONDS)
+        return (trust * own + (1 - trust) * math.log(_USUAL_LEVEL)).astype(np.float32)
+
+
+def _denoised(power: Blocks, options: CompressionOptions) -> Blocks:
+    """The noise is a low quantile of each band in the seconds around the frame."""
+    whole = joined(power)
+    steady = filtered(whole.values, [options.gaussian(_GAIN_MILLISECONDS)])
+    np.maximum(steady, np.float32(POWER_FLOOR), out=steady)
+    noise = TrackedQuantile.of(steady, _NOISE_QUANTILE, _noise_frames(options))
+    for part in whole.grid.blocks(_BLOCK_FRAMES):
+        whole.values[part] *= _gains(steady[part], noise.at(part), options)
+    return split(whole, _BLOCK_FRAMES)
+
+
+def _denoised_online(power: Blocks, options: CompressionOptions) -> Blocks:
+    """The noise is that quantile in the seconds before the frame."""
+    bands, delay = options.mel.num_mel_bins, Delay()
+    renewal = math.ceil(_NOISE_RENEWAL_SECONDS * options.mel.frames.frame_rate)
+    noise = RunningQuantile(bands, _NOISE_QUANTILE, _noise_frames(options), renewal)
+    smoother, waiting = None, np.empty((0, bands), np.float32)
+    for block in power:
+        smoother = smoother or TrajectoryBank(
+            [options.gaussian(_GAIN_MILLISECONDS)], block.values[0]
+        )
+        steady = np.maximum(smoother.push(block.values, block.is_last), np.float32(POWER_FLOOR))
+        waiting = np.concatenate((waiting, block.values))
+        due, waiting = waiting[: len(steady)], waiting[len(steady) :]
+        yield from delay.blocks(block, due * _gains(steady, noise.after(steady), options))
+
+
+def _noise_frames(options: CompressionOptions) -> int:
+    return math.ceil(_NOISE_SECONDS / options.mel.frames.shift_seconds)
+
+
+def _gains(steady: Floats, noise: Floats, options: CompressionOptions) -> Floats:
+    """Wiener's gain on the amplitude, squared."""
+    speech_share = np.maximum(1 - _OVERSUBTRACTION * noise / steady, 0)
+    least = np.float32(10 ** (-options.noise_suppression / 20))
+    return np.square(np.maximum(_across_bands(options.mel)(speech_share), least))
+
+
+def _smoothed(blocks: Blocks, options: CompressionOptions) -> Blocks:
+    if not options.trajectory_smoothing:
+        return blocks
+    return filter_trajectories(blocks, [options.gaussian(options.trajectory_smoothing)])
+
+
+@functools.lru_cache(maxsize=16)
+def _along_time(deviation: float) -> TrajectoryFilter:
+    reach = round(3 * deviation)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    return TrajectoryFilter.centred(taps / taps.sum())
+
+
+@functools.lru_cache(maxsize=16)
+def _across_bands(options: MelOptions) -> Projection:
+    low, high = mel_scale(options.band_range)
+    places = np.arange(options.num_mel_bins) * (high - low) / (options.num_mel_bins + 1)
+    distances = np.abs(places[:, None] - places) / _GAIN_MELS
+    weights = np.exp(-0.5 * distances**2) * (distances <= 3)
+    return Projection.of(weights / weights.sum(axis=1, keepdims=True))

@@ -1,0 +1,104 @@
+"""What the robust preset takes from the pitch: a VTLN warp, and a blend with MFCC's spectrum."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.running import RunningMedian
+from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.shared.bands import MelOptions, mel_edges, mel_filters
+from kaldi_nsgt.features.shared.blocks import Block, Blocks
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
+from kaldi_nsgt.features.shared.frames import FftOptions, WindowOptions
+from kaldi_nsgt.features.shared.pitch import F0, F0_RANGE, STRENGTH, pitch_in
+from kaldi_nsgt.options import Options, option
+
+_NEUTRAL_F0 = 150.0  # Hz
+_WARP_RANGE = (0.8, 1.2)
+_BLEND = (0.3, 1.0), (0.0, 0.5)  # voicing strengths, and the share of the front end's own spectrum
+# On a stream, the median is kept as a histogram that forgets.
+_MEDIAN_SECONDS = 10.0
+_STEPS_AN_OCTAVE = 24
+_STEPS = math.ceil(_STEPS_AN_OCTAVE * math.log2(F0_RANGE[1] / F0_RANGE[0])) + 1
+
+
+@dataclass(frozen=True)
+class PitchCueOptions(Options):
+    fourier_blend: bool = option(
+        False, "Mix in MFCC's power spectrum: half of it in voiced frames, all in unvoiced ones"
+    )
+    f0_warp: float = option(
+        0.0, "Warp each utterance by (150 Hz / its median F0) to this power; 0 for none", (0, 1)
+    )
+
+    def check_bands(self, mel: MelOptions, fft: FftOptions | None) -> None:
+        """Refuse bands that cannot be formed at every warp; on the FFT's grid, if it is given."""
+        for factor in (1, *(_WARP_RANGE if self.f0_warp else ())):
+            try:
+                mel_edges(mel, mel.vtln_warp * factor)
+                if fft:
+                    mel_filters(mel, fft.fft_size, mel.vtln_warp * factor)
+            except OptionError as error:
+                raise OptionError(
+                    f"{error}{'' if factor == 1 else '; or set --f0-warp=0'}"
+                ) from None
+
+
+def with_f0_warp(pitch: Blocks, options: PitchCueOptions, cepstra: CepstrumOptions) -> Blocks:
+    """Adds the column of the warp (150 Hz / median F0)^p, which the mel bands then apply.
+
+    Higher voices mostly come from shorter vocal tracts.
+    """
+    frames = cepstra.mel.frames
+    if not options.f0_warp:
+        yield from pitch
+    elif frames.online:
+        median = RunningMedian(_STEPS, _MEDIAN_SECONDS * frames.frame_rate)
+        hertz = F0_RANGE[0] * 2 ** (np.arange(_STEPS) / _STEPS_AN_OCTAVE)
+        warps = np.array([*(_warp(f0, options) for f0 in hertz), 1], np.float32)  # 1 for step -1
+        for block in pitch:
+            steps = np.rint(_STEPS_AN_OCTAVE * np.log2(block.values[:, F0] / F0_RANGE[0]))
+            medians = median.after(steps.astype(np.int64), _weights(block, cepstra))
+            yield _with_column(block, warps[medians])
+    else:
+        blocks = list(pitch)
+        f0 = np.concatenate([block.values[:, F0] for block in blocks])
+        order = np.argsort(f0, kind="stable")
+        weights = np.concatenate([_weights(block, cepstra) for block in blocks])
+        below = weights[order].cumsum(dtype=np.float64)
+        middle = float(f0[order[np.searchsorted(below, below[-1] / 2)]])
+        is_voiced = any(pitch_in(block.values).voiced.any() for block in blocks)
+        warp = _warp(middle, options) if is_voiced else 1.0
+        yield from (_with_column(block, warp) for block in blocks)
+
+
+def blend_with_fourier(spectra: Blocks, options: PitchCueOptions, window: WindowOptions) -> Blocks:
+    """(frames, bins) of power. The less voiced a frame is, the more of it comes from the FFT."""
+    for block in spectra:
+        if options.fourier_blend:
+            assert block.pitch is not None
+            share = np.interp(block.pitch[:, STRENGTH], *_BLEND).astype(np.float32)[:, None]
+            blend = window.power_spectra(block.source.samples, block.grid)
+            blend *= 1 - share
+            blend += share * block.values
+            block = block.holding(blend)
+        yield block
+
+
+def _weights(block: Block[Floats], cepstra: CepstrumOptions) -> Floats:
+    """In the median, loud frames count more than voices in the background."""
+    return np.sqrt(cepstra.energies(block)) * pitch_in(block.values).voiced
+
+
+def _warp(median_f0: float, options: PitchCueOptions) -> float:
+    """In steps, so that a corpus needs few filter banks."""
+    low, high = _WARP_RANGE
+    return round(min(max((_NEUTRAL_F0 / median_f0) ** options.f0_warp, low), high), 2)
+
+
+def _with_column(block: Block[Floats], column: Floats | float) -> Block[Floats]:
+    rows = np.empty((block.grid.size, 3), np.float32)
+    rows[:, :2], rows[:, 2] = block.values, column
+    return block.holding(rows)

@@ -1,0 +1,41 @@
+"""--preset: other defaults under one name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.options import Option, Options, Value, option
+
+# Stored models depend on these values: a better set needs a new name.
+_PRESETS: dict[str, dict[str, Value]] = {
+    "none": {},
+    "robust": {
+        "preemphasis_coefficient": 0.0,
+        "num_mel_bins": 32,
+        "use_energy": False,
+        "noise_suppression": 12.0,
+        "trajectory_smoothing": 5.0,
+        "power_law": 0.1,
+        "fourier_blend": True,
+        "f0_warp": 0.22,
+    },
+}
+
+
+@dataclass(frozen=True)
+class PresetOptions(Options):
+    preset: str = option("none", "Other defaults, which given options override", None, (*_PRESETS,))
+
+    @classmethod
+    def implied(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> dict[str, Any]:
+        name = str(values.get("preset"))
+        preset = _PRESETS.get(name, {})  # a wrong name is refused later
+        own = {key: value for key, value in preset.items() if key in declared}
+        if own and all(key in values and values[key] == declared[key].default for key in own):
+            flags = ", ".join(declared[key].flag for key in own)
+            raise OptionError(
+                f"--preset={name} would change nothing, because the plain defaults of {flags} are "
+                "given too; leave those out"
+            )
+        return own

@@ -1,0 +1,189 @@
+"""Where a front end gets its samples: an utterance of any length, or a stream."""
+
+import abc
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kaldi_nsgt.dsp.arrays import Floats, Signal
+from kaldi_nsgt.dsp.dither import Dither, RunningDither
+from kaldi_nsgt.dsp.framing import (
+    BLOCK_FRAMES,
+    HELD_SAMPLES,
+    PIECE_SAMPLES,
+    FrameGrid,
+    excerpt,
+    signal_mean,
+)
+from kaldi_nsgt.dsp.running import RunningMean
+from kaldi_nsgt.features.shared.blocks import Block, Context
+from kaldi_nsgt.features.shared.frames import FrameOptions
+
+_DC_SECONDS = 1.0  # the memory of a stream's DC offset
+# Kernels that work in whole vectors read past what they need, which a stream mirrors back.
+_SLACK_SAMPLES = 1 << 14
+_ALIGNMENT = 1152  # of a stream's first sample, so that decimation falls as in an utterance
+
+# glibc hands memory back to the system until it has seen a larger block freed. Without this one,
+# every utterance's temporary arrays would be paged in afresh.
+np.empty(8 << 20, np.uint8)
+
+
+class Source(abc.ABC):
+    """Dithered samples on the int16 scale, at --sample-frequency, and the frames over them."""
+
+    samples: Signal
+    grid: FrameGrid  # all frames; of a stream, those so far
+    given_f0: ArrayLike | None = None
+    is_long = True  # too long for its samples, or anything as large, to be held
+
+    @property
+    @abc.abstractmethod
+    def centred(self) -> Signal:
+        """The samples less their DC offset, if --remove-dc-offset."""
+
+    @abc.abstractmethod
+    def blocks(self, most: int = BLOCK_FRAMES) -> Iterator[Block[None]]:
+        """The frames in order, by about `most` at a time."""
+
+
+class Utterance(Source):
+    """Earlier passes over the samples give the dither's seed and the DC offset."""
+
+    def __init__(self, samples: Signal, options: FrameOptions, f0: ArrayLike | None = None) -> None:
+        size, self._options = len(samples), options
+        self.grid, self.given_f0 = options.grid(size), f0
+        self.is_long = size > HELD_SAMPLES
+        if self.is_long:
+            dither = Dither.of(samples, options.dither) if options.dither else None
+            self.samples = _LongRecording(samples, dither)
+        else:
+            self.samples = held = samples[0:size]
+            if options.dither:
+                self.samples = Dither.of(held, options.dither).added_to(held)
+
+    @functools.cached_property
+    def centred(self) -> Signal:
+        if not self._options.remove_dc_offset:
+            return self.samples
+        return _Offset(self.samples, np.float32(signal_mean(self.samples)))
+
+    def blocks(self, most: int = BLOCK_FRAMES) -> Iterator[Block[None]]:
+        for part in self.grid.blocks(most):
+            yield Block(self, self.grid.part(part), None, part.stop == self.grid.size)
+
+
+class _LongRecording:
+    """Reads and dithers a piece at a time, since the steps move through it in order."""
+
+    def __init__(self, samples: Signal, dither: Dither | None) -> None:
+        self._samples, self._dither = samples, dither
+        self._start, self._piece = 0, np.empty(0, np.float32)
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def __getitem__(self, part: slice) -> Floats:
+        if not self._start <= part.start <= part.stop <= self._start + len(self._piece):
+            self._start = max(part.start - PIECE_SAMPLES // 32, 0)
+            stop = min(max(part.stop, self._start + PIECE_SAMPLES), len(self))
+            self._piece = self._samples[self._start : stop]
+            if self._dither:
+                self._piece = self._dither.added_to(self._piece, self._start)
+        return self._piece[part.start - self._start : part.stop - self._start]
+
+
+class _Offset:
+    def __init__(self, samples: Signal, offset: np.float32) -> None:
+        self._samples, self._offset = samples, offset
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def __getitem__(self, part: slice) -> Floats:
+        return self._samples[part] - self._offset
+
+
+class Stream(Source):
+    """Holds only the recent past. Running estimates give the dither's seed and the DC offset.
+
+    Its samples count from a lead-in, which mirrors what the first frame has to wait for anyway.
+    """
+
+    def __init__(self, options: FrameOptions, context: Context) -> None:
+        self._options, self._context = options, context
+        length, shift = options.length_samples, options.shift_samples
+        self._lead_in = math.ceil((context.behind + length) / _ALIGNMENT) * _ALIGNMENT
+        history = self._lead_in + length + context.ahead + (context.lag + 1) * shift
+        self.samples = self._plain = _RecentSamples(self._lead_in, history + _SLACK_SAMPLES)
+        self._centred = _RecentSamples(self._lead_in, history + _SLACK_SAMPLES)
+        self._dither = RunningDither(options.dither)
+        self._offset = RunningMean(1, _DC_SECONDS * options.sample_frequency)
+        self.grid = options.grid(0)._replace(start=options.grid(0).start + self._lead_in, size=0)
+        self._given, self._is_closed = 0, False
+
+    @property
+    def centred(self) -> Signal:
+        return self._centred if self._options.remove_dc_offset else self._plain
+
+    @property
+    def has_output(self) -> bool:
+        """Whether the next block would bring frames out of the last step."""
+        return self.grid.size > max(self._given, 0 if self._is_closed else self._context.lag)
+
+    def append(self, samples: Floats) -> None:
+        if self._options.dither:
+            samples = self._dither.added_to(samples)
+        self._plain.append(samples)
+        self._centred.append(samples - self._offset.after(samples.reshape(-1, 1)).ravel())
+        start, length, shift, _ = self.grid
+        spare = len(self._plain) - self._context.ahead - start - length
+        self.grid = FrameGrid(start, length, shift, max(spare // shift + 1, 0))
+
+    def close(self) -> None:
+        self.grid = self.grid._replace(size=self._options.grid(self.received).size)
+        self._is_closed = True
+
+    @property
+    def received(self) -> int:
+        """Samples."""
+        return len(self._plain) - self._lead_in
+
+    def blocks(self, most: int = BLOCK_FRAMES) -> Iterator[Block[None]]:
+        """Each has all frames that are new. Ask for one only while `has_output`."""
+        awaited = self.grid.start + self.grid.length + self._context.ahead
+        for recent in (self._plain, self._centred):
+            first = recent[self._lead_in : min(awaited, len(recent))]
+            recent[0 : self._lead_in][:] = excerpt(first, -self._lead_in, 0)
+        while self._given < self.grid.size:
+            part, self._given = slice(self._given, self.grid.size), self.grid.size
+            yield Block(self, self.grid.part(part), None, self._is_closed)
+        assert self._is_closed, "a step took more frames than its context declares"
+
+
+class _RecentSamples:
+    """Sliced by the samples' numbers in the whole stream. It has the last `history` or more."""
+
+    def __init__(self, lead_in: int, history: int) -> None:
+        self._history, self._buffer = history, np.zeros(2 * history, np.float32)
+        self._first, self._size = 0, lead_in  # the number of _buffer[0], and of the next sample
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, part: slice) -> Floats:
+        assert part.start >= self._first, "a step looked further back than its context declares"
+        return self._buffer[part.start - self._first : part.stop - self._first]
+
+    def append(self, samples: Floats) -> None:
+        used = self._size - self._first
+        if used + len(samples) > len(self._buffer):
+            kept = self._buffer[max(used - self._history, 0) : used]
+            self._buffer = np.empty(2 * self._history + len(samples), np.float32)
+            self._first, used = self._size - len(kept), len(kept)
+            self._buffer[:used] = kept
+        self._buffer[used : used + len(samples)] = samples
+        self._size += len(samples)
