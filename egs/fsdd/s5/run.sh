@@ -21,9 +21,9 @@ fi
 python local/prepare_data.py "$corpus" "$work/data"
 kaldi-nsgt compare --nj "$nj" --lexicon conf/lexicon.txt --feat-config conf/magnitudes.conf \
   --gaussians 600 --iterations 14 --noise "${noise:-white,pink,brown}" --snrs 5,0,-5 \
-  "$work"/data/{train,test} "$work/exp" nsgt gammatone
+  "$work"/data/{train,test} "$work/exp" nsgt
 {
-  echo "Isolated digits at 8 kHz, $(wc -l <"$work/data/test/text") test words. All systems integrate magnitudes."
+  echo "Isolated digits at 8 kHz, $(wc -l <"$work/data/test/text") test words. Both systems integrate magnitudes."
   echo "The test speakers are the training speakers, saying other takes. Written by run.sh; do not edit."
   echo
   cat "$work/exp/results.txt"

@@ -65,7 +65,7 @@ decode_tdnn() {
   local dir=$1 model=${1%/*}
   hires_feats "$dir/data" "$data/${dir##*/}" "${@:2}"
   python local/tdnn.py score "$model/final.pt" "$dir/data" |
-    latgen-faster-mapped --acoustic-scale=0.1 --beam=11 --max-active=700 --lattice-beam=2 \
+    latgen-faster-mapped --acoustic-scale=0.1 --beam=11 --max-active=500 --lattice-beam=2 \
       --allow-partial=true "$model/final.mdl" "$model/graph/HCLG.fst" ark:- "ark:| gzip -c >$dir/lat.1.gz"
   rough_ctm "$dir" "$tdnn_weight"
 }
