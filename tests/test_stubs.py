@@ -28,7 +28,8 @@ def test_the_stubs_are_current():
 
 
 def test_mypy_finds_wrong_keywords_and_only_those():
-    done = subprocess.run([BIN / "mypy", "-c", PROGRAM], cwd=ROOT, capture_output=True, text=True)
+    command = [BIN / "mypy", "--config-file=", "--follow-imports=silent", "-c", PROGRAM]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     found = {int(number) for number in re.findall(r"^<string>:(\d+): error", done.stdout, re.M)}
     lines = enumerate(PROGRAM.splitlines(), start=1)
     assert found == {number for number, line in lines if line.endswith("# wrong")}, done.stdout

@@ -56,13 +56,19 @@ _AUDITORY_BLOCK_SAMPLES = 1 << 15
 
 
 @dataclass(frozen=True)
+class _CepstraOfEitherBank(CepstrumOptions):
+    def check(self) -> None:
+        """The number of bands depends on --filter-bank, so `GammatoneOptions` checks it."""
+
+
+@dataclass(frozen=True)
 class GammatoneOptions(FrontEndOptions):
     filters: FilterOptions
     window: WindowOptions
     integration: IntegrationOptions
     mel: MelOptions
     compression: CompressionOptions
-    cepstra: CepstrumOptions
+    cepstra: _CepstraOfEitherBank
     filter_spacing: float = option(0.0, "Distance between filters, in Hz; 0 for the bandwidth")
     filter_bank: str = option(
         "uniform",
@@ -75,11 +81,13 @@ class GammatoneOptions(FrontEndOptions):
     def check(self) -> None:
         if self.is_auditory:
             self._check_auditory()
-        elif not 10 <= self.spacing < self.frames.nyquist:
+            return
+        CepstrumOptions.check(self.cepstra)
+        if not 10 <= self.spacing < self.frames.nyquist:
             raise OptionError(
                 f"--filter-spacing must be from 10 Hz to Nyquist, not {self.spacing:g}"
             )
-        elif self.integration.of_magnitudes:
+        if self.integration.of_magnitudes:
             refuse_fourier_options(
                 self.cepstra, "--integration=magnitude", "reads the filters at an instant"
             )

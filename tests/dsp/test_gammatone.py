@@ -6,7 +6,6 @@ from scipy.special import gammaincc
 
 import kaldi_nsgt
 from kaldi_nsgt.dsp.gammatone import filters as gammatone
-from kaldi_nsgt.dsp.gammatone import harmonics
 from kaldi_nsgt.dsp.gammatone.filters import Gammatone
 from kaldi_nsgt.dsp.pitch import candidates as pitch_candidates
 from kaldi_nsgt.dsp.vector import simd
@@ -94,7 +93,7 @@ def test_bandwidth_is_the_erb_and_memory_covers_the_response(order):
 
 def test_blocks_give_the_retuned_filters_of_one_piece(speech, monkeypatch):
     whole = kaldi_nsgt.compute("nsgt", speech, 16000, num_ceps=0, filter_updates=2)
-    monkeypatch.setattr(harmonics, "BLOCK_SECONDS", 0.17)
+    monkeypatch.setattr("kaldi_nsgt.features.shared.pitch._BLOCK_SECONDS", 0.17)
     monkeypatch.setattr(pitch_candidates, "_BLOCK_FRAMES", 23)
     blocks = kaldi_nsgt.compute("nsgt", speech, 16000, num_ceps=0, filter_updates=2)
     np.testing.assert_allclose(blocks, whole, atol=1e-2)

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ import kaldi_nsgt
 from kaldi_nsgt.dsp.framing import FrameGrid
 from kaldi_nsgt.dsp.pitch import candidates as pitch_candidates
 from kaldi_nsgt.dsp.pitch import search as pitch
+from kaldi_nsgt.dsp.pitch.candidates import CANDIDATES
 from kaldi_nsgt.dsp.pitch.search import _cheapest_path, without_gaps
 from kaldi_nsgt.dsp.sliding import sliding_maximum, sliding_median
 from kaldi_nsgt.dsp.vector.simd import LANES
@@ -127,18 +130,19 @@ def test_the_candidates_are_the_best_peaks(lags):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_path_is_the_cheapest_of_all(seed):
     random = np.random.default_rng(seed)
-    costs, octaves = random.random((2, 6, 2), np.float32)
-    unvoiced = random.random(6)
+    costs, octaves = random.random((2, 6, CANDIDATES), np.float32)
+    costs[:, 2:] = np.inf  # two candidates, or there would be too many paths to try
+    unvoiced, silent = random.random(6), CANDIDATES
 
     def total(path):
-        own = sum(unvoiced[t] if s == 2 else costs[t, s] for t, s in enumerate(path))
+        own = sum(unvoiced[t] if s == silent else costs[t, s] for t, s in enumerate(path))
         for t in range(1, 6):
             a, b = path[t - 1], path[t]
-            own += 0.2 * (a != b) if 2 in (a, b) else abs(octaves[t, b] - octaves[t - 1, a])
+            own += 0.2 * (a != b) if silent in (a, b) else abs(octaves[t, b] - octaves[t - 1, a])
         return own
 
     path = _cheapest_path(costs, unvoiced, octaves, 1.0, 0.2)
-    assert tuple(path) == min(np.ndindex((3,) * 6), key=total)
+    assert tuple(path) == min(itertools.product((0, 1, silent), repeat=6), key=total)
 
 
 def plain_track(f0, nccf, energy):

@@ -42,5 +42,5 @@ def test_blocks_give_the_result_of_one_piece(name, options, snip_edges, speech, 
     whole, one = in_blocks_of(10**9, monkeypatch, name, audio, 16000, **options)
     pieces, many = in_blocks_of(19, monkeypatch, name, audio, 16000, **options)
     assert one == {1}
-    assert min(many) > 5
+    assert max(many) > 5  # a step may ask a block for blocks again, and then gets one
     np.testing.assert_allclose(pieces, whole, rtol=0, atol=TOLERANCES.get(name, 0))

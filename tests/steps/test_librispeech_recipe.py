@@ -5,7 +5,9 @@ import runpy
 import shutil
 
 import pytest
+from kaldialign import edit_distance
 
+from kaldi_nsgt.evaluation.ctm import read_ctm_words
 from tests.support.corpora import ROOT
 from tests.support.programs import read_pairs, shell
 
@@ -21,6 +23,11 @@ def rates_in(results, heading):
     return {name: [float(x) for x in re.findall(r"\| +([\d.]+)", rest)] for name, rest in rows}
 
 
+def percent_wrong(said, heard):
+    errors = sum(edit_distance(*pair)["total"] for pair in zip(said, heard, strict=True))
+    return 100 * errors / sum(map(len, said))
+
+
 @needs_venv
 def test_the_quick_run(data, tmp_path):
     run = f"{EMBEDDED} --corpus {data}/librispeech-sample --work {tmp_path} --halves test"
@@ -28,11 +35,19 @@ def test_the_quick_run(data, tmp_path):
     shell(run, timeout=900)
     results = (tmp_path / "RESULTS").read_text()
     rates = rates_in(results, "monophones, clean training")
-    # Thirteen minutes are little to train on, but a broken system gets nearly every word wrong.
-    assert rates["mfcc"][0] < 70 and rates["robust"][0] < 70, results
     assert rates["mfcc"][0] < rates["mfcc"][3], results
-
     sets = tmp_path / "data/sets"
+    said = {key: text.split() for key, text in read_pairs(sets / "test_clean/text").items()}
+    for system in ("mfcc", "robust"):
+        words = read_ctm_words(tmp_path / f"exp/embedded/{system}/mono/test/ctm")
+        heard = [words[f"clean-{key}"] for key in said]
+        own, *chance = (
+            percent_wrong(said.values(), heard[turn:] + heard[:turn]) for turn in range(len(heard))
+        )
+        assert rates[system][0] == pytest.approx(own, abs=0.05)
+        # Thirteen minutes are little to train on, but a broken system would fit any sentence alike.
+        assert own < min(chance) - 20, results
+
     speakers = [set(read_pairs(sets / name / "spk2utt")) for name in ("dev_clean", "test_clean")]
     assert speakers[0] and speakers[1] and not speakers[0] & speakers[1]
     rooms = [set(line.split(", ")) for line in re.findall(r"Rooms of .*: (.*)\.", results)]

@@ -4,7 +4,8 @@
 
 acoustic_models=(mono)
 size=(--norm-vars=false)
-if given quick; then size+=(--gaussians 600 --iterations 12); fi
+# A flat start on so few, long utterances finds its alignments slowly.
+if given quick; then size+=(--gaussians 600 --iterations 30); fi
 
 prepare_recogniser() { :; }
 
