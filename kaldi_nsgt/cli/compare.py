@@ -1,6 +1,7 @@
 """kaldi-nsgt compare."""
 
 import importlib.util
+import logging
 import math
 import os
 import shlex
@@ -11,8 +12,9 @@ from typing import TYPE_CHECKING
 
 from kaldi_nsgt.cli.command import parser_of, run_with
 from kaldi_nsgt.cli.feature_flags import feature_parser
-from kaldi_nsgt.cli.parsing import Arguments, Parser
+from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions
 from kaldi_nsgt.errors import OptionError, UserError
+from kaldi_nsgt.evaluation.arpa import read_arpa
 from kaldi_nsgt.evaluation.conditions import (
     CHANNEL_CONDITIONS,
     CLEAN,
@@ -20,6 +22,7 @@ from kaldi_nsgt.evaluation.conditions import (
     noisy_conditions,
     room_conditions,
 )
+from kaldi_nsgt.evaluation.fit import check_fit
 from kaldi_nsgt.evaluation.lexicon import Lexicon
 from kaldi_nsgt.evaluation.rooms import find_rooms, split_rooms
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
@@ -39,6 +42,8 @@ from kaldi_nsgt.transforms.tandem.options import (
 
 if TYPE_CHECKING:
     from kaldi_nsgt.evaluation.comparison import Net, Part, System
+
+log = logging.getLogger(__name__)
 
 _USAGE = """\
 Train monophones on each front end, and compare their error rates with MFCC's.
@@ -142,7 +147,6 @@ def _compare(arguments: Arguments) -> None:
     if not all(map(importlib.util.find_spec, _PACKAGES)):
         raise UserError("this needs the embedded recogniser: install kaldi_nsgt's 'eval' extra")
     from kaldi_nsgt.evaluation.comparison import Comparison
-    from kaldi_nsgt.evaluation.graphs import read_arpa
     from kaldi_nsgt.evaluation.report import write_report
 
     settings, options = CompareOptions.picked_from(values), RecogniserOptions.picked_from(values)
@@ -153,17 +157,27 @@ def _compare(arguments: Arguments) -> None:
     arpa = read_arpa(Path(settings.arpa)) if settings.arpa else None
     jobs = settings.nj or _cores()
     comparison = Comparison(train, test, work, lexicon, arpa, *settings.conditions(), options, jobs)
-    comparison.check()
+    notes = check_fit(train, test, lexicon, arpa, options.unit)
     shared = {**values, "sample_frequency": open_recording(read_sources(train)[0].audio_name).rate}
     names = [_BASELINE, *(" ".join(text.split()) for text in positionals[3:])]
     texts = dict(zip(names, [_BASELINE, *positionals[3:]], strict=True))
     systems = {name: _system(text, settings.feat_config, shared) for name, text in texts.items()}
+    for note in notes:
+        log.warning("%s", note)
+    if not StandardOptions.picked_from(values).verbose:
+        _show_only_warnings()
 
     work.mkdir(parents=True, exist_ok=True)
     with exclusive_lock(work / ".lock"):
         trainings = ("clean", "multi") if settings.training == "both" else (settings.training,)
-        print(write_report(comparison, *comparison.run(systems, trainings)))
+        print(write_report(comparison, *comparison.run(systems, trainings), notes))
     print(f"The table, with JSON and a picture, is in {work}/results.*")
+
+
+def _show_only_warnings() -> None:
+    """The stages say what goes on. A job's log file gets a handler of its own, and stays whole."""
+    for handler in logging.getLogger("kaldi_nsgt").handlers:
+        handler.setLevel(logging.WARNING)
 
 
 def _system(text: str, config: str, shared: dict[str, Value]) -> "System":

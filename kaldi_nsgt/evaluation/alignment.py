@@ -29,7 +29,7 @@ def aligned_phones(
     scorer = Scorer(read_mixtures(str(model / "final.gmm")), transitions)
     transcripts = read_transcripts(data / "text")
     for key, features in read_prepared(data, dynamics):
-        numbers = [lexicon.words.index(word) + 1 for word in transcripts[key]]
+        numbers = [lexicon.words.index(word) + 1 for word in lexicon.mapped(transcripts[key])]
         graph = compiler.compile_graph_from_text(numbers)
         decoder = khg.FasterDecoder(graph, khg.FasterDecoderOptions(_BEAM))
         decoder.decode(scorer.decodable(features, _ACOUSTIC_SCALE))

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation import corrupted
 from kaldi_nsgt.evaluation.conditions import Condition
 from kaldi_nsgt.evaluation.lexicon import Lexicon, read_transcripts
@@ -77,22 +76,6 @@ class Comparison:
     training_conditions: Sequence[Condition]  # for multi-condition training
     options: RecogniserOptions
     jobs: int
-
-    def check(self) -> None:
-        """All that can be known to fail before any work."""
-        transcripts = {}
-        for data in (self.train, self.test):
-            keys, said = (
-                [entry.key for entry in read_sources(data)],
-                read_transcripts(data / "text"),
-            )
-            read_speakers(data, keys)
-            if missing := [key for key in keys if key not in said]:
-                raise InputError(
-                    f"{data / 'text'} lacks {len(missing)} utterance(s), such as {missing[0]}"
-                )
-            transcripts[data / "text"] = {key: said[key] for key in keys}
-        self.lexicon.check_covers(transcripts)
 
     def run(
         self, systems: Mapping[str, System], trainings: Sequence[str]

@@ -1,6 +1,5 @@
 """HMM topology and decoding graphs, put together as Kaldi's prepare_lang.sh and mkgraph.sh do."""
 
-import gzip
 import math
 import subprocess
 import sys
@@ -15,8 +14,7 @@ import kaldifst
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation.lexicon import Lexicon
-from kaldi_nsgt.io.streams import open_file
-from kaldi_nsgt.io.text import decode_file, encode
+from kaldi_nsgt.io.text import encode
 
 Fst = Any
 
@@ -63,11 +61,11 @@ def lexicon_fst(lexicon: Lexicon, phones: list[str], disambiguate: bool) -> tupl
             if disambiguate:  # a mark after every word tells apart both homophones and prefixes
                 repeats[pronunciation] += 1
                 labels.append(after_silence + repeats[pronunciation])
-            state, output = loop, word_number
+            state, output, cost = loop, word_number, lexicon.costs.get((word, pronunciation), 0.0)
             for label in labels[:-1]:
-                arcs.append((state, states, label, output, 0.0))
-                state, output, states = states, 0, states + 1
-            arcs += [(state, end, labels[-1], output, _HALF) for end in (loop, pause)]
+                arcs.append((state, states, label, output, cost))
+                state, output, cost, states = states, 0, 0.0, states + 1
+            arcs += [(state, end, labels[-1], output, cost + _HALF) for end in (loop, pause)]
     fst = _compiled(arcs, loop)
     kaldifst.arcsort(fst, "olabel")
     marks = range(backoff, after_silence + max(repeats.values()) + 1) if disambiguate else ()
@@ -79,22 +77,6 @@ def unigram_fst(lexicon: Lexicon, counts: Mapping[str, int]) -> Fst:
     weights = [counts.get(word, 0) + 1 for word in lexicon.words]
     total = sum(weights)
     return _compiled(((0, 0, i, i, math.log(total / n)) for i, n in enumerate(weights, 1)), 0)
-
-
-def read_arpa(path: Path) -> str:
-    with open_file(path) as stream:
-        content = stream.read()
-    try:
-        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (OSError, EOFError):
-        raise InputError(f"{path} is a damaged gzip file") from None
-    text = decode_file(content, str(path)).replace("\r\n", "\n")
-    _, mark, body = ("\n" + text).rpartition("\n\\data\\")
-    if not mark or "\\1-grams:" not in body or "\\end\\" not in body:
-        raise InputError(
-            f"{path} is no whole ARPA model: it needs \\data\\, \\1-grams: and \\end\\"
-        )
-    return mark + body
 
 
 def arpa_fst(lexicon: Lexicon, arpa: str, log: Path) -> Fst:

@@ -1,47 +1,47 @@
 """Pronunciations and transcripts."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.evaluation.lexicon_file import RESERVED, VARIANT, Entry, read_entries
+from kaldi_nsgt.evaluation.spelling import plain
 from kaldi_nsgt.io.text import encode, fields, read_lines
 
 Pronunciation = tuple[str, ...]
 Transcripts = dict[str, list[str]]
 
-_RESERVED = ("<eps>", "<s>", "</s>")
-_WORDS_SHOWN = 20
+_UNKNOWN_WORDS = ("<unk>", "[unk]", "<oov>", "<spoken_noise>")  # in any case; the first one wins
+_SHORT_PAUSE = "sp"
+_LEAST_PROBABILITY = 1e-10
 
 
 @dataclass(frozen=True)
 class Lexicon:
     entries: Mapping[str, Sequence[Pronunciation]]
     silence: str
+    # Minus the log of each probability that is not 1.
+    costs: Mapping[tuple[str, Pronunciation], float] = field(default_factory=dict)
+    unscored: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, path: Path) -> "Lexicon":
-        """Kaldi's lexicon.txt, or a CMU dictionary with variants written WORD(2)."""
+        """In any form that `lexicon_file` knows."""
+        listed = read_entries(path)
+        silence = "sil" if any("sil" in entry.phones for entry in listed) else "SIL"
         entries: dict[str, list[Pronunciation]] = {}
-        for line in read_lines(path):
-            word, *phones = fields(line.text)
-            word = re.sub(r"(?<=.)\([0-9]+\)$", "", word)
-            if word.startswith(";;;") or word in _RESERVED:
-                continue
-            if not phones:
-                raise line.error(f"{word} has no phones")
-            if re.fullmatch(r"[01]\.[0-9]+", phones[0]):
-                raise line.error("this has probabilities; give lexicon.txt, not lexiconp.txt")
-            if any(symbol.startswith("#") for symbol in (word, *phones)):
-                raise line.error("words and phones may not start with #, as in Kaldi")
-            if tuple(phones) not in entries.setdefault(word, []):
-                entries[word].append(tuple(phones))
-        if not entries:
-            raise InputError(f"{path} has no words")
-        used = {phone for variants in entries.values() for phones in variants for phone in phones}
-        return cls(entries, "sil" if "sil" in used else "SIL")
+        costs = {}
+        for word, phones, probability, _ in _without_pauses(listed, silence):
+            if phones not in entries.setdefault(word, []):
+                entries[word].append(phones)
+                if probability < 1:
+                    costs[word, phones] = -math.log(max(probability, _LEAST_PROBABILITY))
+        unscored = sorted({entry.word for entry in listed if not entry.is_output})
+        return cls(entries, silence, costs, tuple(unscored))
 
     @cached_property
     def phones(self) -> list[str]:
@@ -54,13 +54,46 @@ class Lexicon:
         """A word's number is its place here plus one."""
         return sorted(self.entries)
 
+    @cached_property
+    def unknown(self) -> str | None:
+        """The word that stands for all that the lexicon lacks."""
+        found = (word for name in _UNKNOWN_WORDS for word in self.words if word.lower() == name)
+        return next(found, None)
+
+    @cached_property
+    def _by_plain_form(self) -> dict[str, str]:
+        return {plain(word): word for word in self.words}
+
+    def respelt(self, words: Iterable[str]) -> list[str]:
+        """As the lexicon writes them, where that cannot be seen. Any kind of space parts words."""
+        respelt = []
+        for written in words:
+            for word in [written] if written in self.entries else written.split():
+                if word in self.entries:
+                    respelt.append(word)
+                elif (form := plain(word)) and form not in RESERVED:
+                    # Sphinx's transcripts name the variant, as in READ(2).
+                    respelt.append(self._by_plain_form.get(VARIANT.sub("", form), form))
+        return respelt
+
+    def mapped(self, words: Iterable[str]) -> list[str]:
+        """Respelt, and with `unknown` for those that the lexicon lacks, as by sym2int.pl."""
+        mapped = []
+        for word in self.respelt(words):
+            if word not in self.entries:
+                if not self.unknown:
+                    raise InputError(f"the lexicon lacks the word {word}, and has no <UNK>")
+                word = self.unknown
+            mapped.append(word)
+        return mapped
+
     def of_phones(self) -> "Lexicon":
         """Each phone as a word, for phone recognition."""
         return Lexicon({phone: [(phone,)] for phone in self.phones[1:]}, self.silence)
 
     def is_filler(self, word: str) -> bool:
-        """Whether it is pronounced as silence, and so is not scored."""
-        return word in self.entries and set(self.entries[word]) == {(self.silence,)}
+        """Whether it is left out of scoring, as a word that is pronounced as silence is."""
+        return word in self.unscored or set(self.entries.get(word, ())) == {(self.silence,)}
 
     def write_directory(self, directory: Path, noise_phones: Sequence[str] = ()) -> None:
         """As a dictionary directory for Kaldi's utils/prepare_lang.sh."""
@@ -75,17 +108,16 @@ class Lexicon:
         for name, lines in files.items():
             (directory / name).write_bytes(encode("\n".join(lines) + "\n"))
 
-    def check_covers(self, transcripts: Mapping[Path, Transcripts]) -> None:
-        missing: dict[str, str] = {}
-        for path, texts in transcripts.items():
-            for key, words in texts.items():
-                for word in words:
-                    if word not in self.entries:
-                        missing.setdefault(word, f"{word} ({key} in {path})")
-        if missing:
-            shown = ", ".join(missing[word] for word in sorted(missing)[:_WORDS_SHOWN])
-            more = ", ..." if len(missing) > _WORDS_SHOWN else ""
-            raise InputError(f"the lexicon lacks {len(missing)} word(s): {shown}{more}")
+
+def _without_pauses(entries: list[Entry], silence: str) -> list[Entry]:
+    """HTK ends each word with a short pause, or with silence. Our graphs add that themselves."""
+    if 3 * sum(entry.phones[-1] == _SHORT_PAUSE for entry in entries) < len(entries):
+        return entries
+    pauses = _SHORT_PAUSE, silence
+    return [
+        one._replace(phones=one.phones[:-1] or (silence,)) if one.phones[-1] in pauses else one
+        for one in entries
+    ]
 
 
 def read_transcripts(path: Path) -> Transcripts:
@@ -93,7 +125,9 @@ def read_transcripts(path: Path) -> Transcripts:
     transcripts: Transcripts = {}
     for line in read_lines(path):
         key, *words = fields(line.text)
+        if key == "<s>" and re.search(r"\(\S+\)$", line.text):
+            raise line.error("this is Sphinx's form, with the id last; Kaldi's has the id first")
         if key in transcripts:
             raise line.error(f"the id {key} occurs twice")
-        transcripts[key] = [word for word in words if word not in _RESERVED]
+        transcripts[key] = [word for word in words if word not in RESERVED]
     return transcripts

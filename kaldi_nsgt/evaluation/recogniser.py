@@ -12,9 +12,10 @@ import kaldifst
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Integers
+from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation import graphs
 from kaldi_nsgt.evaluation.ctm import TimedWord, ctm_bytes
-from kaldi_nsgt.evaluation.lexicon import Lexicon, read_transcripts
+from kaldi_nsgt.evaluation.lexicon import Lexicon, Transcripts, read_transcripts
 from kaldi_nsgt.evaluation.likelihoods import Scorer
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.evaluation.training import train
@@ -46,15 +47,23 @@ class Recogniser:
     def train(self, data: Path, folder: Path) -> None:
         """Writes the model, the decoding graph, and the classes of the training frames."""
         features = dict(read_prepared(data, self.dynamics))
-        transcripts = read_transcripts(data / "text")
+        said = read_transcripts(data / "text")
+        transcripts = {
+            # A line without audio counts in the unigram, and nothing has checked its words.
+            key: self.lexicon.mapped(words) if key in features else words
+            for key, words in said.items()
+        }
+        folder.mkdir(parents=True, exist_ok=True)
+        grammar = self._grammar(transcripts, folder)  # first, since the model may be malformed
         transitions, tree, mixtures, alignments = train(
             features, transcripts, self.lexicon, self.options
         )
         if unaligned := sorted(features.keys() - alignments.keys()):
-            log.warning(
-                "%s: %d utterance(s) fit no path, such as %s", data, len(unaligned), unaligned[0]
-            )
-        folder.mkdir(parents=True, exist_ok=True)
+            problem = f"{len(unaligned)} of {len(features)} utterances fit no path"
+            problem = f"{data}: {problem}, such as {unaligned[0]}"
+            if len(unaligned) > len(alignments):
+                raise InputError(f"{problem}; are the transcripts those of this audio?")
+            log.warning("%s", problem)
         write_file(folder / "final.gmm", mixtures_bytes(mixtures))
         phone_table = "".join(f"{p} {i}\n" for i, p in enumerate(["<eps>", *self.lexicon.phones]))
         write_file(folder / "phones.txt", encode(phone_table))
@@ -68,16 +77,17 @@ class Recogniser:
         _write_classes(folder / "components.ark", components)
 
         lexicon, marks = graphs.lexicon_fst(self.vocabulary, self.lexicon.phones, disambiguate=True)
-        if self.options.unit == "phone":
-            grammar = graphs.unigram_fst(self.vocabulary, {})
-        elif self.arpa is None:
-            counts = Counter(word for words in transcripts.values() for word in words)
-            grammar = graphs.unigram_fst(self.lexicon, counts)
-        else:
-            grammar = graphs.arpa_fst(self.lexicon, self.arpa, folder / "arpa2fst.log")
         graph = graphs.decoding_graph(transitions, tree, lexicon, marks, grammar)
         if not graph.write(str(folder / "HCLG.fst")):
             raise OSError(f"cannot write {folder / 'HCLG.fst'}")
+
+    def _grammar(self, transcripts: Transcripts, folder: Path) -> graphs.Fst:
+        if self.options.unit == "phone":
+            return graphs.unigram_fst(self.vocabulary, {})
+        if self.arpa is not None:
+            return graphs.arpa_fst(self.lexicon, self.arpa, folder / "arpa2fst.log")
+        counts = Counter(word for words in transcripts.values() for word in words)
+        return graphs.unigram_fst(self.lexicon, counts)
 
     def decode(self, model: Path, data: Path, folder: Path) -> None:
         """Writes the recognised words as a CTM, and the best path's states."""

@@ -4,16 +4,17 @@ import functools
 import importlib.util
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation.comparison import Comparison, Run
 from kaldi_nsgt.evaluation.ctm import read_ctm_words
-from kaldi_nsgt.evaluation.lexicon import read_transcripts
+from kaldi_nsgt.evaluation.lexicon import Transcripts, read_transcripts
 from kaldi_nsgt.evaluation.results import Column, Rate, error_rates, rate_table
-from kaldi_nsgt.evaluation.scoring import phone_errors, word_errors
+from kaldi_nsgt.evaluation.scoring import Count, chance_errors, phone_errors, word_errors
 from kaldi_nsgt.io.atomic import replacing, write_file
 from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.text import encode
@@ -24,13 +25,16 @@ Rates = Mapping[str, Mapping[str, Mapping[str, Rate]]]  # by training, system an
 
 _FORMAT_VERSION = 1
 _TRAININGS = {"clean": "clean training", "multi": "multi-condition training"}
+_NEAR_CHANCE = 0.9  # of the errors that guessing gives
 _LEGEND = """\
 [low, high] is the 95% paired bootstrap interval of the difference from the first row, in points.
 In the other columns, + and - mark a difference whose interval excludes zero.
 """
 
 
-def write_report(comparison: Comparison, test: Path, runs: Mapping[str, Mapping[str, Run]]) -> str:
+def write_report(
+    comparison: Comparison, test: Path, runs: Mapping[str, Mapping[str, Run]], notes: Sequence[str]
+) -> str:
     """Writes results.txt, .json and .png in the work folder, and returns the text."""
     unit, work = comparison.options.unit, comparison.work
     rates = _score(comparison, test, runs)
@@ -39,7 +43,7 @@ def write_report(comparison: Comparison, test: Path, runs: Mapping[str, Mapping[
         f"{rate_table(own, ('clean', 'noisy', 'reverberant'))}\n"
         for kind, own in rates.items()
     )
-    text = "".join(tables) + _LEGEND
+    text = "".join(tables) + _LEGEND + "".join(f"Note: {note}.\n" for note in notes)
     write_file(work / "results.txt", encode(text))
     entries = [
         {
@@ -52,7 +56,7 @@ def write_report(comparison: Comparison, test: Path, runs: Mapping[str, Mapping[
         for kind, own in runs.items()
         for name, run in own.items()
     ]
-    document = {"format_version": _FORMAT_VERSION, "unit": unit, "results": entries}
+    document = {"format_version": _FORMAT_VERSION, "unit": unit, "results": entries, "notes": notes}
     write_file(work / "results.json", json.dumps(document, indent=1).encode() + b"\n")
     if importlib.util.find_spec("matplotlib"):
         _draw(rates, unit, work / "results.png")
@@ -70,16 +74,37 @@ def _score(comparison: Comparison, test: Path, runs: Mapping[str, Mapping[str, R
         columns["reverberant"] = Column(rooms, keys)
     columns.update({one.name: Column([one.name], keys) for one in comparison.conditions})
     references = {
-        key: [word for word in words if not lexicon.is_filler(word)]
+        key: [word for word in lexicon.respelt(words) if not lexicon.is_filler(word)]
         for key, words in read_transcripts(test / "text").items()
     }
     by_phone = functools.partial(phone_errors, lexicon=lexicon)
-    rates = {}
+    count = by_phone if comparison.options.unit == "phone" else word_errors
+    clean = {f"clean-{key}": references[f"clean-{key}"] for key in keys}
+    rates, has_learnt = {}, False
     for kind, own in runs.items():
         systems = {name: read_ctm_words(run.decoded / "ctm") for name, run in own.items()}
-        count = by_phone if comparison.options.unit == "phone" else word_errors
         rates[kind] = error_rates(references, systems, columns, count)
+        has_learnt = has_learnt or any(
+            _beats_chance(rates[kind][name]["clean"], clean, systems[name], count) for name in own
+        )
+    if not has_learnt:
+        raise InputError(
+            "no system does better than chance on the clean test set, so the error rates would "
+            "mean nothing. Check that each text has the words of its audio, and that there is "
+            f"enough training data; what was recognised is in {comparison.work}/decodes/*/ctm"
+        )
     return rates
+
+
+def _beats_chance(
+    rate: Rate,
+    references: Transcripts,
+    hypotheses: Transcripts,
+    count: Callable[[Sequence[str], Sequence[str]], Count],
+) -> bool:
+    if rate.percent < 25:  # where most utterances say the same, chance does well too
+        return True
+    return rate.errors < _NEAR_CHANCE * chance_errors(references, hypotheses, count)
 
 
 def _draw(rates: Rates, unit: str, path: Path) -> None:

@@ -1,14 +1,16 @@
 """Error counts, and how far to trust a difference between two systems."""
 
 import math
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from kaldialign import edit_distance
 
 from kaldi_nsgt.dsp.arrays import Integers
-from kaldi_nsgt.evaluation.lexicon import Lexicon
+from kaldi_nsgt.evaluation.lexicon import Lexicon, Transcripts
+from kaldi_nsgt.io.text import encode
 
 _RESAMPLES = 2000
 
@@ -31,6 +33,7 @@ def phone_errors(words: Sequence[str], hypothesis: Sequence[str], lexicon: Lexic
         phones = [phone for variant in variants for phone in variant if phone != lexicon.silence]
         return word_errors(phones, hypothesis)
 
+    words = lexicon.mapped(words)
     chosen = [lexicon.entries[word][0] for word in words]
     length = count(chosen).length
     for i, word in enumerate(words):
@@ -39,6 +42,20 @@ def phone_errors(words: Sequence[str], hypothesis: Sequence[str], lexicon: Lexic
                 variants, key=lambda one: count([*chosen[:i], one, *chosen[i + 1 :]]).errors
             )
     return Count(count(chosen).errors, length)
+
+
+def chance_errors(
+    references: Transcripts,
+    hypotheses: Transcripts,
+    count: Callable[[Sequence[str], Sequence[str]], Count],
+) -> int:
+    """The errors if each utterance got the hypothesis of another of about its length."""
+    if len(set(map(tuple, references.values()))) == 1:  # the others' would be as good
+        return sum(count(words, []).errors for words in references.values())
+    # Neighbouring ids often say the same, so they are scattered.
+    keys = sorted(references, key=lambda key: (len(references[key]), zlib.crc32(encode(key))))
+    pairs = zip(keys, [*keys[1:], keys[-2]], strict=True)
+    return sum(count(references[key], hypotheses.get(other, [])).errors for key, other in pairs)
 
 
 def paired_interval(errors: Integers, baseline: Integers, lengths: Integers) -> tuple[float, float]:

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -121,7 +122,8 @@ def entries(lines: Iterable[Line]) -> Iterator[tuple[str, Line]]:
         if len(key) > limits.ID_BYTES.most // 4:  # a character has up to four bytes
             limits.ID_BYTES.check(len(encode(key)), str(line.error("the id")))
         if not rest:
-            raise line.error(f"nothing follows the id {key!r}; a space or a tab must end it")
+            advice = f"{odd_characters(key)}; a space or a tab must end it"
+            raise line.error(f"nothing follows the id {key!r}{advice}")
         if min(key) < " ":
             raise line.error(f"the id {key!r} has a control character, which no archive can hold")
         if numbers.setdefault(key, line.number) != line.number:
@@ -131,7 +133,17 @@ def entries(lines: Iterable[Line]) -> Iterator[tuple[str, Line]]:
 
 def spelling_advice(name: str) -> str:
     """The end of a message about a name that was not found, though it may look right."""
-    return "" if name.isascii() else "; are all lists in UTF-8, with accents composed alike?"
+    if name.isascii():
+        return ""
+    return odd_characters(name) or "; are all lists in UTF-8, with accents composed alike?"
+
+
+def odd_characters(text: str) -> str:
+    """The end of a message about `text`, if it has a character that hides or passes for a space."""
+    for character in text:
+        if not character.isascii() and unicodedata.category(character) in ("Zs", "Zl", "Zp", "Cf"):
+            return f"; it has U+{ord(character):04X}, {unicodedata.name(character).lower()}"
+    return ""
 
 
 def only_word(text: str) -> str:
@@ -143,7 +155,7 @@ def only_word(text: str) -> str:
 def parse_number(text: str) -> float:
     if not _NUMBER.fullmatch(text):
         hint = "; write a decimal point" if _NUMBER.fullmatch(text.replace(",", ".")) else ""
-        raise InputError(f"{text[:40]!r} is not a number{hint}")
+        raise InputError(f"{text[:40]!r} is not a number{hint or odd_characters(text)}")
     return float(text)
 
 

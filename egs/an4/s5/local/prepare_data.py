@@ -11,7 +11,7 @@ import soundfile
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.errors import REPORTABLE, InputError, describe
 from kaldi_nsgt.evaluation import conditions, corrupted
-from kaldi_nsgt.evaluation.graphs import read_arpa
+from kaldi_nsgt.evaluation.arpa import read_arpa
 from kaldi_nsgt.evaluation.lexicon import Lexicon
 from kaldi_nsgt.io.audio.folder import write_lists
 from kaldi_nsgt.io.data_dir import read_speakers
