@@ -69,8 +69,14 @@ def read_entries(path: Path) -> list[Entry]:
 
 
 def _rows(lines: list[Line]) -> Iterator[_Row]:
-    phones = {one for line in lines if line.text[0] != "#" for one in _inner_symbols(line.text)}
-    heads = [_head(line.text) for line in lines]
+    is_tabbed = 2 * sum(bool(re.match(r"[^ ]+\t", line.text)) for line in lines) > len(lines)
+    heads = [_head(line.text, is_tabbed) for line in lines]
+    phones = {
+        symbol
+        for line, head in zip(lines, heads, strict=True)
+        if head[:1] != "#"
+        for symbol in line.text[len(head) :].partition("#")[0].split() or head.split()[1:]
+    }
     # Unless that is the file's habit, a head of several pieces may be a name such as NEW YORK.
     may_be_names = 2 * sum(len(head.split()) > 1 for head in heads) < len(lines)
     for line, head in zip(lines, heads, strict=True):
@@ -91,19 +97,19 @@ def _rows(lines: list[Line]) -> Iterator[_Row]:
             yield _Row(line, word, output, symbols, comment)
 
 
-def _head(text: str) -> str:
-    """What stands before the first tab, or else before the first plain space."""
+def _head(text: str, is_tabbed: bool) -> str:
+    """The word, if the line is as it should be: all before the first tab or plain space."""
     head, tab, _ = text.partition("\t")
-    return (head if tab else fields(text, 1)[0]).rstrip()
-
-
-def _inner_symbols(text: str) -> list[str]:
-    """Those that are surely not part of the word."""
-    return text[len(_head(text)) :].partition(" #")[0].split() or text.split()[1:]
+    return (head if tab and is_tabbed else fields(text, 1)[0]).rstrip()
 
 
 def _may_follow_word(symbol: str, phones: set[str]) -> bool:
-    return symbol in phones or bool(_NUMBER.fullmatch(symbol) or _BRACKETED.fullmatch(symbol))
+    return symbol in phones or _is_column(symbol) or bool(_BRACKETED.fullmatch(symbol))
+
+
+def _is_column(symbol: str) -> bool:
+    """Whether it can be a probability."""
+    return symbol == "1" or bool(_FRACTION.fullmatch(symbol))
 
 
 def _is_comment(word: str, symbols: list[str], phones: set[str]) -> bool:
@@ -119,7 +125,7 @@ class _Columns:
 
     def __init__(self, rows: list[_Row]) -> None:
         numbers = [row.numbers for row in rows]
-        likely = [own for own in numbers if own and (own[0] == "1" or _FRACTION.fullmatch(own[0]))]
+        likely = [own for own in numbers if own and _is_column(own[0])]
         self._on_all_rows = len(likely) > _NEARLY_ALL * len(rows)
         self._usual = 4 if sum(len(own) >= 4 for own in likely) > _NEARLY_ALL * len(rows) else 1
         self._on_some_rows = any(_FRACTION.fullmatch(one) for own in numbers for one in own)
@@ -132,9 +138,9 @@ class _Columns:
         if not (numbers := row.numbers):
             return 0
         columns = row.line.text.split("\t")[1:-1]
-        if self._tabs_end_columns and len(columns) in _COLUMN_COUNTS:  # as MFA writes
-            if columns == numbers[: len(columns)]:
-                return len(columns)
+        is_tabbed = self._tabs_end_columns and len(columns) in _COLUMN_COUNTS  # as MFA writes
+        if is_tabbed and columns == numbers[: len(columns)]:
+            return len(columns)
         count = max((i for i, one in enumerate(numbers, 1) if _FRACTION.fullmatch(one)), default=0)
         if not count and numbers[0] not in ("0", "1"):
             return 0

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from kaldi_nsgt.io.text import encode
 
-# Zero-width spaces, the soft hyphen and marks of direction. Joiners stay: they change Persian words.
+# Zero-width spaces, the soft hyphen and marks of direction. Joiners stay: Persian needs them.
 _INVISIBLE = "\u00ad\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"
 _PLAIN = str.maketrans("\u2019\u2010\u2011", "'--", _INVISIBLE)
 _HTK_ESCAPE = re.compile(r"""\\(?=['"])""")

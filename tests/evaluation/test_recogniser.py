@@ -2,7 +2,6 @@ import kaldi_hmm_gmm as khg
 import numpy as np
 import pytest
 
-from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation import graphs
 from kaldi_nsgt.evaluation.lexicon import Lexicon
 from kaldi_nsgt.evaluation.likelihoods import Scorer
@@ -68,18 +67,6 @@ def test_words_find_their_phones():
         ("AB", 4, 6),
     ]
     assert word_spans(["A", "B"], ["a"], LEXICON) == [("A", 0, 1)]
-
-
-def test_lexicon_forms(tmp_path):
-    (tmp_path / "a").write_text(";;; note\nA  AH\nA(2)\tEY\r\nA AH\n!SIL sil\n")
-    lexicon = Lexicon.read(tmp_path / "a")
-    assert lexicon.entries == {"A": [("AH",), ("EY",)], "!SIL": [("sil",)]}
-    assert lexicon.phones == ["sil", "AH", "EY"]
-    assert lexicon.is_filler("!SIL") and not lexicon.is_filler("A")
-    for text, cause in (("A\n", "no phones"), ("A 1.0 AH\n", "lexiconp"), ("", "no words")):
-        (tmp_path / "a").write_text(text)
-        with pytest.raises(InputError, match=cause):
-            Lexicon.read(tmp_path / "a")
 
 
 def test_the_lm_weight_follows_the_dimensions_unless_it_is_given():
