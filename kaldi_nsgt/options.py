@@ -5,7 +5,7 @@ import difflib
 import functools
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -110,6 +110,19 @@ class Options:
         return {}
 
     @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        """Options that the other `values` leave without effect, with a reason such as "without X".
+
+        `values` has all options of the command, given or not.
+        """
+        return {}
+
+    @classmethod
+    def thwarted(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
+        """A message for each given option that the other given `values` undo in part."""
+        yield from ()
+
+    @classmethod
     def completed(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         """The given `values`, with those that they imply."""
         implied: dict[str, Any] = {}
@@ -152,6 +165,37 @@ class Options:
                 raise OptionError(
                     f"{declared[name].flag} does not apply to {form}, which {reason}; leave it out"
                 )
+
+
+def ineffective(
+    groups: Sequence[type[Options]], given: Mapping[str, Any], typed: Collection[str] = ()
+) -> list[str]:
+    """A warning for each `given` option that does not do what it says.
+
+    A saved config lists every option, so one at its default counts only if it was `typed`.
+    """
+    declared, defaults = dict[str, Option](), dict[str, Any]()
+    for group in groups:
+        declared |= group.declared()
+        defaults |= {name: one.default for name, one in group.declared().items()}
+    kinds = dict.fromkeys(kind for group in groups for kind in _with_nested(group))
+    for kind in kinds:
+        defaults |= kind.implied(given, declared)
+    reasons: dict[str, str] = {}
+    for kind in kinds:
+        reasons = kind.idle({**defaults, **given}) | reasons
+    messages = [
+        f"{declared[name].flag} has no effect {reasons[name]}"
+        for name in declared
+        if name in reasons and name in given and (name in typed or given[name] != defaults[name])
+    ]
+    return messages + [message for kind in kinds for message in kind.thwarted(given, declared)]
+
+
+def _with_nested(group: type[Options]) -> Iterator[type[Options]]:
+    yield group
+    for nested in _groups(group).values():
+        yield from _with_nested(nested)
 
 
 def _made(group: type[Group], values: Mapping[str, Any], made: dict[type, Any]) -> Group:

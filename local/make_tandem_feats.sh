@@ -44,7 +44,7 @@ echo "$0 $*"
 # shellcheck source=/dev/null
 [[ -f path.sh ]] && . ./path.sh
 
-append_to='' delta_order=2 dim='' nj=4 cmd=run.pl positionals=()
+append_to='' delta_order='' dim='' nj=4 cmd=run.pl positionals=()
 parse_options "$@"
 ((${#positionals[@]} == 3)) || fail_with_usage
 data=${positionals[0]} net=${positionals[1]}/final.net new=$(realpath -ms "${positionals[2]}")
@@ -71,7 +71,9 @@ flags=(${dim:+"--dim=$dim"})
 share "$data" input
 if [[ $append_to ]]; then
   share "$append_to" front
-  flags+=("--append-to=$work/JOB/front" "--delta-order=$delta_order")
+  flags+=("--append-to=$work/JOB/front" "--delta-order=${delta_order:-2}")
+elif [[ $delta_order ]]; then
+  echo "$0: WARNING: --delta-order has no effect without --append-to" >&2
 fi
 if ! "${launcher[@]}" "JOB=1:$nj" "$new/log/apply_tandem.JOB.log" "$program" apply-tandem \
   "${flags[@]}" "$net" "$work/JOB/input" "ark,scp:$work/JOB/feats.ark,$work/JOB/feats.scp"; then

@@ -2,8 +2,9 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,11 @@ class ApplyOptions(OutputOptions):
         "", "rspecifier or data directory of features to paste before the net's"
     )
 
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        reason = "without --append-to: the net's input is treated as its training data was"
+        return {} if values["append_to"] else dict.fromkeys(DynamicsOptions.declared(), reason)
+
 
 def run(program: str, argv: list[str]) -> int:
     parser = parser_of(_USAGE, ApplyOptions, DynamicsOptions)
@@ -54,8 +60,8 @@ def _apply(arguments: Arguments) -> None:
         log.warning("%s was trained with each speaker normalised; the table must be so too", model)
     utterances: Iterable[tuple[str, Matrix]]
     utterances = net.applied(read_features(feats, net.dynamics or DynamicsOptions()), options.dim)
-    dynamics = dynamics_for(arguments, [options.append_to])
     if options.append_to:
+        dynamics = dynamics_for(arguments, [options.append_to])
         utterances = _appended(utterances, read_features(options.append_to, dynamics))
     done = 0
     with write_table(output) as writer:

@@ -17,7 +17,7 @@ from kaldi_nsgt.options import Options
 def parser_of(usage: str, *groups: type[Options]) -> Parser:
     """A parser for the options of all `groups`, which also takes `--name value`."""
     declared = {name: each for group in groups for name, each in group.declared().items()}
-    return Parser(usage, declared, relaxed=True)
+    return Parser(usage, declared, relaxed=True, groups=groups)
 
 
 def run_with(

@@ -6,12 +6,13 @@ import math
 import os
 import shlex
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from kaldi_nsgt.cli.command import parser_of, run_with
-from kaldi_nsgt.cli.feature_flags import feature_parser
+from kaldi_nsgt.cli.feature_flags import feature_parser, idle_knees
 from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions
 from kaldi_nsgt.errors import OptionError, UserError
 from kaldi_nsgt.evaluation.arpa import read_arpa
@@ -90,6 +91,10 @@ class CompareOptions(Options):
         if self.training == "clean" and self.training_rooms:
             raise OptionError("--training-rooms needs --training=multi or both")
 
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        return {} if values["noise"] else {"snrs": "without --noise"}
+
     def conditions(self) -> tuple[list[Condition], list[Condition]]:
         """Those of the test set, and those of multi-condition training."""
         try:
@@ -137,6 +142,15 @@ class NetOptions(OutputOptions):
     )
 
 
+class _WithinSystem(Options):
+    """Has no options. It knows which of a type's a comparison has no use for."""
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        idle = {"min_duration": "here: all systems get the same utterances"}
+        return idle | idle_knees(values)
+
+
 def run(program: str, argv: list[str]) -> int:
     parser = parser_of(_USAGE, CompareOptions, RecogniserOptions, DynamicsOptions)
     return run_with(parser, argv, _compare)
@@ -162,6 +176,7 @@ def _compare(arguments: Arguments) -> None:
     names = [_BASELINE, *(" ".join(text.split()) for text in positionals[3:])]
     texts = dict(zip(names, [_BASELINE, *positionals[3:]], strict=True))
     systems = {name: _system(text, settings.feat_config, shared) for name, text in texts.items()}
+    _warn_of_unmet_options(values, list(systems.values()), lexicon)
     for note in notes:
         log.warning("%s", note)
     if not StandardOptions.picked_from(values).verbose:
@@ -172,6 +187,24 @@ def _compare(arguments: Arguments) -> None:
         trainings = ("clean", "multi") if settings.training == "both" else (settings.training,)
         print(write_report(comparison, *comparison.run(systems, trainings), notes))
     print(f"The table, with JSON and a picture, is in {work}/results.*")
+
+
+def _warn_of_unmet_options(
+    values: Mapping[str, Value], systems: list["System"], lexicon: Lexicon
+) -> None:
+    from kaldi_nsgt.evaluation.graphs import STATES
+
+    for name, declared in DynamicsOptions.declared().items():
+        if name in values and systems[0].dynamics.values()[name] != values[name]:
+            log.warning("%s is overridden by --feat-config", declared.flag)
+    counts = {"phones": len(lexicon.phones), "states": STATES * len(lexicon.phones)}
+    if (gaussians := RecogniserOptions.picked_from(values).gaussians) < counts["states"]:
+        log.warning(
+            "--gaussians=%d is too few: each of %d states has one", gaussians, counts["states"]
+        )
+    for net in (net for system in systems for net in system.nets):
+        if net.dim > (most := counts[net.targets]) and net.dim != NetOptions.dim:
+            log.warning("--dim=%d is too many: the net has %d %s", net.dim, most, net.targets)
 
 
 def _show_only_warnings() -> None:
@@ -202,21 +235,30 @@ def _terms(
             groups.append([])
         else:
             groups[-1].append(word)
-    parts, own, nets = [], {}, []
+    parts, own, nets = [], dict[str, Value](), []
     for name, *flags in (group or [""] for group in groups):
         if name in ARCHITECTURES:
             nets.append(_net(name, flags, config, shared))
             continue
         chosen = front_end(name)
-        parser = feature_parser("", chosen, [DynamicsOptions], relaxed=True)
+        parser = feature_parser("", chosen, [DynamicsOptions, _WithinSystem], relaxed=True)
         values = _values(parser, [f"--config={config}", *flags])
         if "f0" in values or "channel" in values:
             raise OptionError("--f0 and --channel cannot apply to the noisy copies")
+        _warn_of_overridden_dynamics(own, values)
         own.update(values)
         parts.append(
             Part(name, tuple(chosen.options.picked_from({**shared, **values}).values().items()))
         )
     return tuple(parts), own, tuple(nets)
+
+
+def _warn_of_overridden_dynamics(earlier: Mapping[str, Value], later: Mapping[str, Value]) -> None:
+    for name, declared in DynamicsOptions.declared().items():
+        if name in earlier and later.get(name, earlier[name]) != earlier[name]:
+            log.warning(
+                "%s applies to a whole system, so only its last value counts", declared.flag
+            )
 
 
 def _net(name: str, flags: list[str], config: str, shared: dict[str, Value]) -> "Net":
@@ -238,6 +280,8 @@ def _values(parser: Parser, flags: list[str]) -> dict[str, Value]:
     values, stray = parser.parse(flags)
     if stray:
         raise OptionError(f"{stray[0]!r} is no option; join types by ' + ', with spaces")
+    if "verbose" in values or "help" in values:
+        log.warning("--verbose and --help have no effect within a system")
     return values
 
 

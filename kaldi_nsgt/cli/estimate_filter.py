@@ -4,12 +4,12 @@ import contextlib
 import dataclasses
 import logging
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from kaldi_nsgt.cli.command import run_with
-from kaldi_nsgt.cli.feature_flags import feature_parser
+from kaldi_nsgt.cli.feature_flags import feature_parser, idle_knees
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.extraction.extractor import Extracted, Extractor, InputOptions
@@ -58,6 +58,11 @@ class DesignOptions(Options):
         "and has RASTA's notch at DC",
         (0, 1),
     )
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        idle = {} if values["online"] else {"subtract_mean": "on a modulation spectrum"}
+        return idle | idle_knees(values)
 
 
 def _spectra(source: Source, options: LogBandOptions) -> Blocks:

@@ -1,8 +1,10 @@
 """kaldi-nsgt estimate-warps."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
@@ -35,6 +37,13 @@ class WarpOptions(GridOptions):
         False, "Score with one Gaussian per pdf, which fits no speaker in particular"
     )
     nj: int = option(1, "Number of processes", (1, 10000))
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        idle = {"vtln_warp": "on a search, whose factors are absolute"}
+        if values["min_warp"] + values["warp_step"] > values["max_warp"] + 1e-9:
+            idle["warp_step"] = "on this grid, which has only --min-warp"
+        return idle
 
 
 def run(program: str, argv: list[str]) -> int:

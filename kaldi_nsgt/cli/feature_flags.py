@@ -1,6 +1,6 @@
 """The flags that a front end brings to any command that runs it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kaldi_nsgt.cli.parsing import Parser
@@ -19,6 +19,28 @@ _KALDI_FLAGS = {
 _WARP_FLAGS = ("vtln_map", "utt2spk")
 
 
+class _Inputs(Options):
+    """Has no options. It knows which of a front end's the command's own inputs replace."""
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        idle: dict[str, str] = {}
+        if values.get("f0"):
+            idle |= dict.fromkeys(("min_f0", "max_f0"), "with --f0, which replaces the tracker")
+        if values.get("vtln_map"):
+            idle["vtln_warp"] = "with --vtln-map"
+        elif "vtln_map" in values:  # a command without that option may find warps elsewhere
+            idle |= idle_knees(values)
+        return idle
+
+
+def idle_knees(values: Mapping[str, Any]) -> dict[str, str]:
+    """For `Options.idle`, where only the options can bring a warp."""
+    if values.get("vtln_warp") != 1 or values.get("f0_warp"):
+        return {}
+    return dict.fromkeys(("vtln_low", "vtln_high"), "without a VTLN warp")
+
+
 def feature_parser(
     usage: str, front_end: FrontEnd[Any], groups: Sequence[type[Options]], relaxed: bool = False
 ) -> Parser:
@@ -32,7 +54,7 @@ def feature_parser(
         *(() if front_end.uses_warp else _WARP_FLAGS),
     ]
     ignored = {name: declared.pop(name) for name in unused if name in declared}
-    return Parser(usage, declared, {**_KALDI_FLAGS, **ignored}, relaxed)
+    return Parser(usage, declared, {**_KALDI_FLAGS, **ignored}, relaxed, [*all_groups, _Inputs])
 
 
 def chosen_type(argv: Sequence[str], default: str) -> str:

@@ -2,14 +2,14 @@
 
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kaldi_nsgt.errors import OptionError, UserError
 from kaldi_nsgt.io.streams import native
 from kaldi_nsgt.io.text import parse_number, read_lines
-from kaldi_nsgt.options import Option, Options, Value, option, suggestion, value_text
+from kaldi_nsgt.options import Option, Options, Value, ineffective, option, suggestion, value_text
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +47,8 @@ class Parser:
     ignored: Mapping[str, Option] = field(default_factory=dict)
     # Beyond Kaldi's syntax: `--name value`, and options after positional arguments.
     relaxed: bool = False
+    # Where the options come from. They know which ones the others leave without effect.
+    groups: Sequence[type[Options]] = ()
 
     def parse(self, argv: Sequence[str]) -> Arguments:
         """Config files apply from left to right, and the command line overrides them."""
@@ -56,12 +58,26 @@ class Parser:
             if name == "config" and value:
                 values.update(self._read_config(str(value)))
         values.update(given)
-        on_command_line = {name for name, _ in given}
-        for name in sorted(values.keys() - self._known.keys()):
-            level = logging.WARNING if name in on_command_line else logging.DEBUG
-            log.log(level, "%s has no effect on these features", self.ignored[name].flag)
-            del values[name]
+        typed = dict(given)
+        for name, value in given:
+            if value != typed[name] and name != "config":
+                flag = (self._known.get(name) or self.ignored[name]).flag
+                log.warning("%s=%s is overridden by a later %s", flag, value_text(value), flag)
+        self._drop_ignored(values, typed)
+        for message in ineffective(self.groups, values, typed):
+            log.warning("%s", message)
         return Arguments(values, positionals)
+
+    def _drop_ignored(self, values: dict[str, Value], typed: Collection[str]) -> None:
+        from_config = []
+        for name in sorted(values.keys() - self._known.keys()):
+            declared, value = self.ignored[name], values.pop(name)
+            if name in typed:
+                log.warning("%s has no effect on these features", declared.flag)
+            elif value != declared.default:
+                from_config.append(declared.flag)
+        if from_config:  # no warning: a recipe shares its config among front ends
+            log.info("These features have no use for the config's %s", ", ".join(from_config))
 
     def help(self) -> str:
         sections = {"Options": self.declared, "Standard options": StandardOptions.declared()}

@@ -1,9 +1,10 @@
 """What Kaldi's GMM scripts do to stored features: apply-cmvn by speaker, then add-deltas."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,11 @@ class DynamicsOptions(Options):
         True, "With --norm-means, also divide by each speaker's standard deviation"
     )
     delta_order: int = option(2, "Order of the deltas to append; 0 for none", (0, 3))
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        is_idle = values["norm_vars"] and not values["norm_means"]
+        return {"norm_vars": "with --norm-means=false"} if is_idle else {}
 
 
 def delta_kernels(order: int) -> Doubles:

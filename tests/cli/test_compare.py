@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import kaldi_native_io
@@ -153,12 +154,66 @@ def test_tandem_systems(compare):
 
 
 def test_the_language_model_is_used(compare):
-    grams = "-99 <s>\n-0.3 </s>\n-0.3 OH\n"
-    Path("lm").write_text(f"\\data\\\nngram 1=3\n\n\\1-grams:\n{grams}\n\\end\\\n")
-    assert compare("--arpa=lm").status == 0
-    assert {row[4] for row in ctm_rows(Path("work", results()["mfcc", "clean"]["ctm"]))} == {"OH"}
+    words = set(WORDS) - {"OH", "SEE"}
+    grams = "".join(f"-1 {word}\n" for word in ("<S>", "</S>", *words))
+    Path("lm").write_text(f"\\data\\\nngram 1=10\n\n\\1-grams:\n{grams}\n\\end\\\n")
+    assert "Note: The language model lacks" in compare("--arpa=lm").out
+    assert {row[4] for row in ctm_rows(Path("work", results()["mfcc", "clean"]["ctm"]))} == words
     Path("lm").write_text("\\data\\\nngram 1=1\n\n\\1-grams:\nmuch OH\n\n\\end\\\n")
     assert "the ARPA model is malformed" in compare("--arpa=lm").err
+
+
+def test_unknown_words_are_mapped_and_counted(cli, train, training_set):
+    shutil.copytree(training_set, "known", ignore=shutil.ignore_patterns("wav"))
+    for text in (Path("known/text"), train / "text"):
+        first, *rest = text.read_text().splitlines(keepends=True)
+        key, _, words = first.split(" ", 2)
+        text.write_text("".join([f"{key} OSLO {words.replace(' ', chr(0xA0))}", *rest]))
+    lines = [f"{word}\t1\t0.0\t0.0\t0.0\t{' '.join(own)}\n" for word, own in WORDS.items()]
+    Path("lexicon").write_text("".join([*lines, "<UNK>\tSPN\n"]))
+    flags = "--gaussians=60 --iterations=12 --lexicon=lexicon --nj=1"
+    done = cli("compare", *flags.split(), "known", train, "work", "mfcc")
+    assert done.status == 0, done.err
+    assert "1 of the 200 words in known/text" in done.out
+    assert "1 of the 100 words in data/train/text" in done.out
+    entry = results()["mfcc", "clean"]
+    clean = entry["conditions"]["clean"]
+    assert clean["length"] == 100 and 1 <= clean["errors"] <= 4
+    model = Path("work", entry["model"])
+    phones = kaldi_read(f"ark:{model}/phones.ark", kaldi_native_io.SequentialInt32VectorReader)
+    noise = int(read_pairs(model / "phones.txt")["SPN"])
+    assert [name for name in phones if noise in phones[name]] == [key]
+    stages = [line.split(":")[0] for line in done.err.splitlines() if "WARNING" not in line]
+    assert stages == ["Data", "Features", "Training", "Decoding"]
+
+
+def test_transcripts_of_other_audio_get_no_rate(compare, train):
+    said = read_pairs(train / "text")
+    pairs = zip(said, reversed(said.values()), strict=True)
+    (train / "text").write_text("".join(f"{key} {words}\n" for key, words in pairs))
+    done = compare("--nj=1")
+    assert (done.status, "better than chance" in done.err, done.out) == (255, True, "")
+    assert not Path("work/results.txt").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "system", "message"),
+    [
+        ([], "nsgt --min-duration=1", "--min-duration has no effect"),
+        ([], "nsgt --vtln-low=200", "--vtln-low has no effect"),
+        ([], "nsgt --verbose=1", "no effect within a system"),
+        ([], "mfcc --delta-order=0 + f0 --delta-order=1", "only its last value"),
+        ([], "mlp --band-units=3", "--band-units has no effect"),
+        ([], "mlp --dim=20", "--dim=20 is too many"),
+        (["--gaussians=5"], "nsgt", "--gaussians=5 is too few"),
+        (["--feat-config=conf", "--delta-order=1"], "nsgt", "overridden by --feat-config"),
+        (["--feat-config=conf"], "nsgt --preset=robust", "overridden by --num-mel-bins=40"),
+    ],
+)
+def test_options_without_effect_are_named(compare, flags, system, message):
+    Path("conf").write_text("--delta-order=0\n--num-mel-bins=40\n")
+    Path("work").touch()  # so that it stops before any work
+    assert message in compare(*flags, systems=[system]).err
 
 
 @pytest.mark.parametrize(
@@ -171,11 +226,14 @@ def test_the_language_model_is_used(compare):
         (["--noise=absent.wav"], "nsgt", "absent.wav is no audio file"),
         (["--training=multi"], "nsgt", "needs --noise"),
         (["--arpa=data/train/text"], "nsgt", "no whole ARPA model"),
+        (["--arpa=lower"], "nsgt", "which differs in case"),
         (["--lexicon=few"], "nsgt", "the lexicon lacks 9 word(s): ASH ("),
     ],
 )
 def test_faults_are_named_before_any_work(compare, flags, system, message):
     Path("few").write_text("AH AA\n")
+    grams = "".join(f"-1 {word.lower()}\n" for word in ("<s>", "</s>", *WORDS))
+    Path("lower").write_text(f"\\data\\\nngram 1=12\n\n\\1-grams:\n{grams}\n\\end\\\n")
     result = compare(*flags, systems=[system])
     assert (result.status, message in result.err) == (255, True), result.err
     assert not Path("work").exists()

@@ -1,11 +1,11 @@
 """--preset: other defaults under one name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.options import Option, Options, Value, option
+from kaldi_nsgt.options import Option, Options, Value, option, value_text
 
 # Stored models depend on these values: a better set needs a new name.
 _PRESETS: dict[str, dict[str, Value]] = {
@@ -39,3 +39,21 @@ class PresetOptions(Options):
                 "given too; leave those out"
             )
         return own
+
+    @classmethod
+    def thwarted(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
+        name = values.get("preset")
+        overriding = [
+            f"{declared[key].flag}={value_text(values[key])} (in place of {value_text(value)})"
+            for key, value in cls.implied(values, declared).items()
+            if values.get(key, value) != value
+        ]
+        if overriding:
+            yield f"--preset={name} is overridden by {', '.join(overriding)}"
+        if name != "none":
+            return
+        for other in _PRESETS:  # as in a config that a run with that preset saved
+            own = cls.implied({"preset": other}, declared)
+            if own and own.items() <= values.items():
+                flags = ", ".join(declared[key].flag for key in own)
+                yield f"--preset=none is overridden by {flags}, which have the values of {other}"

@@ -3,6 +3,7 @@
 import importlib.util
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from kaldi_nsgt.errors import OptionError, UserError
 from kaldi_nsgt.options import Options, Value, option
@@ -63,6 +64,12 @@ class TrainingOptions(InputLayout):
     )
     num_threads: int = option(1, "Number of threads", (1, 1024))
     use_gpu: bool = option(True, "Train on a CUDA GPU, if there is one")
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        architecture = values["architecture"]
+        names = {"mlp": ("phase_steps", "band_units", "fine_tune"), "hats": ("phase_steps",)}
+        return dict.fromkeys(names.get(architecture, ()), f"with --architecture={architecture}")
 
     @property
     def hidden(self) -> int:
