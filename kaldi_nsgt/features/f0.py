@@ -1,7 +1,8 @@
 """The pitch track, in the layout of compute-kaldi-pitch-feats. dsp/pitch/ has the tracker."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from kaldi_nsgt.features.shared.blocks import Blocks, Context
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
@@ -16,6 +17,11 @@ class F0Options(FrontEndOptions):
     REDECLARED: ClassVar = {
         "remove_dc_offset": {"help": "Has no effect: the tracker's band-pass always removes DC"}
     }
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        idle = {"remove_dc_offset": "on the tracker, which always removes DC"}
+        return idle | ({"dither": "with --f0"} if values.get("f0") else {})
 
 
 def analyse(source: Source, options: F0Options) -> Blocks:

@@ -9,8 +9,9 @@ for each peak. The octave and data-driven filters are the minimum-phase ones of 
 """
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -60,6 +61,15 @@ class RastaOptions(FrontEndOptions):
         if self.filter != "data" and self.filter_file:
             raise OptionError("--filter-file is only of use with --filter=data")
         _ = self.labelled_filters
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        needs = {"bank_peaks": "bank", "octave_channels": "octave"}
+        return {
+            name: f"without --filter={own}"
+            for name, own in needs.items()
+            if own != values["filter"]
+        }
 
     @functools.cached_property
     def labelled_filters(self) -> Labelled:

@@ -1,7 +1,7 @@
 """From Fourier spectra to cepstra: the first and the last step of Kaldi's MFCC."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,14 @@ class DctOptions(Options):
             raise OptionError(
                 f"--num-ceps={self.num_ceps} is more than --num-mel-bins={self.mel.num_mel_bins}"
             )
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        of_energy = ["energy_floor", "raw_energy"]
+        if values["num_ceps"] == 0:
+            switched_on = [name for name in ("use_energy", "htk_compat") if values[name]]
+            return dict.fromkeys([*of_energy, *switched_on, "cepstral_lifter"], "with --num-ceps=0")
+        return {} if values["use_energy"] else dict.fromkeys(of_energy, "with --use-energy=false")
 
     @property
     def dimension(self) -> int:

@@ -1,7 +1,9 @@
 """The options for frames and their Fourier spectra, with Kaldi's names and defaults."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -102,6 +104,11 @@ class WindowOptions(FftOptions):
     preemphasis_coefficient: float = option(0.97, "Pre-emphasis coefficient", (0, 1))
     window_type: str = option("povey", "Window", choices=framing.WINDOW_TYPES)
     blackman_coeff: float = option(0.42, "Constant term of the Blackman window", (0, 1))
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        is_blackman = values["window_type"] == "blackman"
+        return {} if is_blackman else {"blackman_coeff": "without --window-type=blackman"}
 
     @functools.cached_property
     def taper(self) -> Floats:
