@@ -35,6 +35,10 @@ def python_spelling() -> Iterator[None]:
     try:
         yield
     except UserError as error:
-        message = re.sub(r"--([a-z][-\w]*)", lambda flag: flag[1].replace("-", "_"), str(error))
-        error.args = (message.replace("=true", "=True"),)
+        error.args = (with_keywords(str(error)),)
         raise
+
+
+def with_keywords(message: str) -> str:
+    message = re.sub(r"--([a-z][-\w]*)", lambda flag: flag[1].replace("-", "_"), message)
+    return message.replace("=true", "=True")

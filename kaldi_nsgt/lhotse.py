@@ -2,8 +2,9 @@
 
 import dataclasses
 import functools
+import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -11,13 +12,13 @@ from lhotse.features.base import FeatureExtractor, register_extractor
 from lhotse.utils import compute_num_frames_from_samples
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.errors import OptionError, python_spelling
+from kaldi_nsgt.errors import OptionError, python_spelling, with_keywords
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.features.shared.compression import COMPRESSION_STEPS
 from kaldi_nsgt.features.shared.frames import FrameOptions
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
 from kaldi_nsgt.features.shared.samples import int16_scale
-from kaldi_nsgt.options import suggestion
+from kaldi_nsgt.options import ineffective, suggestion
 
 _FORMAT_VERSION = 1
 _DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse's differ from Kaldi's
@@ -75,6 +76,9 @@ class _Config:
 class _Extractor(FeatureExtractor):  # type: ignore[misc]
     name: str
     config: _Config
+    # Defaults of the class, so that a pickle without them works.
+    _device: Any = "cpu"
+    _rates: tuple[float, ...] = ()  # those that it has met
 
     def __init__(self, config: _Config | None = None) -> None:
         super().__init__(config)
@@ -93,6 +97,16 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
             return self.config.frame_shift / 1000
         return self.config.options(self.config.sample_frequency).frames.shift_seconds
 
+    @property
+    def device(self) -> Any:
+        return self._device
+
+    def to(self, device: Any) -> Self:
+        """Where tensors of features go. The work is always done on the CPU."""
+        torch.empty(0, device=device)  # refuse one that is not there now, not at the first cut
+        self._device = device
+        return self
+
     def feature_dim(self, sampling_rate: int) -> int:
         options = self.config.options(sampling_rate)
         return front_end(self.config.feature_type).dimension(options)
@@ -100,31 +114,87 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
     def extract(self, samples: Any, sampling_rate: int) -> Any:
         """From one channel at ±1. A tensor gives a tensor, and an array an array."""
         if isinstance(samples, torch.Tensor):
-            return torch.from_numpy(self.extract(samples.detach().cpu().numpy(), sampling_rate))
+            return torch.from_numpy(self.extract(_array(samples), sampling_rate)).to(self.device)
         options = self.config.options(sampling_rate)
-        self._check_shift(options.frames, sampling_rate)
+        self._check_shift(options.frames)
+        self._warn_of_mixed_rates(sampling_rate)
         with python_spelling():
             scaled = int16_scale(samples)
             features = front_end(self.config.feature_type)(scaled, sampling_rate, options)
+        if not self._has_whole_shift(sampling_rate):
+            return features  # lhotse's count would drift, since it rounds the shift
         # After resampling, rounding can leave the count one frame from lhotse's.
         frames = compute_num_frames_from_samples(len(scaled), self.frame_shift, sampling_rate)
         return features[np.minimum(np.arange(frames), len(features) - 1)]
 
     def extract_batch(self, samples: Any, sampling_rate: int, lengths: Any = None) -> Any:
         """Padding is cut off first: it would change the F0, the dither and any means."""
+        is_list = isinstance(samples, list | tuple)
+        rows = list(samples) if is_list or samples.ndim > 1 else [samples]
         if lengths is not None:
-            samples = [row[..., : int(size)] for row, size in zip(samples, lengths, strict=True)]
-        return super().extract_batch(samples, sampling_rate)
+            rows = [row[..., : int(size)] for row, size in zip(rows, lengths, strict=True)]
+        features = [self.extract(row, sampling_rate) for row in rows]
+        stack: Callable[[Any], Any] = np.stack
+        if any(isinstance(row, torch.Tensor) for row in rows):
+            features = [torch.as_tensor(one, device=self.device) for one in features]
+            stack = torch.stack
+        if len(features) == 1:
+            # With lengths it stays a batch, since lhotse goes on to take its first item.
+            return features if is_list or lengths is not None else features[0]
+        return stack(features) if len({one.shape for one in features}) == 1 else features
 
-    def _check_shift(self, options: FrameOptions, sampling_rate: int) -> None:
-        hop = round(self.frame_shift * sampling_rate, 9)
-        if hop.is_integer() and hop == round(options.shift_seconds * sampling_rate, 9):
-            return
-        raise OptionError(
-            f"lhotse needs a shift of whole samples, and {1000 * self.frame_shift:g} ms at "
-            f"{sampling_rate} Hz is {hop:g}; resample the cuts, or set sample_frequency="
-            f"{sampling_rate} in the config for a shift of {1000 * int(hop) / sampling_rate:.4f} ms"
+    def extract_from_samples_and_store(
+        self, samples: Any, storage: Any, sampling_rate: int, *more: Any, **keywords: Any
+    ) -> Any:
+        self._check_storable(sampling_rate)
+        return super().extract_from_samples_and_store(
+            samples, storage, sampling_rate, *more, **keywords
         )
+
+    def extract_from_recording_and_store(self, recording: Any, *more: Any, **keywords: Any) -> Any:
+        self._check_storable(recording.sampling_rate)
+        return super().extract_from_recording_and_store(recording, *more, **keywords)
+
+    def _has_whole_shift(self, rate: float) -> bool:
+        return round(self.frame_shift * rate, 9).is_integer()
+
+    def _check_storable(self, rate: float) -> None:
+        """lhotse's own check of a manifest would fail, without naming a fix."""
+        if (target := self.config.sample_frequency) and not self._has_whole_shift(rate):
+            raise OptionError(
+                "lhotse stores features only if their shift is whole samples of the cut, and "
+                f"{1000 * self.frame_shift:g} ms at {rate:g} Hz is not; use "
+                f"cuts.resample({target:g})"
+            )
+
+    def _check_shift(self, options: FrameOptions) -> None:
+        """At the rate of the features. With `sample_frequency`, we report the true shift."""
+        rate = options.sample_frequency
+        if (hop := round(self.frame_shift * rate, 9)) != options.shift_samples:
+            raise OptionError(
+                f"lhotse needs a shift of whole samples, and {1000 * self.frame_shift:g} ms at "
+                f"{rate:g} Hz is {hop:g}; resample the cuts, or set sample_frequency={rate:g} in "
+                f"the config for a shift of {1000 * options.shift_seconds:.4f} ms"
+            )
+
+    def _warn_of_mixed_rates(self, rate: float) -> None:
+        if rate in self._rates:
+            return
+        earlier, self._rates = self._rates, (*self._rates, rate)
+        if earlier and self.config.sample_frequency is None:
+            warnings.warn(
+                f"this extractor got audio at {earlier[0]:g} Hz and at {rate:g} Hz, whose features "
+                "cannot be compared; resample the cuts to one rate, or set sample_frequency="
+                f"{min(self._rates):g} and allow_downsample=True in the config",
+                stacklevel=3,
+            )
+
+
+def _array(samples: Any) -> Any:
+    """From a tensor on any device. numpy lacks bfloat16 and torch's 8-bit floats."""
+    samples = samples.detach().cpu()
+    is_narrow = samples.is_floating_point() and samples.element_size() < 4
+    return (samples.float() if is_narrow else samples).numpy(force=True)
 
 
 class _LogPowerMixing:
@@ -150,7 +220,11 @@ def _with_implied_values(start: Callable[..., None], feature_type: str) -> Calla
 
     @functools.wraps(start)
     def completed_start(self: _Config, **values: Any) -> None:
-        start(self, **front_end(feature_type).options.completed(values))
+        options = front_end(feature_type).options
+        with python_spelling():
+            start(self, **options.completed(values))
+        for message in ineffective([options], values):
+            warnings.warn(with_keywords(message), stacklevel=2)
 
     return completed_start
 

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import lhotse
 import numpy as np
@@ -211,6 +212,62 @@ def test_resampled_audio_has_lhotses_frame_count():
     extractor = extractor_of("mfcc", sample_frequency=16000, allow_downsample=True)
     for size in range(4555, 4565):
         assert len(extractor.extract(torch.zeros(1, size), 48000)) == (size + 240) // 480
+
+
+@pytest.mark.parametrize(("rate", "seconds"), [(22050, 2), (22050, 10), (11025, 10)])
+def test_the_shift_is_that_of_the_resampled_audio(rate, seconds, speech, tmp_path):
+    options = {"sample_frequency": 16000, "allow_downsample": True, "allow_upsample": True}
+    extractor = extractor_of("mfcc", **options)
+    cuts = cuts_of(tmp_path, [np.resize(speech, rate * seconds)], rate)
+    features = cuts[0].compute_features(extractor)
+    assert len(features) == 100 * seconds
+    np.testing.assert_array_equal(features, expected("mfcc", cuts[0], **options))
+    np.testing.assert_array_equal(OnTheFlyFeatures(extractor)(cuts)[0][0], features)
+    with pytest.raises(ValueError, match=r"cuts\.resample\(16000\)"):
+        cuts.compute_and_store_features(extractor, tmp_path / "feats")
+
+
+def test_mixed_rates_get_one_warning_unless_they_are_resampled(speech):
+    extractor = ours.Mfcc()
+    fixed = extractor_of("mfcc", sample_frequency=8000, allow_downsample=True)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for rate in (16000, 16000, 8000, 8000, 16000):
+            extractor.extract_batch([speech], rate)
+            fixed.extract(speech, rate)
+    (message,) = (str(warning.message) for warning in caught)
+    assert "16000 Hz and at 8000 Hz" in message
+    assert "sample_frequency=8000 and allow_downsample=True" in message
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.float32, torch.float16, torch.bfloat16])
+def test_tensors_as_lhotses_own_extractors_take_them(dtype, speech):
+    batch = torch.from_numpy(speech[:16000].reshape(2, -1) / 32768).to(dtype).requires_grad_()
+    rows = [compute("mfcc", row, 16000, snip_edges=False) for row in batch.detach().double()]
+    extractor = ours.Mfcc().to("cpu")
+    np.testing.assert_array_equal(extractor.extract(batch[0], 16000), rows[0])
+    for samples in (batch, batch[:, None], list(batch), tuple(batch)):
+        features = extractor.extract_batch(samples, 16000)
+        assert features.dtype == torch.float32
+        np.testing.assert_array_equal(features, rows)
+    for samples in (batch[0], batch[:1], [batch[0]], [batch[0], batch[1, :4000]]):
+        plain = [one.float() for one in samples] if isinstance(samples, list) else samples.float()
+        features = extractor.extract_batch(samples, 16000)
+        theirs = lhotse.Mfcc().extract_batch(plain, 16000)
+        assert type(features) is type(theirs)
+        assert [one.shape for one in features] == [one.shape for one in theirs]
+
+
+def test_tensors_go_to_the_extractors_device(speech):
+    extractor = ours.Mfcc().to(torch.device("meta"))
+    assert extractor.extract(torch.from_numpy(speech), 16000).is_meta
+    assert isinstance(extractor.extract(speech, 16000), np.ndarray)
+
+
+def test_a_config_names_what_overrides_its_preset():
+    saved = ours.Nsgt(ours.NsgtConfig(use_energy=False)).to_dict()
+    with pytest.warns(UserWarning, match="preset=robust is overridden by .*num_mel_bins=23"):
+        FeatureExtractor.from_dict({**saved, "preset": "robust"})
 
 
 @pytest.mark.parametrize(
