@@ -28,6 +28,10 @@ set_option() {
   printf -v "$name" %s "$2"
 }
 
+warn() {
+  echo "$0: WARNING: $*" >&2
+}
+
 find_rover() {
   if command -v rover >/dev/null; then
     rover=(rover)
@@ -58,7 +62,7 @@ ctm_of() {
 [[ -f path.sh ]] && . ./path.sh
 export LC_ALL=C
 
-alpha=1 null_conf=0.7 lmwt='' positionals=()
+alpha=1 null_conf='' lmwt='' positionals=()
 parse_options "$@"
 set -- "${positionals[@]}"
 (($# >= 3)) || fail_with_usage
@@ -70,11 +74,15 @@ if ! find_rover; then
   exit 2
 fi
 [[ -d $output ]] && fail "$output is a directory; the first argument is the CTM file to write"
+[[ $null_conf && $alpha =~ ^1 ]] && warn "--null-conf has no effect unless --alpha is below 1"
 ctms=()
 for system in "$@"; do
   ctm=$(ctm_of "$system") || exit 1
   [[ $ctm -ef $output ]] && fail "$output cannot be input and output"
   ctms+=("$ctm")
+  if [[ $lmwt && $ctm != "$system/score_$lmwt/"* ]]; then
+    warn "--lmwt has no effect on $ctm"
+  fi
 done
 
 # Beside the output, so that the last move is atomic.
@@ -83,12 +91,13 @@ trap 'rm -r "$work"' EXIT
 
 # rover needs the same ids in the same order in all files, and lets stray words through where one
 # system's words end early. So every system gets a mark at both ends of every utterance. Ids and
-# words become numbers, since rover folds case and reads @ as no word.
+# words become numbers, since rover folds case and reads @ as no word. The numbers are short: on
+# words of ten characters or more, SCTK 2.4.10 leaks hundreds of megabytes.
 # Lines of `coded` are: system, place (0 and 2 for the marks), then the line for rover.
 work=$work program=$0 awk -v systems=$# '
   function code(kind, name) {
     if (!((kind, name) in codes)) {
-      codes[kind, name] = sprintf("%s%09d", kind, ++count)
+      codes[kind, name] = sprintf("%s%x", kind, ++count)
       print codes[kind, name], name >names
     }
     return codes[kind, name]
@@ -127,7 +136,7 @@ for ((i = 1; i <= $#; i++)); do
   hypotheses+=(-h "$i.ctm" ctm)
 done
 if ! (cd "$work" && "${rover[@]}" "${hypotheses[@]}" -o voted -m maxconf -a "$alpha" \
-  -c "$null_conf" -f 0 >log 2>&1 </dev/null); then
+  -c "${null_conf:-0.7}" -f 0 >log 2>&1 </dev/null); then
   tail -n 3 "$work/log" >&2
   fail "rover failed"
 fi

@@ -3,6 +3,7 @@
 import os
 import random
 import shutil
+import sys
 from collections import defaultdict
 from pathlib import Path
 
@@ -122,6 +123,31 @@ def test_bad_input_leaves_the_earlier_output(rover):
         assert (done.returncode, cause in done.stderr) == (1, True), done.stderr
     assert Path("out").read_text() == "earlier"
     assert sorted(os.listdir()) == ["a", "out", "rover.sh", "text"]
+
+
+@needs_sctk
+def test_memory_is_about_rovers_own(rover):
+    def peak(command):
+        probe = "import os, resource as r, sys; assert not os.system(sys.argv[1]); "
+        probe += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+        return int(shell(f"{sys.executable} -c '{probe}' '{command}'").stdout.split()[-1])
+
+    generator = random.Random(0)
+    for name in "abc":
+        words = (" ".join(generator.choices(["ONE", "TWO", "SIX"], k=20)) for _ in range(200))
+        write_ctm(name, {f"u{number:03d}": said for number, said in enumerate(words)}, 1)
+    program = "rover" if shutil.which("rover") else "sctk rover"
+    own = peak(f"{program} -h a ctm -h b ctm -h c ctm -o own -m maxconf -f 0")
+    assert peak("./rover.sh out a b c") < 1.5 * own
+
+
+@needs_sctk
+def test_options_without_effect_are_named(rover):
+    write_ctm("plain/ctm", {"u": "YES"})
+    write_ctm("scored/score_9/test.ctm", {"u": "YES"})
+    assert rover("--lmwt 9 --alpha 0.5 --null-conf 0.5 out scored scored").stderr == ""
+    assert "--lmwt has no effect on plain/ctm" in rover("--lmwt 9 out scored plain").stderr
+    assert "--null-conf has no effect" in rover("--null-conf 0.5 out plain plain").stderr
 
 
 def test_without_sctk(rover):
