@@ -4,15 +4,17 @@ import signal
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
 from kaldi_nsgt.cli.main import main
 from kaldi_nsgt.evaluation.synthesis import SPEAKERS, synthesise
 from kaldi_nsgt.evaluation.synthetic_corpus import write_corpus
-from tests.support import corpora
+from tests.support import corpora, skips
 from tests.support.programs import BIN, shell
 
+pytest_plugins = ["tests.support.skips"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 os.environ["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
@@ -31,7 +33,7 @@ def pytest_runtest_makereport():
 @pytest.fixture(scope="session")
 def data():
     if not corpora.DATA.is_dir():
-        pytest.skip(f"no speech data in {corpora.DATA}; set KALDI_NSGT_DATA")
+        pytest.skip(skips.NO_DATA)
     return corpora.DATA
 
 
@@ -51,6 +53,18 @@ def speech():
     """Synthetic, as int16."""
     samples = synthesise(["SHOW", "ASH", "SEE"], SPEAKERS[2], seed=1).samples
     return (samples * 32767).astype("int16")
+
+
+@pytest.fixture(scope="session")
+def synthetic_speech(speech):
+    """With a recording's noise floor. Without one, rounding shows in the weakest bands."""
+    return speech + np.random.default_rng(0).normal(0, 30, len(speech)).astype("int16")
+
+
+@pytest.fixture(scope="session", params=["synthetic_speech", "real_speech"])
+def any_speech(request):
+    """For a test that needs only some speech: it runs on the real too, where there is data."""
+    return request.getfixturevalue(request.param)
 
 
 @pytest.fixture(scope="session")
@@ -100,7 +114,7 @@ def kaldi_programs():
         built = [*sorted(root.glob("src/*bin")), root / "tools/openfst/bin"]
     path = os.pathsep.join([*map(str, built), os.environ["PATH"]])
     if not shutil.which("gmm-init-mono", path=path):
-        pytest.skip("needs Kaldi's programs, on PATH or built under KALDI_ROOT; see docs/kaldi.md")
+        pytest.skip(skips.NO_KALDI_PROGRAMS)
 
     def run(command, **keywords):
         return shell(f"set -e; {command}", env={**os.environ, "PATH": path}, **keywords)
@@ -112,5 +126,5 @@ def kaldi_programs():
 def kaldi_root():
     """For steps/ and utils/. It need not be built if the programs are on PATH."""
     if not os.environ.get("KALDI_ROOT"):
-        pytest.skip("needs Kaldi's steps/ and utils/; set KALDI_ROOT")
+        pytest.skip(skips.NO_KALDI_ROOT)
     return Path(os.environ["KALDI_ROOT"]).resolve()

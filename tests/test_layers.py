@@ -15,10 +15,17 @@ BELOW = {
 }
 
 
+def modules_of(layer):
+    paths = list((ROOT / "kaldi_nsgt" / layer).rglob("*.py"))
+    assert paths, f"is {layer} gone?"
+    return paths
+
+
 @pytest.mark.parametrize("layer", BELOW)
 def test_imports_point_one_way(layer):
-    for path in (ROOT / "kaldi_nsgt" / layer).rglob("*.py"):
-        used = set(re.findall(r"(?:from|import) kaldi_nsgt\.(\w+)", path.read_text()))
+    for path in modules_of(layer):
+        pattern = r"(?:(?:from|import) kaldi_nsgt\.|from kaldi_nsgt import )([a-z]\w*)"
+        used = set(re.findall(pattern, path.read_text()))
         assert used <= BELOW[layer] | {layer, "errors", "locking", "logs", "options"}, path
 
 
@@ -35,5 +42,5 @@ def test_one_module_imports_kaldiio():
 
 
 def test_signal_processing_knows_no_options_and_no_logs():
-    for path in (ROOT / "kaldi_nsgt/dsp").rglob("*.py"):
+    for path in modules_of("dsp"):
         assert not re.search(r"kaldi_nsgt\.(options|logs)|import logging", path.read_text()), path

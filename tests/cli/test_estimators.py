@@ -204,8 +204,8 @@ def test_the_plot_shows_the_intervals_the_control_and_the_difference(classes):
 )
 def test_bad_input_is_named_and_leaves_the_earlier_output(command, cause, classes, cli):
     write("ark:short", {"a-1": [0, 1]})
-    cli("hlda-stats", "ark:feats", "ark:classes", "two")
-    cli("hlda-stats", "data", "ark:classes", "six")
+    assert cli("hlda-stats", "ark:feats", "ark:classes", "two").status == 0
+    assert cli("hlda-stats", "data", "ark:classes", "six").status == 0
     Path("out").write_text("earlier")
     done = cli(*command.split())
     assert (done.status, cause in done.err) == (255, True), done.err

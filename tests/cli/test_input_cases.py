@@ -91,7 +91,10 @@ def test_other_rates(name, samples, cli):
     write_scp({rate: rate for rate in rates})
     flags = ("--channel=1", "--allow-upsample", "--allow-downsample", "--write-utt2dur=ark,t:dur")
     for target in (16000, 22050):
-        cli("compute", name, *flags, f"--sample-frequency={target}", "scp:wav.scp", "ark:out")
+        done = cli(
+            "compute", name, *flags, f"--sample-frequency={target}", "scp:wav.scp", "ark:out"
+        )
+        assert done.status == 0, done.err
         options = {"sample_frequency": target, "allow_upsample": True, "allow_downsample": True}
         expected = {str(rate): compute(name, samples, rate, **options) for rate in rates}
         assert_tables_close(kaldi_read("ark:out"), expected)

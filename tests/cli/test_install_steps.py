@@ -27,7 +27,7 @@ def test_every_script_arrives(cli, tmp_path, monkeypatch, words):
 
 
 def test_an_upgrade_replaces_only_what_the_user_left_alone(cli, shipped):
-    cli("install-steps")
+    assert cli("install-steps").status == 0
     (shipped / "rover.sh").write_text("#!/bin/sh\n# second\n")
     assert cli("install-steps").status == 0
     assert visible("local") == visible(shipped)

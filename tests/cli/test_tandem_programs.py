@@ -43,8 +43,8 @@ def test_from_a_directory_to_posteriors_and_appended_features(cli, features):
     np.testing.assert_allclose(posteriors.sum(axis=2), 1, atol=1e-5)
     assert np.mean(np.array([2, 4, 9])[posteriors.argmax(axis=2)] == LABELS) > 0.98
 
-    cli("apply-tandem", "--dim=2", "net", "data", "ark:alone")
-    cli("apply-tandem", "--dim=2", "--append-to=data", "net", "data", "ark:both")
+    assert cli("apply-tandem", "--dim=2", "net", "data", "ark:alone").status == 0
+    assert cli("apply-tandem", "--dim=2", "--append-to=data", "net", "data", "ark:both").status == 0
     alone, prepared = kaldi_read("ark:alone"), dict(read_prepared(Path("data"), DynamicsOptions()))
     assert_tables_close(
         kaldi_read("ark:both"), {k: np.hstack((prepared[k], alone[k])) for k in alone}
@@ -62,7 +62,7 @@ def test_from_a_directory_to_posteriors_and_appended_features(cli, features):
 def test_applying_works_in_a_pipe_without_torch_or_numba(cli):
     result = cli(*TRAIN, "--utt2spk=ark:data/utt2spk", "ark:feats.ark", "ark:labels", "net")
     assert "1 of 4 speakers" in result.err
-    cli("apply-tandem", "net", "ark:feats.ark", "ark:expected")
+    assert cli("apply-tandem", "net", "ark:feats.ark", "ark:expected").status == 0
     blocked = "import sys; sys.modules.update(torch=None, numba=None, scipy=None)"
     program = f"{blocked}; from kaldi_nsgt.cli.main import main; sys.exit(main())"
     shell(f"cat feats.ark | {sys.executable} -c '{program}' apply-tandem net ark:- ark:- >piped")

@@ -49,8 +49,8 @@ def assert_equals_recursion(samples, rate, bandwidth, order):
 
 
 @pytest.mark.parametrize(("bandwidth", "order"), [(75, 4), (40, 4), (120, 2), (60, 1), (600, 8)])
-def test_equals_the_recursion_on_real_speech(real_speech, bandwidth, order):
-    print("relative error", assert_equals_recursion(real_speech, 16000, bandwidth, order))
+def test_equals_the_recursion_on_speech(any_speech, bandwidth, order):
+    print("relative error", assert_equals_recursion(any_speech, 16000, bandwidth, order))
 
 
 @pytest.mark.parametrize("rate", [8000, 22050, 48000])

@@ -42,11 +42,11 @@ def test_samples_on_the_wrong_scale_get_a_warning(speech):
         compute("mfcc", speech.tolist(), 16000)
 
 
-def test_downsampled_audio_gives_the_features_of_the_original(real_speech):
+def test_downsampled_audio_gives_the_features_of_the_original(any_speech):
     options = {"num_ceps": 0, "high_freq": 7000, "dither": 0}
-    high = soxr.resample(real_speech / 32768, 16000, 48000)
+    high = soxr.resample(any_speech / 32768, 16000, 48000)
     ours = compute("mfcc", high, 48000, sample_frequency=16000, allow_downsample=True, **options)
-    np.testing.assert_allclose(ours, compute("mfcc", real_speech, 16000, **options), atol=0.05)
+    np.testing.assert_allclose(ours, compute("mfcc", any_speech, 16000, **options), atol=0.05)
 
 
 def test_importing_the_package_loads_nothing_heavy():

@@ -72,10 +72,10 @@ def test_equals_the_plain_equations(speech, rate, shift):
         np.testing.assert_allclose(phases[:, index], phase, atol=5e-3)
 
 
-def test_the_reduced_rates_cost_little_on_speech(real_speech):
-    envelopes, phases = tracks(real_speech)
-    at = centres(len(real_speech))
-    plain = [plain_tracks(real_speech, 16000, band, 1, at, 160) for band in range(1, 20)]
+def test_the_reduced_rates_cost_little_on_speech(any_speech):
+    envelopes, phases = tracks(any_speech)
+    at = centres(len(any_speech))
+    plain = [plain_tracks(any_speech, 16000, band, 1, at, 160) for band in range(1, 20)]
     full_envelopes, full_phases = np.transpose(plain, (1, 2, 0))
     assert np.abs(envelopes - full_envelopes).mean() < 0.01
     # Where the envelope nearly vanishes, the phase may go round the other way.

@@ -76,7 +76,7 @@ def native_mfcc(samples, rate, options):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_equals_kaldi_native_fbank(real_speech, seed):
+def test_equals_kaldi_native_fbank(any_speech, seed):
     rate, options = random_options(seed)
-    ours = compute("mfcc", real_speech, rate, dither=0, **options)
-    np.testing.assert_allclose(ours, native_mfcc(real_speech, rate, options), rtol=0, atol=2e-3)
+    ours = compute("mfcc", any_speech, rate, dither=0, **options)
+    np.testing.assert_allclose(ours, native_mfcc(any_speech, rate, options), rtol=0, atol=2e-3)

@@ -20,9 +20,9 @@ def test_equals_the_known_phase_differences():
 
 
 @pytest.mark.parametrize("updates", [0, 1])
-def test_inverting_the_waveform_changes_nothing(real_speech, updates):
+def test_inverting_the_waveform_changes_nothing(any_speech, updates):
     upright, inverted = (
-        compute("phasegram", sign * (real_speech / 32768), RATE, filter_updates=updates)
+        compute("phasegram", sign * (any_speech / 32768), RATE, filter_updates=updates)
         for sign in (1, -1)
     )
     np.testing.assert_allclose(inverted, upright, atol=1e-5)

@@ -126,9 +126,9 @@ def channel_change(name, samples, **options):
 
 
 @pytest.mark.parametrize("name", ["bank", "rasta", "delta", "octave"])
-def test_a_fixed_channel_changes_it_far_less_than_mfcc(name, real_speech):
-    ours = channel_change("rasta", real_speech, filter=name)
-    assert ours < 0.1 * channel_change("mfcc", real_speech)
+def test_a_fixed_channel_changes_it_far_less_than_mfcc(name, any_speech):
+    ours = channel_change("rasta", any_speech, filter=name)
+    assert ours < 0.1 * channel_change("mfcc", any_speech)
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,15 @@ def distances_from_pylstraight(samples):
 @pytest.mark.parametrize("name", ["an431-marh-b", "an441-mmxg-b", "an426-fvap-b"])
 def test_the_full_envelope_follows_pylstraight(data, name):
     (path,) = data.glob(f"an4/wav/an4test_clstk/*/{name}.wav")
-    distances = distances_from_pylstraight(read_int16(path))
+    assert_follows_pylstraight(read_int16(path))
+
+
+def test_the_full_envelope_follows_pylstraight_on_synthetic_speech(speech):
+    assert_follows_pylstraight(speech)
+
+
+def assert_follows_pylstraight(samples):
+    distances = distances_from_pylstraight(samples)
     assert distances["full"] < 0.5
     assert distances["full"] < distances["adaptive"] / 4
     assert distances["full"] < distances["smooth"] / 2

@@ -61,11 +61,11 @@ def test_each_net_learns_what_it_can_see(trained, architecture, sees):
 
 @pytest.mark.parametrize("normalize", [False, True])
 @pytest.mark.parametrize("output", ["phase", "frequency"])
-def test_frequencies_are_told_from_phases(real_speech, output, normalize):
+def test_frequencies_are_told_from_phases(any_speech, output, normalize):
     def features(samples):
         return compute("hilbert", samples, 16000, phase_output=output, normalize=normalize)
 
-    whole, brief = features(real_speech), features(real_speech[8000:9200])
+    whole, brief = features(any_speech), features(any_speech[8000:9200])
     for utterances in ([whole], [whole[20:120]], [brief], [whole[:1], 0 * whole, whole]):
         assert has_frequencies(utterances) == (output == "frequency")
 
