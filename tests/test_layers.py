@@ -5,6 +5,7 @@ import pytest
 from kaldi_nsgt.features.registry import NAMES
 from tests.support.corpora import ROOT
 
+COMMON = "errors", "kernel_cache", "locking", "logs", "options"
 BELOW = {
     "dsp": set(),
     "io": {"dsp"},
@@ -26,7 +27,7 @@ def test_imports_point_one_way(layer):
     for path in modules_of(layer):
         pattern = r"(?:(?:from|import) kaldi_nsgt\.|from kaldi_nsgt import )([a-z]\w*)"
         used = set(re.findall(pattern, path.read_text()))
-        assert used <= BELOW[layer] | {layer, "errors", "locking", "logs", "options"}, path
+        assert used <= BELOW[layer] | {layer, *COMMON}, path
 
 
 def test_no_front_end_imports_another():
