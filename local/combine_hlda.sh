@@ -165,5 +165,9 @@ launch "$dir/log/estimate_hlda.log" \
 ali_setting cmvn_opts >"$dir/cmvn_opts"
 rm -f "${stats[@]}" "$dir"/pdfs.* "$dir/trans.ark" "$dir"/classes.*.scp
 
+[[ ! $second ]] || show_job_warnings "$nj" "$dir/log/append.JOB.log"
+show_job_warnings "$ali_jobs" "$dir/log/ali_to_pdf.JOB.log"
+show_job_warnings "$nj" "$dir/log/hlda_stats.JOB.log"
+show_warnings "$dir/log/estimate_hlda.log"
 echo "$0: Succeeded. Train on $pasted with steps/train_lda_mllt.sh" \
   "--use-lda-mat $dir/folded.mat --mllt-iters '' --cmvn-opts '$(ali_setting cmvn_opts)'"

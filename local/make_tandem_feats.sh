@@ -92,6 +92,7 @@ rm -rf "$work"/*/{input,front,feats.scp}
 for earlier in "$new"/data/tandem_[0-9]*_[0-9]*; do [[ $earlier == "$work" ]] || rm -rf "$earlier"; done
 steps/compute_cmvn_stats.sh "$new" || exit 1
 
+show_job_warnings "$nj" "$new/log/apply_tandem.JOB.log"
 if (($(wc -l <"$new/feats.scp") < $(wc -l <"$new/utt2spk"))); then
   echo "$0: some utterances got no features; run utils/fix_data_dir.sh $new"
 fi

@@ -64,3 +64,29 @@ upsets_launchers() {
 show_errors() {
   grep -hs '^ERROR' "$@" | head -n 3 >&2
 }
+
+# show_warnings <log>...: a count and an example of each kind, by the code that gave the warning.
+show_warnings() {
+  local log
+  # Not as awk's arguments, where a name with = would be an assignment.
+  for log in "$@"; do grep -aHs '^WARNING (' -- "$log" || true; done | script=$0 awk '
+    {
+      at = index($0, ":WARNING ("); line = substr($0, at + 1); end = index(line, ") ")
+      kind = substr(line, 1, end)
+      if (!count[kind]++) {
+        order[++kinds] = kind
+        example[kind] = substr($0, 1, at - 1) ": " substr(line, end + 2)
+      }
+    }
+    END {
+      for (n = 1; n <= kinds; n++)
+        print ENVIRON["script"] ": WARNING: " count[order[n]] " warning(s) like this one in " example[order[n]]
+    }' >&2
+}
+
+# show_job_warnings <jobs> <log, with JOB for the number>: not those of an earlier run's further jobs.
+show_job_warnings() {
+  local job logs=()
+  for ((job = 1; job <= $1; job++)); do logs+=("${2//JOB/$job}"); done
+  show_warnings "${logs[@]}"
+}

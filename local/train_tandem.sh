@@ -67,4 +67,5 @@ if ! "${launcher[@]}" "$dir/log/train_tandem.log" "${convert[@]}" '&&' "$program
   show_errors "$dir/log/train_tandem.log"
   fail "training failed; see $dir/log/train_tandem.log"
 fi
+show_warnings "$dir/log/train_tandem.log"
 echo "$0: Succeeded; $(grep -o 'the held-out frame error.*' "$dir/log/train_tandem.log")"

@@ -9,7 +9,7 @@ import pytest
 
 from kaldi_nsgt.extraction.plan import RunPlan
 from kaldi_nsgt.extraction.shares import Task
-from kaldi_nsgt.extraction.store import Catalogue
+from kaldi_nsgt.extraction.store import Catalogue, Entry
 from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.hlda_stats_file import read_stats, stats_bytes
 from kaldi_nsgt.transforms.tandem.net import TandemNet
@@ -134,7 +134,7 @@ def test_an_index_gives_each_utterance_of_its_archive(staging):
     kept = list(RunPlan.load(staging).note("kept"))
     assert len(kept) == PUBLISHED
     with Catalogue([ARCHIVE.absolute()]) as catalogue:
-        assert [list(catalogue.find(row[0], row[2])) for row in kept] == kept
+        assert [catalogue.find(row[0], row[2]) for row in kept] == [Entry(*row) for row in kept]
 
 
 @pytest.mark.parametrize(("recorded", "stem"), [(True, "train"), (False, "train+2")])

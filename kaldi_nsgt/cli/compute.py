@@ -13,8 +13,9 @@ from kaldi_nsgt.cli.parsing import Arguments, wants_help
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
+from kaldi_nsgt.extraction.kaldi_files import htk_kind
 from kaldi_nsgt.features.registry import NAMES, front_end
-from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd
 from kaldi_nsgt.io.audio.recording import RECORDINGS
 from kaldi_nsgt.io.tables import matrices
 from kaldi_nsgt.io.tables.reader import FLOATS, MATRICES, WORDS, Lookup, read_table
@@ -99,7 +100,7 @@ def _convert(extractor: Extractor, settings: ProgramOptions, audio: str, feature
                 raise InputError(f"{settings.utt2spk} {problem}")
             if result := extractor(key, recording):
                 if settings.output_format == "htk":
-                    output.write(key, _htk_bytes(result.features, extractor.options))
+                    output.write(key, _htk_bytes(result.features, extractor))
                 else:
                     output.write(key, matrices.matrix_bytes(result.features, output.text))
                 if durations:
@@ -108,6 +109,6 @@ def _convert(extractor: Extractor, settings: ProgramOptions, audio: str, feature
             raise _NothingDone
 
 
-def _htk_bytes(features: Floats, options: FrontEndOptions) -> bytes:
-    has_energy = bool(options.values().get("use_energy"))
-    return matrices.htk_bytes(features, options.frames.shift_seconds, has_energy)
+def _htk_bytes(features: Floats, extractor: Extractor) -> bytes:
+    kind = htk_kind(extractor.front_end.name, extractor.options)
+    return matrices.htk_bytes(features, extractor.options.frames.shift_seconds, kind)

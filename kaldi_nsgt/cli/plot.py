@@ -18,8 +18,7 @@ from kaldi_nsgt.features.rasta import RastaOptions
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.atomic import replacing
 from kaldi_nsgt.io.audio.recording import RECORDINGS, Recording, open_recording
-from kaldi_nsgt.io.data_dir import read_sources
-from kaldi_nsgt.io.segments import Segment
+from kaldi_nsgt.io.data_dir import Source, read_sources
 from kaldi_nsgt.io.tables.reader import MATRICES, Lookup, read_table
 from kaldi_nsgt.io.tables.specifiers import is_rspecifier
 from kaldi_nsgt.options import Options, option
@@ -77,7 +76,8 @@ def _draw(arguments: Arguments) -> None:
 
 
 def _draw_utterance(source: str, settings: PlotOptions, values: plot.Values) -> "Figure":
-    key, recording, segment = _find(source, settings.utt)
+    entry, recording = _find(source, settings.utt)
+    key = entry.key
     inputs, f0 = InputOptions.picked_from(values), None
     values = {"sample_frequency": recording.rate, **values}
     try:
@@ -85,22 +85,23 @@ def _draw_utterance(source: str, settings: PlotOptions, values: plot.Values) -> 
             with Lookup(inputs.f0, MATRICES) as tracks:
                 if (f0 := tracks.take(key)) is None:
                     raise InputError(f"it has no F0 track in {inputs.f0}")
-        samples = samples_of(key, recording, segment, inputs.channel)
+        channel = entry.channel_of(recording.channels, inputs.channel)
+        samples = samples_of(key, recording, entry.segment, channel)
         return plot.draw(settings.type, samples, recording.rate, f0, values, settings.title or key)
     except InputError as error:
         raise InputError(f"utterance {key}: {error}") from None
 
 
-def _find(source: str, wanted: str) -> tuple[str, Recording, Segment | None]:
+def _find(source: str, wanted: str) -> tuple[Source, Recording]:
     if os.path.isdir(source):
         for entry in read_sources(Path(source)):
             if wanted in ("", entry.key):
-                return entry.key, open_recording(entry.audio_name), entry.segment
+                return entry, open_recording(entry.audio_name)
     elif is_rspecifier(source):
         with contextlib.closing(read_table(source, RECORDINGS)) as table:
             for key, recording in table:
                 if wanted in ("", key):
-                    return key, recording, None
+                    return Source(key, source), recording
     else:
-        return wanted or Path(source).stem, Recording.of(source, source), None
+        return Source(wanted or Path(source).stem, source), Recording.of(source, source)
     raise InputError(f"{source} has no utterance {wanted}".strip())

@@ -63,7 +63,8 @@ def write_copies(
     for entry in tqdm(sources, desc="mixing", unit="utt", disable=None, leave=False):
         try:
             recording = recordings.open(entry)
-            samples = samples_of(entry.key, recording, entry.segment)
+            channel = entry.channel_of(recording.channels)
+            samples = samples_of(entry.key, recording, entry.segment, channel)
             if len(samples) == 0 or not np.isfinite(samples).all():
                 raise InputError("it is empty, or has samples that are not finite")
         except InputError as error:

@@ -11,15 +11,16 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from kaldi_nsgt import __version__
 from kaldi_nsgt.errors import UserError
+from kaldi_nsgt.extraction.code_state import CodeState
 from kaldi_nsgt.extraction.processes import process_pool
 
 _DONE = ".done"
 
 
-def stage_folder(parent: Path, label: str, *inputs: object) -> Path:
-    digest = hashlib.sha256(repr((__version__, inputs)).encode(errors="replace")).hexdigest()
+def stage_folder(parent: Path, label: str, *inputs: object, code: CodeState) -> Path:
+    """`code` is that of the task which fills the folder."""
+    digest = hashlib.sha256(repr((code, inputs)).encode(errors="replace")).hexdigest()
     return parent / f"{label}-{digest[:10]}"
 
 

@@ -13,7 +13,7 @@ from kaldi_nsgt.io.tables.reader import MATRICES, read_script
 from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.io.text import table_text
 
-_LISTS = ("wav.scp", "segments", "utt2spk", "spk2utt", "text")
+_LISTS = ("wav.scp", "segments", "reco2file_and_channel", "utt2spk", "spk2utt", "text")
 
 
 def copy_lists(source: Path, target: Path, extra: Sequence[str] = ()) -> None:

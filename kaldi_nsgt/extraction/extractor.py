@@ -24,6 +24,7 @@ from kaldi_nsgt.options import Options, option
 log = logging.getLogger(__name__)
 
 VERBOSE_2 = logging.DEBUG - 1
+SKIPPING = "Skipping utterance %s: %s"
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,14 @@ class Extractor:
     recordings: RecordingCache = field(default_factory=RecordingCache, init=False)
 
     def __call__(
-        self, key: str, recording: Recording, segment: Segment | None = None
+        self, key: str, recording: Recording, segment: Segment | None = None, channel: int = -1
     ) -> Extracted | None:
+        """A `channel` from 0 up overrides --channel."""
+        channel = channel if channel >= 0 else self.inputs.channel
         # A damaged table is not this utterance's fault, so its errors end the run.
         track = self.tracks.take(key) if self.tracks else None
         try:
-            extracted = self._extract(key, recording, segment, track)
+            extracted = self._extract(key, recording, segment, channel, track)
         except UserError as error:
             self.skip(key, str(error))
             return None
@@ -71,27 +74,33 @@ class Extractor:
     def from_source(self, source: Source) -> Extracted | None:
         try:
             recording = self.recordings.open(source)
+            channel = source.channel_of(recording.channels, self.inputs.channel)
         except InputError as error:
             self.skip(source.key, str(error))
             return None
-        return self(source.key, recording, source.segment)
+        return self(source.key, recording, source.segment, channel)
 
     def skip(self, key: str, reason: str) -> None:
         self.skipped[key] = reason
-        log.warning("Skipping utterance %s: %s", key, reason)
+        log.warning(SKIPPING, key, reason)
 
     def log_total(self) -> None:
         log.info(" Done %d out of %d utterances.", self.done, self.done + len(self.skipped))
 
     def _extract(
-        self, key: str, recording: Recording, segment: Segment | None, track: Matrix | None
+        self,
+        key: str,
+        recording: Recording,
+        segment: Segment | None,
+        channel: int,
+        track: Matrix | None,
     ) -> Extracted:
         if self.tracks and track is None:
             raise InputError(f"it has no F0 track in {self.tracks.rspecifier}")
         if self.warps is not None and key not in self.warps:
             problem = "the VTLN map has no warp factor for it or its speaker"
             raise InputError(problem + spelling_advice(key))
-        place = _place_of(key, recording, segment, self.inputs.channel)
+        place = _place_of(key, recording, segment, channel)
         rate = self.options.frames.sample_frequency
         if rate == recording.rate:
             samples = utterance_samples(recording, *place)

@@ -1,7 +1,6 @@
 """Digests of all that an utterance's features depend on. Equal ones make computing needless."""
 
 import contextlib
-import functools
 import hashlib
 import os
 import re
@@ -10,7 +9,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import kaldi_nsgt
 from kaldi_nsgt.io.streams import is_command, split_offset
 from kaldi_nsgt.options import Options
 
@@ -40,11 +38,6 @@ def option_state(options: Options) -> dict[str, object]:
         if isinstance(value, str) and not option.choices and os.path.isfile(value):
             state[name] = _content_digest(Path(value))
     return state
-
-
-@functools.cache
-def code_state() -> str:
-    return digest(*map(_content_digest, sorted(Path(kaldi_nsgt.__file__).parent.rglob("*.py"))))
 
 
 def audio_state(name: str) -> list[FileState]:

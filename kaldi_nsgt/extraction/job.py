@@ -1,23 +1,29 @@
 """One job of a plan: its share of the utterances into a staged archive."""
 
 import contextlib
+import logging
 import secrets
-import sys
 from collections.abc import Callable, Generator, Iterator
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.extraction.cmvn import sums_file, write_sums
+from kaldi_nsgt.extraction.code_state import feature_code
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
 from kaldi_nsgt.extraction.fingerprints import NEVER_KEPT
+from kaldi_nsgt.extraction.job_warnings import Caution, JobWarnings, Sighting
 from kaldi_nsgt.extraction.plan import RunPlan
 from kaldi_nsgt.extraction.shares import Task
+from kaldi_nsgt.extraction.storage import Disks
 from kaldi_nsgt.extraction.store import Catalogue, Entry, IndexedWriter
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io.tables.matrices import matrix_bytes
 from kaldi_nsgt.io.text import encode
+
+log = logging.getLogger(__name__)
 
 _PROBE_FRAMES, _PROBE_HZ = 20, 120  # voiced, so that it takes the paths that speech takes
 
@@ -27,6 +33,7 @@ class Skipped(NamedTuple):
 
     key: str
     reason: str
+    warnings: tuple[Caution, ...] = ()
 
 
 def compile_kernels(plan: RunPlan) -> None:
@@ -46,17 +53,25 @@ def run_job(plan: RunPlan, job: int, advance: Callable[[], None] = lambda: None)
             "kaldi_nsgt's code, or a file that an option names, differs from that at the start of "
             "the run; all machines need the same version"
         )
-    with contextlib.closing(_results(plan, job, advance)) as results:
+    warnings = JobWarnings()
+    with (
+        warnings.listening(),
+        contextlib.closing(_results(plan, job, warnings, advance)) as results,
+    ):
+        if (libraries := feature_code(plan.feature_type).libraries) != plan.libraries:
+            message = "A job runs with %s, but its features are recorded as made with %s"
+            log.warning(message, libraries, plan.libraries)
         plan.save_note(f"outcome.{job}", results)
 
 
 def _results(
-    plan: RunPlan, job: int, advance: Callable[[], None]
+    plan: RunPlan, job: int, warnings: JobWarnings, advance: Callable[[], None]
 ) -> Generator[Entry | Skipped, None, None]:
     warps: dict[str, float] = {}  # of the utterance in hand
     inputs, storage = InputOptions.picked_from(plan.values), plan.storage
     # Each attempt has its own archive: one that a scheduler gave up on may still be alive.
     path = plan.staging / f"job.{job}.{secrets.token_hex(4)}.ark"
+    Disks(Path(plan.feat_dir)).stage(path, job)
     with (
         Catalogue(plan.staging.glob(f"job.{job}.*.ark")) as attempts,
         plan.f0_tracks.open_for(job) as tracks,
@@ -73,15 +88,18 @@ def _results(
             entry = attempts.find(key, task.fingerprint)
             result = None if entry else extractor.from_source(task.source)
             plan.check_running()
+            cautions = warnings.take(task.source)
             if result:
                 features, seconds, doubtful = result
                 matrix = matrix_bytes(features, compress=storage.compress)
                 fingerprint = NEVER_KEPT if doubtful else task.fingerprint
-                entry = archive.write(key, fingerprint, matrix, len(features), seconds)
+                entry = archive.write(key, fingerprint, matrix, len(features), seconds, cautions)
                 entry = entry._replace(sums_at=write_sums(sums, matrix) if storage.cmvn else None)
-            yield entry or Skipped(key, extractor.skipped[key])
+            yield entry or Skipped(key, extractor.skipped[key], cautions)
             advance()
         archive.sync()
+    if warnings.of_machine:
+        plan.save_note(f"warnings.{job}", warnings.of_machine)
     extractor.log_total()
 
 
@@ -89,14 +107,33 @@ def _share(plan: RunPlan, job: int) -> Iterator[Task]:
     return map(Task.from_row, plan.note(f"share.{job}"))
 
 
-def collect_outcomes(plan: RunPlan) -> list[Entry | Skipped]:
-    """What became of each utterance of the data directory, in Kaldi's order."""
-    names = [f"outcome.{job}" for job in range(1, plan.jobs + 1)]
-    for job, name in enumerate(names, start=1):
-        if not plan.has_note(name):
-            raise InputError(f"job {job} did not finish; see {plan.log_file(f'{job}.log')}")
+class Outcomes(NamedTuple):
+    results: list[Entry | Skipped]  # for each utterance of the data directory, in Kaldi's order
+    warnings: list[Sighting]  # those of this run's jobs come first
+
+
+def collect_outcomes(plan: RunPlan) -> Outcomes:
     results: list[Entry | Skipped] = []
-    for name in ("kept", *names):
-        for key, text, *rest in plan.note(name):
-            results.append(Entry(key, sys.intern(text), *rest) if rest else Skipped(key, text))
-    return sorted(results, key=lambda result: encode(result.key))
+    warnings: list[Sighting] = []
+
+    def add(note: str, log_file: Path | None) -> None:
+        for row in plan.note(note):
+            results.append(result := _result_of(row))
+            warnings.extend(Sighting(one, result.key, log_file) for one in result.warnings)
+
+    for job in range(1, plan.jobs + 1):
+        log_file = plan.log_file(f"{job}.log")
+        if not plan.has_note(f"outcome.{job}"):
+            raise InputError(f"job {job} did not finish; see {log_file}")
+        add(f"outcome.{job}", log_file)
+        if plan.has_note(note := f"warnings.{job}"):
+            warnings.extend(Sighting(Caution(*row), "", log_file) for row in plan.note(note))
+    add("kept", None)
+    return Outcomes(sorted(results, key=lambda result: encode(result.key)), warnings)
+
+
+def _result_of(row: list[Any]) -> Entry | Skipped:
+    if len(row) > len(Skipped._fields):
+        return Entry.from_row(row)
+    key, reason, warnings = Skipped(*row)
+    return Skipped(key, reason, tuple(Caution(*one) for one in warnings))

@@ -14,6 +14,7 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from kaldi_nsgt.extraction.storage import is_staged_in, is_storage_link
 from kaldi_nsgt.io.atomic import PENDING, Changes
 from kaldi_nsgt.io.text import decode, encode
 
@@ -47,9 +48,8 @@ class ArchiveReferences:
                 scripts.update(map(os.path.realpath, glob.glob(f"{folders}/{name}")))
         return _archives_in(set(map(Path, scripts)) - {self.data / name for name in _SCRIPTS})
 
-    def point_into(self, folder: Path) -> bool:
-        real = folder.resolve()
-        return any(archive.parent == real for archive in self.own | self.neighbours)
+    def point_into(self, staging: Path) -> bool:
+        return any(is_staged_in(archive, staging) for archive in self.own | self.neighbours)
 
 
 class ArchiveNames:
@@ -92,6 +92,8 @@ class ArchiveNames:
                 for path in sorted(self._files[own], key=lambda path: path.suffix == ".owner"):
                     if not changes.touches(real := path.resolve()):
                         changes.remove(real)
+                        if is_storage_link(path):
+                            changes.remove(path)
 
     def _can_take(self, stem: str, archives: Mapping[str, Path]) -> bool:
         present = self._archives(stem)

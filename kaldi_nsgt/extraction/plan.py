@@ -13,18 +13,19 @@ import json
 import logging
 import os
 import secrets
-import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from kaldi_nsgt.errors import InputError, UserError
+from kaldi_nsgt.extraction.code_state import feature_code
 from kaldi_nsgt.extraction.extractor import InputOptions
 from kaldi_nsgt.extraction.f0_tracks import StagedTracks, TrackCopy
-from kaldi_nsgt.extraction.fingerprints import audio_state, code_state, digest, option_state
+from kaldi_nsgt.extraction.fingerprints import audio_state, digest, option_state
 from kaldi_nsgt.extraction.ownership import ArchiveNames, ArchiveReferences
 from kaldi_nsgt.extraction.shares import Task, divide
+from kaldi_nsgt.extraction.storage import Disks, remove_staging, staged_archives
 from kaldi_nsgt.extraction.store import Catalogue, Entry, index_of
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
@@ -37,7 +38,8 @@ from kaldi_nsgt.options import Options, Value, option
 
 log = logging.getLogger(__name__)
 
-_HEADER = {"version": 2}
+_HEADER = {"version": 3}
+_READABLE_HEADERS = ({"version": 2}, _HEADER)  # 3 only adds fields at the ends, and a note
 _PLAN = "plan"
 
 
@@ -61,8 +63,8 @@ class RunStopped(UserError):
 class RunPlan:
     """One run of make-feats. These fields are the stored note "plan", so their names must stay.
 
-    The other notes are "kept", the entries from earlier runs; "share.N", the tasks of job N; and
-    "outcome.N", what became of those.
+    The other notes are "kept", the entries from earlier runs; "share.N", the tasks of job N;
+    "outcome.N", what became of those; and "warnings.N", if any, those about the job's machine.
     """
 
     feature_type: str
@@ -76,6 +78,7 @@ class RunPlan:
     settings: str = ""  # `current_settings` when the plan was made
     warped: bool = False  # whether the data directory gives the warp factors
     run: str = dataclasses.field(default_factory=lambda: secrets.token_hex(4))  # its id
+    libraries: str = ""  # their versions where the plan was made
 
     @property
     def options(self) -> FrontEndOptions:
@@ -119,7 +122,8 @@ class RunPlan:
             "f0": bool(self.values.get("f0")),
         }
         options = option_state(self.options)
-        return digest(code_state(), self.feature_type, options, inputs, self.storage.compress)
+        code = feature_code(self.feature_type).own
+        return digest(code, self.feature_type, options, inputs, self.storage.compress)
 
     def save_note(self, name: str, rows: Iterable[object]) -> None:
         path = _note_path(self.staging, name)
@@ -165,7 +169,11 @@ def make_plan(
 
     data_path, log_path, feat_path = map(os.path.abspath, (data, logs, feats))
     plan = RunPlan(feature_type, dict(values), data_path, log_path, feat_path, min(jobs, len(keys)))
-    plan = dataclasses.replace(plan, settings=plan.current_settings(), warped=warps is not None)
+    settings, libraries = plan.current_settings(), feature_code(feature_type).libraries
+    plan = dataclasses.replace(
+        plan, settings=settings, libraries=libraries, warped=warps is not None
+    )
+    Disks(feats)  # fail now if one is missing
     logs.mkdir(parents=True, exist_ok=True)
     with exclusive_lock(lock_file(data, "lock")):
         for staging in list(plan.staging.parent.glob("*")):
@@ -199,7 +207,7 @@ def _missing_tasks(
     """The utterances to compute. The others are noted as kept."""
     references = ArchiveReferences(Path(plan.data_dir))
     archives = plan.archive_names(references).own_archives()
-    archives += [archive for staging in earlier for archive in sorted(staging.glob("*.ark"))]
+    archives += [archive for staging in earlier for archive in staged_archives(staging)]
     if plan.storage.recompute:  # for good, so that a rerun without the flag finishes this run
         for archive in archives:
             index_of(archive).unlink(missing_ok=True)
@@ -211,7 +219,9 @@ def _missing_tasks(
             for source in sources:
                 key, files, segment = source.key, state_of(source.audio or ""), source.segment
                 warp, track = warps.get(key), tracks.read(key)
-                fingerprint = digest(plan.settings, source, files, warp, content=track)
+                fingerprint = digest(
+                    plan.settings, plan.libraries, source, files, warp, content=track
+                )
                 if entry := catalogue.find(key, fingerprint):
                     needed.add(entry.archive)
                     yield entry
@@ -225,20 +235,20 @@ def _missing_tasks(
     # The latest stays, in case it is this run that has a wrong option or an unmounted disk.
     for staging in useless if plan.storage.recompute else useless[:-1]:
         if not references.point_into(staging):
-            shutil.rmtree(staging, ignore_errors=True)
+            remove_staging(staging)
     return tasks
 
 
 def _last_written(staging: Path) -> int:
-    return max((archive.stat().st_mtime_ns for archive in staging.glob("*.ark")), default=0)
+    return max((archive.stat().st_mtime_ns for archive in staged_archives(staging)), default=0)
 
 
 def stop_run(staging: Path) -> None:
     """End a run, and keep what its jobs have computed."""
     _note_path(staging, _PLAN).unlink(missing_ok=True)
     with contextlib.suppress(OSError):
-        if not any(archive.stat().st_size for archive in staging.glob("*.ark")):
-            shutil.rmtree(staging, ignore_errors=True)
+        if not any(archive.stat().st_size for archive in staged_archives(staging)):
+            remove_staging(staging)
             staging.parent.rmdir()
 
 
@@ -256,7 +266,7 @@ def _load_note(staging: Path, name: str) -> Iterator[Any]:
     path = _note_path(staging, name)
     with open_file(path) as stream:
         try:
-            if json.loads(stream.readline()) == _HEADER:
+            if json.loads(stream.readline()) in _READABLE_HEADERS:
                 yield from map(json.loads, stream)
                 return
         except ValueError:

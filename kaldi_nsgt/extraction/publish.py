@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import logging
 import os
-import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -12,9 +11,12 @@ from typing import NamedTuple
 from kaldi_nsgt.errors import UserError
 from kaldi_nsgt.extraction.cmvn import speaker_statistics
 from kaldi_nsgt.extraction.job import Skipped, collect_outcomes
+from kaldi_nsgt.extraction.job_warnings import report_warnings
+from kaldi_nsgt.extraction.kaldi_files import frame_shift_text, saved_config
 from kaldi_nsgt.extraction.ownership import ArchiveNames, ArchiveReferences
 from kaldi_nsgt.extraction.plan import RunPlan, lock_file, stop_run
 from kaldi_nsgt.extraction.shares import even_spans
+from kaldi_nsgt.extraction.storage import Disks, remove_staged, remove_staging
 from kaldi_nsgt.extraction.store import Entry, EntryReader, IndexedWriter, index_of
 from kaldi_nsgt.io.atomic import Changes, link_or_copy, reporting_errors_as, write_file
 from kaldi_nsgt.io.data_dir import read_speakers
@@ -22,7 +24,6 @@ from kaldi_nsgt.io.tables.matrices import matrix_bytes
 from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.io.text import encode, table_text
 from kaldi_nsgt.locking import exclusive_lock
-from kaldi_nsgt.options import config_text
 
 log = logging.getLogger(__name__)
 
@@ -51,10 +52,13 @@ class TooFewUtterances(UserError):
 def publish(plan: RunPlan) -> None:
     """Write all that steps/make_mfcc.sh writes, or change nothing. Either way the run ends."""
     data = Path(plan.data_dir)
-    with exclusive_lock(lock_file(data, "lock")):
+    with exclusive_lock(lock_file(data, "lock")), contextlib.ExitStack() as at_the_end:
         plan.check_running()
         try:
-            groups, references = _entries_by_archive(plan), ArchiveReferences(data)
+            results, warnings = collect_outcomes(plan)
+            at_the_end.callback(report_warnings, warnings, plan.log_file("warnings"))
+            groups, references = _entries_by_archive(plan, results), ArchiveReferences(data)
+            del results  # `_assemble` replaces the entries, which would then be held twice
             statistics = _stage_statistics(plan, groups) if plan.storage.cmvn else None
             archives = _assemble(plan, groups, references)
             with exclusive_lock(Path(plan.feat_dir, ".kaldi_nsgt.lock")):
@@ -62,14 +66,11 @@ def publish(plan: RunPlan) -> None:
         finally:
             stop_run(plan.staging)
         _remove_staging(plan)
-    done = sum(map(len, groups))
-    log.info(
-        "Wrote %s features for %d utterances to %s", plan.feature_type, done, data / "feats.scp"
-    )
+        done, script = sum(map(len, groups)), data / "feats.scp"
+        log.info("Wrote %s features for %d utterances to %s", plan.feature_type, done, script)
 
 
-def _entries_by_archive(plan: RunPlan) -> list[list[Entry]]:
-    results = collect_outcomes(plan)
+def _entries_by_archive(plan: RunPlan, results: list[Entry | Skipped]) -> list[list[Entry]]:
     _check_losses(plan, [result for result in results if isinstance(result, Skipped)], len(results))
     spans = even_spans(len(results), plan.archives)
     return [[entry for entry in results[span] if isinstance(entry, Entry)] for span in spans]
@@ -80,8 +81,8 @@ def _check_losses(plan: RunPlan, skipped: list[Skipped], total: int) -> None:
     if not skipped:
         listing.unlink(missing_ok=True)
         return
-    write_file(listing, table_text((key, " ".join(why.splitlines())) for key, why in skipped))
-    for key, reason in skipped[:_REASONS_SHOWN]:
+    write_file(listing, table_text((key, " ".join(why.splitlines())) for key, why, _ in skipped))
+    for key, reason, _ in skipped[:_REASONS_SHOWN]:
         log.warning("Skipped utterance %s: %s", key, reason)
     lost = f"{len(skipped)} of {total} utterances were skipped (see {listing})"
     if len(skipped) > total // 20:
@@ -112,20 +113,23 @@ def _assemble(
     """
     last_use = {entry.archive: number for number, group in enumerate(groups) for entry in group}
     archives: list[Archive] = []
+    disks = Disks(Path(plan.feat_dir))
     for number, group in enumerate(groups):
         pieces = {Path(name) for name in {entry.archive for entry in group}}
         staged = {piece for piece in pieces if piece.is_relative_to(plan.staging.parent)}
         path = plan.staging / f"final.{number + 1}.ark"
         if len(pieces) > 1 or not _is_all_of_its_archive(group):
+            disks.stage(path, number + 1)
             archives.append(_copied(group, path))
             for piece in staged:
                 in_use = piece.parent != plan.staging and references.point_into(piece.parent)
                 if last_use[str(piece)] == number and not in_use:
-                    piece.unlink()
+                    remove_staged(piece)
         elif staged:
             archives.append(Archive(staged.pop(), group))
         else:
-            link_or_copy(published := pieces.pop(), path)
+            disks.stage(path, number + 1)
+            link_or_copy(published := pieces.pop(), path.resolve())
             link_or_copy(index_of(published), index_of(path))
             archives.append(Archive(path, group))
     return archives
@@ -146,11 +150,11 @@ def _copied(group: list[Entry], path: Path) -> Archive:
             for place, old in enumerate(group):
                 matrix = reader.matrix(old)
                 group[place] = writer.write(
-                    old.key, old.fingerprint, matrix, old.frames, old.seconds
+                    old.key, old.fingerprint, matrix, old.frames, old.seconds, old.warnings
                 )
             writer.sync()
     except BaseException:
-        path.unlink(missing_ok=True)
+        remove_staged(path)
         raise
     return Archive(path, group)
 
@@ -175,8 +179,9 @@ def _install(plan: RunPlan, archives: list[Archive], statistics: CmvnArchive | N
         endings = {f".{number}.ark": archive for number, archive in enumerate(archives, start=1)}
         stem = names.claim({ending: archive.path for ending, archive in endings.items()}, changes)
         final = [Archive(feats / (stem + ending), own) for ending, (_, own) in endings.items()]
-        for staged, archive in zip(archives, final, strict=True):
-            changes.link(staged.path, archive.path)
+        disks = Disks(feats)
+        for number, (staged, archive) in enumerate(zip(archives, final, strict=True), start=1):
+            disks.install(staged.path, archive.path, number, changes)
             changes.link(index_of(staged.path), index_of(archive.path))
             changes.write(archive.path.with_suffix(".scp"), _script([archive]))
         for name, lines in files.items():
@@ -206,8 +211,10 @@ def _companions(plan: RunPlan, archives: list[Archive]) -> dict[str, Iterable[by
     """The lines of each file that goes beside feats.scp, by its name."""
     options, entries = plan.options, [entry for archive in archives for entry in archive.entries]
     files: dict[str, Iterable[bytes]] = {
-        "frame_shift": [encode(f"{options.frames.shift_seconds:.9g}\n")],
-        f"conf/{plan.feature_type}.conf": [encode(config_text(options))],
+        "frame_shift": [encode(frame_shift_text(options, plan.values))],
+        f"conf/{plan.feature_type}.conf": [
+            encode(saved_config(plan.feature_type, options, plan.values))
+        ],
     }
     if plan.storage.write_utt2num_frames:
         files["utt2num_frames"] = (encode(f"{entry.key} {entry.frames}\n") for entry in entries)
@@ -226,6 +233,6 @@ def _remove_staging(plan: RunPlan) -> None:
     for staging in list(plan.staging.parent.glob("*")):
         # A directory may have been copied while a killed run left feats.scp pointing there.
         if staging == plan.staging or not references.point_into(staging):
-            shutil.rmtree(staging, ignore_errors=True)
+            remove_staging(staging)
     with contextlib.suppress(OSError):
         plan.staging.parent.rmdir()

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kaldi_nsgt.io.data_dir import Source
+from kaldi_nsgt.io.data_dir import Side, Source
 from kaldi_nsgt.io.segments import Segment
 
 _TOLERATED_EXCESS = 1.03
@@ -22,8 +22,9 @@ class Task(NamedTuple):
 
     @classmethod
     def from_row(cls, row: Sequence) -> "Task":  # type: ignore[type-arg]
-        (key, audio, segment), *rest = row
-        return cls(Source(key, audio, segment and Segment(*segment)), *rest)
+        source, *rest = row
+        key, audio, segment, side = Source(*source)
+        return cls(Source(key, audio, segment and Segment(*segment), side and Side(*side)), *rest)
 
 
 def even_spans(count: int, parts: int) -> list[slice]:

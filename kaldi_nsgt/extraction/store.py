@@ -1,24 +1,29 @@
 """Kaldi archives with an index beside them, from which a later run can take finished utterances.
 
-The index grows by a record after each utterance. A record counts only if its checksum fits what
-the archive holds, so neither file needs to be complete, or to have been left alone.
+The index grows by a record after each utterance, with the warnings that it got. A record counts
+only if its checksum fits what the archive holds, so neither file needs to be complete, or to have
+been left alone.
 """
 
 import contextlib
+import json
 import os
 import struct
+import sys
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.extraction.fingerprints import DIGEST_BYTES
+from kaldi_nsgt.extraction.job_warnings import Caution
 from kaldi_nsgt.io.atomic import reporting_errors_as
 from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.io.text import encode
 
-_HEADER = b"kaldi_nsgt index 1\n"
+_HEADER = b"kaldi_nsgt index 2\n"  # each record is followed by a line: its warnings in JSON, if any
+_BARE_HEADER = b"kaldi_nsgt index 1\n"  # only records
 _RECORD = struct.Struct(f"<{DIGEST_BYTES}sQQQdI")
 
 
@@ -34,6 +39,12 @@ class Entry(NamedTuple):
     seconds: float
     checksum: int
     sums_at: int | None = None  # where the job that computed it left its sums for CMVN
+    warnings: tuple[Caution, ...] = ()
+
+    @classmethod
+    def from_row(cls, row: Sequence[Any]) -> "Entry":
+        entry = cls(row[0], sys.intern(row[1]), *row[2:])
+        return entry._replace(warnings=tuple(Caution(*one) for one in entry.warnings))
 
     @property
     def start(self) -> int:
@@ -52,18 +63,26 @@ class IndexedWriter(contextlib.ExitStack):
         super().__init__()
         self._path = path
         self.enter_context(reporting_errors_as(path))
-        self._files = [self.enter_context(new.open("xb")) for new in (path, index_of(path))]
+        files = path.resolve(), index_of(path)  # the archive may be a link to another disk
+        self._files = [self.enter_context(new.open("xb")) for new in files]
         self._archive, self._index = ArchiveWriter(self._files[0]), self._files[1]
         self._index.write(_HEADER)
 
     def write(
-        self, key: str, fingerprint: str, matrix: bytes, frames: int, seconds: float
+        self,
+        key: str,
+        fingerprint: str,
+        matrix: bytes,
+        frames: int,
+        seconds: float,
+        warnings: tuple[Caution, ...],
     ) -> Entry:
         offset = self._archive.write(key, matrix)
         entry = Entry(key, str(self._path), fingerprint, offset, len(matrix), frames, seconds, 0)
+        entry = entry._replace(warnings=warnings)
         checksum = _checksum(entry, encode(key) + b" " + matrix)
         fields = bytes.fromhex(fingerprint), offset, len(matrix), frames, seconds, checksum
-        self._index.write(_RECORD.pack(*fields))
+        self._index.write(_RECORD.pack(*fields) + _warnings_text(entry).encode() + b"\n")
         self._index.flush()
         return entry._replace(checksum=checksum)
 
@@ -106,20 +125,38 @@ class Catalogue(EntryReader):
         self._records: dict[bytes, tuple[str, bytes]] = {}
         for archive in archives:
             with contextlib.suppress(OSError), open(index_of(archive), "rb") as index:
-                name, known = str(archive), index.readline(len(_HEADER)) == _HEADER
-                while known and len(record := index.read(_RECORD.size)) == _RECORD.size:
+                name = str(archive)
+                for record in _records(index):
                     self._records[record[:DIGEST_BYTES]] = name, record
 
     def find(self, key: str, fingerprint: str) -> Entry | None:
         """The intact entry with this fingerprint, if any. Each is given only once."""
         if found := self._records.pop(bytes.fromhex(fingerprint), None):
-            entry = Entry(key, found[0], fingerprint, *_RECORD.unpack(found[1])[1:])
-            with contextlib.suppress(InputError, OSError):
+            archive, record = found
+            with contextlib.suppress(InputError, OSError, TypeError, ValueError):
+                warnings = json.loads(record[_RECORD.size :] or "[]")
+                place = _RECORD.unpack_from(record)[1:]
+                entry = Entry.from_row((key, archive, fingerprint, *place, None, warnings))
                 self.matrix(entry)
                 return entry
         return None
 
 
+def _records(index: BinaryIO) -> Iterator[bytes]:
+    """Each with the text of its warnings."""
+    header = index.readline(len(_HEADER))
+    while header in (_HEADER, _BARE_HEADER):
+        record = index.read(_RECORD.size)
+        line = index.readline() if header == _HEADER else b"\n"
+        if len(record) < _RECORD.size or not line.endswith(b"\n"):
+            return
+        yield record + line[:-1]
+
+
+def _warnings_text(entry: Entry) -> str:
+    return json.dumps(entry.warnings) if entry.warnings else ""
+
+
 def _checksum(entry: Entry, content: bytes) -> int:
-    described = f"{entry.fingerprint} {entry.frames} {entry.seconds!r}"
+    described = f"{entry.fingerprint} {entry.frames} {entry.seconds!r}{_warnings_text(entry)}"
     return zlib.crc32(content, zlib.crc32(described.encode()))

@@ -62,6 +62,11 @@ class Changes:
         with reporting_errors_as(path, temporary):
             link_or_copy(source, temporary)
 
+    def symlink(self, target: Path, path: Path) -> None:
+        temporary = self._successor(path)
+        with reporting_errors_as(path, temporary):
+            temporary.symlink_to(target)
+
     def remove(self, path: Path) -> None:
         self._steps.append((None, path))
 

@@ -1,5 +1,8 @@
 """Reading a Kaldi data directory."""
 
+import logging
+from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +19,17 @@ from kaldi_nsgt.io.text import (
     spelling_advice,
 )
 
+log = logging.getLogger(__name__)
+
+_SIDES = "reco2file_and_channel"
+
+
+class Side(NamedTuple):
+    """A recording's channel in its original file, such as one side of a telephone call."""
+
+    channel: int
+    is_shared: bool  # whether another side has the same wav.scp value
+
 
 class Source(NamedTuple):
     """Where one utterance comes from."""
@@ -23,6 +37,7 @@ class Source(NamedTuple):
     key: str
     audio: str | None  # the wav.scp value; None if a segment names an unknown recording
     segment: Segment | None = None
+    side: Side | None = None
 
     @property
     def audio_name(self) -> str:
@@ -31,18 +46,58 @@ class Source(NamedTuple):
             raise InputError(f"wav.scp has no recording {name}{spelling_advice(name)}")
         return native(self.audio)
 
+    def channel_of(self, channels: int, chosen: int = -1) -> int:
+        """Which of the audio's `channels` to read: `chosen` is --channel, and -1 is no choice."""
+        if self.segment and self.segment.channel is not None:
+            return self.segment.channel
+        if self.side is None:
+            return chosen
+        side, is_shared = self.side
+        if not is_shared:  # mostly, wav.scp has picked the side already
+            if chosen >= 0 or not 0 < side < channels:
+                return chosen
+            message = "Utterance %s has %d channels; using channel %d, as %s says"
+            log.warning(message, self.key, channels, side, _SIDES)
+        elif channels == 1:
+            if side:
+                message = "Utterance %s is channel %d by %s, but all sides name the same mono audio"
+                log.warning(message, self.key, side, _SIDES)
+            return chosen
+        elif chosen not in (-1, side):
+            raise InputError(f"{_SIDES} gives it channel {side}; leave out --channel={chosen}")
+        return side
+
 
 def read_sources(directory: Path) -> list[Source]:
     """All utterances, in Kaldi's order."""
     audio = {key: line.text for key, line in _table(directory / "wav.scp").items()}
+    sides = _read_sides(directory / _SIDES, audio)
     if (directory / "segments").exists():
         segments = {
             key: Segment.parse(line) for key, line in _table(directory / "segments").items()
         }
-        sources = [Source(key, audio.get(part.recording), part) for key, part in segments.items()]
+        sources = [
+            Source(key, audio.get(part.recording), part, sides.get(part.recording))
+            for key, part in segments.items()
+        ]
     else:
-        sources = [Source(key, name) for key, name in audio.items()]
+        sources = [Source(key, name, None, sides.get(key)) for key, name in audio.items()]
     return sorted(sources, key=lambda source: encode(source.key))
+
+
+def _read_sides(path: Path, audio: Mapping[str, str]) -> dict[str, Side]:
+    """By recording. Kaldi needs the file only for scoring, so odd lines are passed over."""
+    rows = [fields(line.text) for line in read_lines(path)] if path.exists() else []
+    labels = {row[0]: row[2].upper() for row in rows if len(row) == 3}
+    first = 0 if "0" in labels.values() else 1  # NIST counts from 1
+    numbers = {letter: number for number, letter in enumerate("ABCDEFGH")}
+    numbers |= {str(first + number): number for number in range(64)}
+    channels = {key: numbers[one] for key, one in labels.items() if key in audio and one in numbers}
+    in_audio = defaultdict(set)
+    for key, channel in channels.items():
+        in_audio[audio[key]].add(channel)
+    sides = {key: Side(one, len(in_audio[audio[key]]) > 1) for key, one in channels.items()}
+    return {key: side for key, side in sides.items() if side.channel or side.is_shared}
 
 
 def read_speakers(directory: Path, utterances: list[str]) -> dict[str, str]:

@@ -19,7 +19,17 @@ import pytest
 from kaldi_nsgt import compute
 from kaldi_nsgt.lhotse import Mfcc, MfccConfig
 from tests.support.programs import read_pairs
-from tests.support.runs import Gate, has_ended, log_reads, output, spoil, take_reads, wait_until
+from tests.support.runs import (
+    Gate,
+    has_ended,
+    log_reads,
+    output,
+    spoil,
+    take_reads,
+    wait_until,
+    with_warnings,
+    write_pairs,
+)
 
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 MAKE = "make-feats", "--type=mfcc", "--cmvn", "--nj=2"
@@ -68,6 +78,10 @@ def test_on_one_cluster(cluster, train, cli):
     result = cli(*MAKE, f"--scheduler={cluster}", train)
     assert (result.status, output(train)) == (255, local)
     assert "job 1 was killed by signal 9" in result.err
+    write_pairs(train / "wav.scp", dict(zip(keys, paths, strict=True)))
+    with_warnings(train)
+    result = cli(*MAKE, f"--scheduler={cluster}", train)
+    assert (result.status, "3 warning(s) like this one in " in result.err) == (0, True)
     check_lhotse(cluster, paths[:3])  # last, so that only one worker has to import torch
 
 

@@ -61,7 +61,8 @@ def assert_rerun_reads(expected, train, cli):
     assert cli(*MAKE, "--nj=2", train).status == 0
     assert take_reads() == expected
     written = output(train)
-    cli(*MAKE, "--nj=2", "--recompute", train)
+    assert cli(*MAKE, "--nj=2", "--recompute", train).status == 0
+    assert take_reads() == list(read_pairs(train / "wav.scp"))
     assert output(train) == written
 
 
@@ -112,11 +113,11 @@ def finishing(train, cli):
     """Yields a run that lacks only its last step, over and over. Its archives need a copy."""
     write_pairs(train / "wav.scp", dict(list(read_pairs(train / "wav.scp").items())[:4]))
     log_reads(train)
-    cli(*MAKE, "--nj=3", "--num-ceps=5", train)
+    assert cli(*MAKE, "--nj=3", "--num-ceps=5", train).status == 0
     staging = cli("step", "plan", *MAKE[1:], "--nj=1", train).out.split()[1]
-    cli("step", "job", staging, 1)
+    assert cli("step", "job", staging, 1).status == 0
     staging = cli("step", "plan", *MAKE[1:], "--nj=2", train).out.split()[1]
-    cli("step", "job", staging, 1)
+    assert cli("step", "job", staging, 1).status == 0
     take_reads()
     shutil.copytree(train, "saved")
 
@@ -156,7 +157,7 @@ def test_sigkill_at_each_step_of_publishing(train, cli, finishing, monkeypatch):
         return sorted(path for path in train.rglob("*") if ".backup" not in path.parts)
 
     old, old_output = features(train), output(train)
-    cli(*MAKE, "--nj=2", train)
+    assert cli(*MAKE, "--nj=2", train).status == 0
     new, new_output, new_listing = features(train), output(train), listing()
     widths = []
     for count, staging in enumerate(finishing):

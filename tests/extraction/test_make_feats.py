@@ -46,10 +46,16 @@ def test_the_job_count_changes_no_byte(train, cli):
 
 
 def test_the_saved_config_repeats_the_run(train, cli):
-    cli("make-feats", "--type", "phasegram", "--bandwidth", 47.5, "--snip-edges", "false", train)
+    assert (
+        cli(
+            "make-feats", "--type", "phasegram", "--bandwidth", 47.5, "--snip-edges", "false", train
+        ).status
+        == 0
+    )
     first = features(train)
     config = shutil.copy(train / "conf/phasegram.conf", "saved.conf")
-    assert cli("make-feats", "--type=phasegram", "--config", config, train).status == 0
+    result = cli("make-feats", "--type=phasegram", "--config", config, "--recompute", train)
+    assert result.status == 0
     assert_tables_close(features(train), first)
 
 
@@ -62,7 +68,12 @@ def test_segments_equal_kaldis(golden, cli, tmp_path):
 
 def test_cmvn_equals_kaldis(golden, cli, tmp_path):
     shutil.copy("wav.scp", tmp_path)
-    cli("make-feats", "--type=mfcc", "--dither=0", "--compress=false", "--cmvn", tmp_path)
+    assert (
+        cli(
+            "make-feats", "--type=mfcc", "--dither=0", "--compress=false", "--cmvn", tmp_path
+        ).status
+        == 0
+    )
     reader = kaldi_native_io.SequentialDoubleMatrixReader
     ours, theirs = (
         kaldi_read(f"scp:{tmp_path}/cmvn.scp", reader),
@@ -74,21 +85,21 @@ def test_cmvn_equals_kaldis(golden, cli, tmp_path):
 
 
 def test_cmvn_is_by_speaker_and_never_stale(train, cli):
-    cli("make-feats", "--cmvn", train)
+    assert cli("make-feats", "--cmvn", train).status == 0
     stored = features(train)
     statistics = kaldi_read(f"scp:{train}/cmvn.scp", kaldi_native_io.SequentialDoubleMatrixReader)
     for speaker, keys in read_pairs(train / "spk2utt").items():
         frames = np.vstack([stored[key] for key in keys.split()]).astype(float)
         expected = [[*frames.sum(0), len(frames)], [*(frames**2).sum(0), 0]]
         np.testing.assert_allclose(statistics[speaker], expected, rtol=1e-5, atol=0.05)
-    cli("make-feats", "--type=f0", train)
+    assert cli("make-feats", "--type=f0", train).status == 0
     assert not (train / "cmvn.scp").exists()
     assert_tables_close(features(train / ".backup"), stored)
 
 
 @pytest.mark.parametrize(("name", "keys"), [("spk2warp", "spk2utt"), ("utt2warp", "utt2spk")])
 def test_warp_files(train, cli, name, keys):
-    cli("make-feats", "--vtln-warp=0.9", train)
+    assert cli("make-feats", "--vtln-warp=0.9", train).status == 0
     expected = features(train)
     (train / name).write_text("".join(f"{key} 0.9\n" for key in read_pairs(train / keys)))
     assert cli("make-feats", train).status == 0
@@ -114,7 +125,7 @@ def test_19_of_20_pass(train, cli):
     ],
 )
 def test_a_failed_run_leaves_the_earlier_features(train, cli, count, value, flags, message):
-    cli("make-feats", "--cmvn", train)
+    assert cli("make-feats", "--cmvn", train).status == 0
     before = visible(train / "data")
     earlier = features(train)
     spoil(train, count, value)
@@ -140,10 +151,10 @@ def test_a_folder_of_audio(train, cli, speech):
     assert not Path("run").exists()
 
     soundfile.write(folder / "later.wav", speech, 16000)
-    cli("make-feats", folder)
+    assert cli("make-feats", folder).status == 0
     assert "later" in features(folder)
     (folder / "wav.scp").write_text(f"mine {folder}/later.wav\n")
-    cli("make-feats", folder)
+    assert cli("make-feats", folder).status == 0
     assert list(features(folder)) == ["mine"]
 
 
@@ -155,7 +166,8 @@ def test_audio_from_elsewhere(train, cli, _corpus):
 
 
 def test_the_progress_bar_shows_only_on_a_terminal(train, cli):
-    assert "20/20" not in cli("make-feats", train).err
+    result = cli("make-feats", train)
+    assert (result.status, "20/20" in result.err) == (0, False)
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
     command = ["kaldi-nsgt", "make-feats", "--recompute", train]

@@ -10,7 +10,6 @@ import pytest
 import soundfile
 
 from kaldi_nsgt import compute
-from kaldi_nsgt.extraction import plan
 from kaldi_nsgt.extraction.fingerprints import audio_state
 from kaldi_nsgt.features.shared.modulation_file import filter_file_bytes
 from tests.support import corpora
@@ -89,17 +88,6 @@ def test_audio_from_a_command_that_failed_is_tried_again(train, keys, computed):
     Path("mended").touch()
     assert computed() == []
     assert len(features(train)[keys[0]]) > frames == 1 + ((9000 - 44) // 2 - 400) // 160
-
-
-def test_other_code_computes_all(keys, computed, monkeypatch):
-    shutil.copytree(corpora.ROOT / "kaldi_nsgt", "copy")
-    monkeypatch.setattr("kaldi_nsgt.__file__", os.path.abspath("copy/__init__.py"))
-    monkeypatch.setattr(plan, "code_state", plan.code_state.__wrapped__)
-    computed()
-    assert computed() == []
-    with open("copy/dsp/mel.py", "a") as source:
-        source.write("# edited\n")
-    assert computed() == keys
 
 
 def test_a_failed_forced_run_is_finished_without_the_flag(train, keys, computed):

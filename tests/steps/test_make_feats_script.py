@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.corpora import ROOT
 from tests.support.programs import assert_tables_close, kaldi_read, shell
-from tests.support.runs import Gate, log_reads, output, take_reads, wait_until
+from tests.support.runs import Gate, log_reads, output, take_reads, wait_until, with_warnings
 
 LAUNCHER = """#!/usr/bin/env bash
 echo "$@" > launched
@@ -57,6 +57,25 @@ def test_equals_make_feats(step, train, cli):
     assert [path.read_bytes() for path in paths] == written
 
 
+def test_the_warnings_of_jobs_reach_the_terminal(step, train):
+    with_warnings(train)
+    errors = step(f"--feat-type mfcc {train}", "make_feats.sh").stderr
+    assert re.search(r"3 warning\(s\) like this one in \S+_train.1.log: .* 2 channels", errors)
+    assert re.search(r"1 warning\(s\) like this one in \S+_train.2.log: cut.wav", errors)
+
+
+def test_the_other_steps_sum_up_the_warnings_in_their_logs(step):
+    short = "WARNING (paste-feats[5.5]:AppendFeats():paste-feats.cc:45) Length mismatch for {}\n"
+    labels = "WARNING (kaldi-nsgt[0.2.0]:read():labelled.py:79) Skipping (c): it has no labels\n"
+    Path("a=1.log").write_text("# WARNING (quoted)\nLOG (x:y) fine\n" + short.format("a"))
+    Path("a=2.log").write_text(labels + short.format("b"))
+    Path("a=3.log").write_text(short.format("an earlier run"))
+    assert shell(". local/nsgt_common.sh; show_job_warnings 2 a=JOB.log").stderr.splitlines() == [
+        "bash: WARNING: 2 warning(s) like this one in a=1.log: Length mismatch for a",
+        "bash: WARNING: 1 warning(s) like this one in a=2.log: Skipping (c): it has no labels",
+    ]
+
+
 def test_the_config_is_chosen_in_order(step, train):
     step(f"--feat-type phasegram {train}", "make_feats.sh")
     assert width(train) == 10
@@ -96,7 +115,7 @@ def test_failures_leave_the_earlier_features(step, train):
 
 
 def test_the_jobs_stop_with_a_killed_script_and_a_rerun_goes_on(step, train, cli):
-    cli("make-feats", "--type=mfcc", train)
+    assert cli("make-feats", "--type=mfcc", train).status == 0
     before, keys = output(train), log_reads(train)
     with Gate(keys[2]) as gate:
         command = ["local/make_nsgt.sh", "--cmd", "./launch", "--nj", "1", train]

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -9,12 +10,15 @@ import pytest
 from tests.support import corpora
 from tests.support.programs import assert_tables_close, kaldi_read, shell
 from tests.support.recipes import make_recipe, write_an4_dictionary
+from tests.support.runs import with_warnings
 
-# Stands in for the grid engine, not for Kaldi: it runs the array job that the launcher wrote.
+# Stands in for the grid engine, not for Kaldi: it runs the array job that the launcher wrote,
+# with only the variable that the launcher passes on.
 SCHEDULER = """#!/usr/bin/env bash
+echo "$@" > submitted
 for task in 1 2; do
-  SGE_TASK_ID=$task SLURM_ARRAY_TASK_ID=$task bash "${@: -1}" </dev/null >/dev/null 2>&1
-done
+  env -i PATH="$PATH" SGE_TASK_ID=$task SLURM_ARRAY_TASK_ID=$task bash "${@: -1}"
+done </dev/null &>/dev/null
 echo "Your job-array 1.1-2:1 has been submitted. Submitted batch job 1"
 """
 
@@ -59,12 +63,37 @@ def test_our_mfcc_step_equals_kaldis(kaldi, train, data):
         assert (train / name).read_text().split() == Path("data/theirs", name).read_text().split()
 
 
-@pytest.mark.parametrize(("launcher", "submitter"), [("queue.pl", "qsub"), ("slurm.pl", "sbatch")])
-def test_cluster_launchers(kaldi, train, launcher, submitter):
+@pytest.mark.parametrize(
+    ("launcher", "submitter", "passed"),
+    [("queue.pl", "qsub", "-v PATH "), ("slurm.pl", "sbatch", "--export=PATH ")],
+)
+def test_cluster_launchers(kaldi, train, launcher, submitter, passed):
+    with_warnings(train)
+    with open("path.sh", "a") as settings:  # as docs/clusters.md advises
+        for name in {"PYTHONPATH", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"} & os.environ.keys():
+            settings.write(f"export {name}={shlex.quote(os.environ[name])}\n")
     Path(submitter).write_text(SCHEDULER)
     os.chmod(submitter, 0o755)
-    kaldi(f"PATH=$PWD:$PATH local/make_nsgt.sh --nj 2 --cmd '{launcher} --mem 1G' {train}")
+    done = kaldi(f"PATH=$PWD:$PATH local/make_nsgt.sh --nj 2 --cmd '{launcher} --mem 1G' {train}")
     assert len(kaldi_read(f"scp:{train}/feats.scp")) == 20
+    assert Path("submitted").read_text().startswith(passed)
+    assert "3 warning(s) like this one in " in done.stderr
+
+
+@pytest.mark.parametrize("config", ["", "--frame-shift=10\n"])
+def test_our_step_and_kaldis_use_the_same_disks_and_combine(kaldi, train, cli, config):
+    Path("conf/mfcc.conf").write_text(config)
+    for name in ("ours", "theirs"):
+        kaldi(f"utils/create_split_dir.pl --suffix {name} disk1 disk2 {name}/storage")
+    kaldi("utils/copy_data_dir.sh --spk-prefix x- --utt-prefix x- data/train other/train")
+    flags = "--type=mfcc", "--nj=3", "--config=conf/mfcc.conf"
+    assert cli("make-feats", *flags, train, "log", "ours").status == 0
+    kaldi(f"steps/make_mfcc.sh --nj 3 --mfcc-config {train}/conf/mfcc.conf other/train log theirs")
+    assert (train / "frame_shift").read_text() == ("0.010\n" if config else "0.01\n")
+    for name in (f"raw_mfcc_train.{job}.ark" for job in (1, 2, 3)):
+        assert Path("ours", name).readlink() == Path("theirs", name).readlink()
+    kaldi("utils/combine_data.sh data/both data/train other/train")
+    assert len(kaldi_read("scp:data/both/feats.scp")) == 40
 
 
 def test_an_invalid_directory_is_refused_but_stale_features_are_not(kaldi, train):

@@ -4,7 +4,9 @@ import os
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
+import soundfile
 
 from tests.support.programs import kaldi_read, read_pairs
 
@@ -88,3 +90,24 @@ def has_ended(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def with_warnings(data):
+    """Makes the first three utterances stereo, and truncates the last. Returns the ids."""
+    audio = read_pairs(data / "wav.scp")
+    keys = list(audio)
+    samples = soundfile.read(audio[keys[0]], dtype="int16")[0]
+    soundfile.write("mono.wav", samples, 16000)
+    soundfile.write("stereo.wav", np.stack([samples, samples], axis=1), 16000)
+    Path("cut.wav").write_bytes(Path("mono.wav").read_bytes()[:-4000])
+    audio |= {**dict.fromkeys(keys[:3], "stereo.wav"), keys[-1]: "cut.wav"}
+    write_pairs(data / "wav.scp", audio)
+    return keys
+
+
+def split_storage(feat_dir):
+    """Links in <feat-dir>/storage/ to the folders disk1 and disk2."""
+    Path(feat_dir, "storage").mkdir(parents=True)
+    for number in "12":
+        Path(f"disk{number}").mkdir(exist_ok=True)
+        Path(feat_dir, "storage", number).symlink_to(Path(f"disk{number}").absolute())

@@ -5,6 +5,7 @@ entries, misread text and accept truncated data.
 """
 
 import array
+import enum
 import io
 import math
 import struct
@@ -26,7 +27,16 @@ _KEY = "k"  # kaldiio's public functions handle archives, not bare matrices
 _PREFIX = b"k "
 _AUTOMATIC_COMPRESSION = 1
 _ELEMENT_BYTES = {b"FM": 4, b"DM": 8, b"FV": 4, b"DV": 8, b"CM": 1, b"CM2": 2, b"CM3": 1}
-_HTK_MFCC, _HTK_ENERGY, _HTK_C0 = 0o6, 0o100, 0o20000
+_HTK_MOST_COLUMNS = 8191  # a frame's size in bytes is a signed 16-bit number
+
+
+class HtkKind(enum.IntEnum):
+    """HTK's parameter kinds."""
+
+    MFCC_E = 0o106
+    MFCC_0 = 0o20006
+    FBANK = 0o7  # log mel bands
+    USER = 0o11
 
 
 def matrix_bytes(matrix: Matrix, text: bool = False, compress: bool = False) -> bytes:
@@ -46,8 +56,9 @@ def matrix_bytes(matrix: Matrix, text: bool = False, compress: bool = False) -> 
     return buffer.getvalue()[len(_PREFIX) :]
 
 
-def htk_bytes(matrix: Matrix, shift_seconds: float, has_energy: bool) -> bytes:
-    kind = _HTK_MFCC | (_HTK_ENERGY if has_energy else _HTK_C0)
+def htk_bytes(matrix: Matrix, shift_seconds: float, kind: HtkKind) -> bytes:
+    if matrix.shape[1] > _HTK_MOST_COLUMNS:
+        raise InputError(f"HTK's format holds {_HTK_MOST_COLUMNS} columns, not {matrix.shape[1]}")
     header = struct.pack(
         ">iiHH", len(matrix), round(shift_seconds * 1e7), 4 * matrix.shape[1], kind
     )

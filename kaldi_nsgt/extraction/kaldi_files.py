@@ -1,0 +1,56 @@
+"""What describes the features to Kaldi's scripts and to HTK, in the forms that those accept."""
+
+from collections.abc import Container
+
+from kaldi_nsgt.features.shared.frontend import FrontEndOptions
+from kaldi_nsgt.io.tables.matrices import HtkKind
+from kaldi_nsgt.options import config_text
+
+_USUAL_SHIFT = "0.01"
+# By type: the fields of Kaldi's options class, which all its readers of such a config know.
+_KALDI_OPTIONS = {
+    "mfcc": {
+        *("sample_frequency", "allow_downsample", "allow_upsample", "frame_length", "frame_shift"),
+        *("snip_edges", "dither", "remove_dc_offset", "round_to_power_of_two", "window_type"),
+        *("preemphasis_coefficient", "blackman_coeff", "num_mel_bins", "low_freq", "high_freq"),
+        *("vtln_low", "vtln_high", "num_ceps", "use_energy", "energy_floor", "raw_energy"),
+        *("cepstral_lifter", "htk_compat"),
+    },
+}
+_MEL_TYPES = ("mfcc", "nsgt", "gammatone", "straight", "teager")
+
+
+def frame_shift_text(options: FrontEndOptions, given: Container[str]) -> str:
+    """Spelt as by steps/make_mfcc.sh, since utils/combine_data.sh compares the bytes.
+
+    That step writes 0.01 unless its config has the option, and then three decimals. Where those
+    would be untrue, there are more.
+    """
+    seconds = options.frames.shift_seconds
+    exact, rounded = f"{seconds:.9g}", f"{seconds:.3f}"
+    if float(rounded) != float(exact) or (exact == _USUAL_SHIFT and "frame_shift" not in given):
+        return f"{exact}\n"
+    return f"{rounded}\n"
+
+
+def saved_config(feature_type: str, options: FrontEndOptions, given: Container[str]) -> str:
+    """Repeats the run. Kaldi's own program takes it too, if it can compute those features."""
+    values, declared = options.values(), options.declared()
+    left_out = set() if "frame_shift" in given else {"frame_shift"}  # see `frame_shift_text`
+    ours = values.keys() - _KALDI_OPTIONS.get(feature_type, values)
+    unchanged = {name for name in ours if values[name] == declared[name].default}
+    # A preset would give its own values to the options that are missing.
+    left_out |= unchanged if "preset" in unchanged else set()
+    flags = {declared[name].flag for name in left_out}
+    lines = config_text(options).splitlines(keepends=True)
+    return "".join(line for line in lines if line.partition("=")[0] not in flags)
+
+
+def htk_kind(feature_type: str, options: FrontEndOptions) -> HtkKind:
+    """Mel cepstra are labelled as by compute-mfcc-feats."""
+    values = options.values()
+    if feature_type not in _MEL_TYPES or values.get("filter_bank") == "auditory":
+        return HtkKind.USER
+    if values["num_ceps"]:
+        return HtkKind.MFCC_E if values["use_energy"] else HtkKind.MFCC_0
+    return HtkKind.USER if values.get("power_law") else HtkKind.FBANK
