@@ -13,6 +13,7 @@ _PLAIN_DECORATORS = {
 }
 # Calls with an argument for people: its position and its keyword.
 _HELP_ARGUMENTS = {"option": (1, "help"), "Option": (2, "help"), "FrontEnd": (1, "summary")}
+_ADVISERS = {"idle", "thwarted"}  # class methods of `Options` that only word a warning
 _CHATTER = {"debug", "info", "log"}
 
 
@@ -91,7 +92,7 @@ class _Reader:
             return ",".join(filter(None, texts))
         if not isinstance(node, ast.AST):
             return "" if node is None else ascii(node)
-        if kind is ast.Expr and _is_inert(node.value):  # type: ignore[attr-defined]
+        if _is_inert(node):
             return ""
         fields = _without_help(node)
         if isinstance(node, ast.Import | ast.ImportFrom):
@@ -119,11 +120,15 @@ def _without_help(node: ast.AST) -> dict[str, Any]:
     return fields
 
 
-def _is_inert(value: ast.expr) -> bool:
-    """A docstring, or a log line below a warning that calls nothing else."""
-    if _log_level(value) in _CHATTER:
-        return sum(isinstance(one, ast.Call | ast.NamedExpr) for one in ast.walk(value)) == 1
-    return isinstance(value, ast.Constant)
+def _is_inert(node: ast.AST) -> bool:
+    """A docstring, advice on options, or a log line below a warning that calls nothing else."""
+    if isinstance(node, ast.FunctionDef) and node.name in _ADVISERS:
+        return list(map(_last_name, node.decorator_list)) == ["classmethod"]
+    if not isinstance(node, ast.Expr):
+        return False
+    if _log_level(node.value) in _CHATTER:
+        return sum(isinstance(one, ast.Call | ast.NamedExpr) for one in ast.walk(node)) == 1
+    return isinstance(node.value, ast.Constant)
 
 
 def _log_level(node: ast.AST) -> str:

@@ -22,6 +22,8 @@ from .shared.parts import relative as renamed
 class Own:
     gain: float = option(1.0, "Help")
     REDECLARED = {"dither": {"help": "Other help", "default": 2}}
+    @classmethod
+    def idle(cls, values): return {"gain": "Advice"}
 
 def analyse(samples: Floats, passed: Passed, *, first, second=3) -> Floats:
     # Comment.
@@ -74,7 +76,7 @@ def changes(package):
 def test_edits_that_cannot_change_a_value(changes):
     for word in (
         *("Docstring", "Comment", "Help", "Other help", "Summary"),
-        *("Chatter", "Doubt", "Message", " ends"),
+        *("Chatter", "Doubt", "Message", " ends", "Advice"),
     ):
         assert not changes("own.py", word, ""), word
     assert not changes("own.py", "samples: Floats", "samples: Doubles")
