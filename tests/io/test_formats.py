@@ -69,12 +69,10 @@ def test_lossy_formats_whole_and_in_segments(container, encoding, name, speech, 
     whole = open_recording(name).samples(0)
     assert 0 <= len(whole) - len(speech) < 1024  # a block's padding
     assert np.std(whole[: len(speech)] - speech) < 0.4 * speech.std()
-    # Opus needs a run-up, after which it is close but not exact.
-    tolerance = 0.01 * np.abs(whole).max() if encoding == "OPUS" else 0
     recording = open_recording(name)
     for start in (9001, 300):
         segment = recording.samples(0, start, start + 4000)
-        np.testing.assert_allclose(segment, whole[start : start + 4000], rtol=0, atol=tolerance)
+        np.testing.assert_array_equal(segment, whole[start : start + 4000])
     assert not caplog.text
 
 
@@ -164,7 +162,9 @@ def test_a_tag_before_the_audio(container, name):
     np.testing.assert_array_equal(open_recording(name).samples(0), MONO)
 
 
-@pytest.mark.parametrize("container", ["WAV", "RF64", "W64", "NIST", "AIFF", "AU", "OGG", "MP3"])
+@pytest.mark.parametrize(
+    "container", ["WAV", "RF64", "W64", "NIST", "AIFF", "AU", "OGG", "MP3", "FLAC"]
+)
 def test_truncation_is_never_silent(container, caplog):
     soundfile.write("audio", STEREO[:60000, 0] / 65536, 16000, format=container)
     whole, content = open_recording("audio").samples(0), Path("audio").read_bytes()
@@ -177,17 +177,22 @@ def test_truncation_is_never_silent(container, caplog):
 
 def test_damaged_flac_is_refused_but_for_its_sound_segments():
     soundfile.write("a.flac", STEREO / 32768, 16000)
-    Path("a.flac").write_bytes(Path("a.flac").read_bytes()[:-1000])
+    content = Path("a.flac").read_bytes()
+    Path("a.flac").write_bytes(content[:100000] + bytes(30000) + content[130000:])
     recording = open_recording("a.flac")
     np.testing.assert_array_equal(recording.samples(0, 0, 2000), MONO)
+    np.testing.assert_array_equal(recording.samples(0, 120000, 130000), STEREO[120000:130000, 0])
     with pytest.raises(InputError, match=r"a\.flac cannot be decoded: it is damaged"):
         recording.samples(0)
 
 
-@pytest.mark.parametrize("container", ["WAV", "FLAC", "OGG", "MP3"])
-def test_files_joined_by_cat_get_a_warning(container, caplog):
-    soundfile.write("audio", STEREO[:, 0] / 65536, 16000, format=container)
-    assert len(open_recording("cat audio audio |").samples(0)) == len(STEREO)
+@pytest.mark.parametrize("container", ["WAV", "RF64", "W64", "NIST", "AIFF", "AU", "CAF"])
+@pytest.mark.parametrize("between", [b"", ID3_TAG], ids=["", "tag"])
+def test_of_joined_containers_the_first_is_read_with_a_warning(container, between, caplog):
+    soundfile.write("audio", MONO / 32768, 16000, format=container)
+    Path("between").write_bytes(between)
+    samples = open_recording("cat audio between audio |").samples(0)
+    np.testing.assert_array_equal(samples, MONO)
     assert re.search(r"Ignoring \d+ bytes after", caplog.text)
 
 

@@ -81,10 +81,11 @@ def test_headers_and_huge_files(reader, start, size, cause):
     Path("input").unlink()
 
 
-def test_a_flac_header_that_claims_days():
+def test_a_flac_header_that_claims_days(caplog):
     soundfile.write("a.flac", SILENCE, 16000)
     Path("a.flac").write_bytes(with_field(Path("a.flac").read_bytes(), 22, ">I", 0xFFFFFFFF))
-    assert_refused("audio", "a.flac", "48 hours")
+    np.testing.assert_array_equal(READERS["audio"]("a.flac"), SILENCE)
+    assert f"has {0xFFFFFFFF - 1000} samples fewer" in caplog.text
 
 
 @pytest.mark.parametrize("reader", ["script", "config", "matrices", "integers", "floats"])

@@ -72,17 +72,45 @@ def test_a_failing_command_runs_once_too():
     assert Path("runs").read_text() == "x"
 
 
-@pytest.mark.parametrize(("container", "decoded"), [("FLAC", 800), ("OGG", 800), ("MP3", 160000)])
-def test_segments_decode_their_own_samples_or_all_once(container, decoded, monkeypatch):
-    soundfile.write("audio", SAMPLES / 32768, 16000, format=container)
-    lengths, blocks = [], sndfile.blocks
+@pytest.fixture
+def decoded(monkeypatch):
+    """The lengths of the blocks that come from libsndfile."""
+    lengths, read = [], sndfile.read
     monkeypatch.setattr(
-        sndfile, "blocks", lambda *given: (lengths.append(len(b)) or b for b in blocks(*given))
+        sndfile, "read", lambda *given: (lengths.append(len(b)) or b for b in read(*given))
     )
+    return lengths
+
+
+@pytest.mark.parametrize(
+    ("container", "encoding", "total"),
+    [
+        ("FLAC", None, 800),
+        ("AIFF", None, 800),
+        ("OGG", None, 160000),
+        ("MP3", None, 280 * 576),  # with the encoder's delay, in whole frames
+        ("WAV", "GSM610", 160000),
+    ],
+)
+def test_segments_decode_their_own_samples_or_all_once(container, encoding, total, decoded):
+    soundfile.write("audio", SAMPLES / 32768, 16000, encoding, format=container)
     recording = open_recording("audio")
     for start in (150000, 7):
         assert len(recording.samples(0, start, start + 400)) == 400
-    assert sum(lengths) == decoded
+    assert sum(decoded) == total
+
+
+def test_a_decoding_that_fails_is_not_tried_for_each_segment(decoded):
+    soundfile.write("audio", np.tile(SAMPLES, 2) / 32768, 16000, format="FLAC")
+    content = bytearray(Path("audio").read_bytes())
+    content[22:26] = bytes(4)  # no length, so no seeks
+    content[-30000] ^= 0xFF
+    Path("audio").write_bytes(content)
+    recording = open_recording("audio")
+    for start in (0, 400, 800):
+        with pytest.raises(InputError, match="it is damaged"):
+            recording.samples(0, start, start + 400)
+    assert len(SAMPLES) < sum(decoded) < 2 * len(SAMPLES)
 
 
 @pytest.mark.parametrize("rate", [8000, 22050, 44100, 48000])

@@ -16,8 +16,11 @@ log = logging.getLogger(__name__)
 
 SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".sph", ".aif", ".aiff", ".au")
 # A file with one of these is taken for the original of a namesake with one of the above.
-_RARE_SUFFIXES = (".wave", ".bwf", ".rf64", ".w64", ".aifc", ".caf", ".oga", ".nist")
-_UNREADABLE_SUFFIXES = (".m4a", ".aac", ".wma", ".amr", ".webm", ".wv", ".wv1", ".wv2", ".shn")
+_RARE_SUFFIXES = (".wave", ".bwf", ".rf64", ".w64", ".aifc", ".caf", ".oga", ".nist", ".mp2")
+_UNREADABLE_SUFFIXES = (
+    *(".m4a", ".aac", ".wma", ".amr", ".webm", ".wv", ".wv1", ".wv2", ".shn"),
+    *(".mp4", ".mka", ".3gp", ".ac3", ".spx", ".ape", ".tta", ".gsm", ".g722"),
+)
 _LISTS = ("wav.scp", "utt2spk", "spk2utt")
 # Holds a digest of the lists as we wrote them, and whether their audio is "here" or "elsewhere".
 # Lists that differ from the digest are the user's, and are never written over.

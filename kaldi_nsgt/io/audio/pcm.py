@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     frames: int
     missing_bytes: int = 0  # promised by the header, but not there
     surplus_bytes: int = 0  # there, but not owned by the header
+    second_header: int | None = None  # the offset of one that lies among the samples
 
     @property
     def frame_bytes(self) -> int:

@@ -1,7 +1,6 @@
 """Recordings from files, commands and wave archives, on Kaldi's int16 scale."""
 
 import contextlib
-import io
 import itertools
 import logging
 import os
@@ -14,8 +13,11 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io import limits, streams
-from kaldi_nsgt.io.audio import pcm, sndfile, wav
+from kaldi_nsgt.io.audio import faults, formats, pcm, sndfile, wav
 from kaldi_nsgt.io.audio.command import AudioCommand
+from kaldi_nsgt.io.audio.content import FileContent
+from kaldi_nsgt.io.audio.converters import NeedsConverter, Origin
+from kaldi_nsgt.io.audio.sndfile import Encoded
 from kaldi_nsgt.io.audio.spool import Spool
 from kaldi_nsgt.io.tables.reader import Holder
 from kaldi_nsgt.io.text import spelling_advice
@@ -26,34 +28,35 @@ log = logging.getLogger(__name__)
 class Recording:
     """Audio whose header has been read. Samples are decoded on request."""
 
-    def __init__(self, source: str | Spool, header: pcm.Layout | sndfile.Header, name: str) -> None:
+    def __init__(
+        self, source: str | Spool, header: pcm.Layout | Encoded, name: str, origin: Origin
+    ) -> None:
         self.rate, self.channels = header.rate, header.channels
-        self._source, self._header, self._name = source, header, name
+        self._source, self._header, self._name, self._origin = source, header, name, origin
+        self._failure = ""  # of decoding it whole, which each segment would otherwise try again
         # Whether it may have been cut short, as by a command that was killed.
         self.doubtful = isinstance(header, pcm.Layout) and header.missing_bytes > 0
 
     @classmethod
-    def of(cls, source: str | bytes | Spool, name: str) -> "Recording":
-        """From a path, or a file's content."""
+    def of(cls, source: str | bytes | Spool, name: str, command: str = "") -> "Recording":
+        """From a path, or a file's content. `command` is what wrote that."""
+        origin = Origin(source) if isinstance(source, str) else Origin(command=command)
         if isinstance(source, bytes):
             source = Spool([source], name)
         elif isinstance(source, str) and not os.path.isfile(source):  # such as a named pipe
             with streams.open_file(source) as pipe:
-                source = _spooled(streams.pieces(pipe), name)
+                source = _spooled(streams.pieces(pipe), name, origin)
         with _opened(source) as stream:
-            stream.seek(0)
-            if not (head := stream.read(10)):
+            if not stream.seek(0, os.SEEK_END):
                 raise InputError(f"{name} is empty")
-            with _decoding(name):
-                path = source if isinstance(source, str) else "FILE"
-                layout = wav.read_layout(stream, sndfile.tag_size(head))
-                header = layout or sndfile.read_header(stream, name, path)
+            with _decoding(name, origin):
+                header, copy = formats.examine(stream, name)
         _check(header, name)
-        return cls(source, header, name)
+        return cls(copy or source, header, name, origin)
 
     @property
     def length(self) -> int:
-        """In samples. Audio that cannot be sought in must be decoded to know it."""
+        """In samples. Audio that cannot be sought in is decoded, as its segments will need."""
         self._make_seekable()
         return self._header.frames or 0
 
@@ -75,11 +78,15 @@ class Recording:
         header, count = self._header, 0
         end = (header.frames or 0) if stop is None else stop
         self.check_utterance(end - start)
-        with _opened(self._source) as stream, _decoding(self._name):
+        with _opened(self._source) as stream, _decoding(self._name, self._origin):
             if isinstance(header, pcm.Layout):
                 yield from pcm.blocks(stream, header, channel, start, end)
                 return
-            for block in sndfile.blocks(stream, header, self._name, start, stop):
+            if header.seeks:
+                blocks = sndfile.excerpt(stream.fileno(), start, end)
+            else:
+                blocks = header.blocks(FileContent(stream), self._name)
+            for block in blocks:
                 self.check_utterance(count := count + len(block))  # not all headers tell
                 yield pcm.int16_scaled(block[:, channel])
 
@@ -92,9 +99,15 @@ class Recording:
         """Decode it once, for all its segments."""
         if isinstance(self._header, pcm.Layout) or self._header.seeks:
             return
-        with _opened(self._source) as stream, _decoding(self._name):
-            blocks = sndfile.blocks(stream, self._header, self._name)
-            self._source = Spool((block.tobytes() for block in blocks), "the decoded audio")
+        if self._failure:
+            raise InputError(self._failure)
+        try:
+            with _opened(self._source) as stream, _decoding(self._name, self._origin):
+                blocks = self._header.blocks(FileContent(stream), self._name)
+                self._source = Spool((block.tobytes() for block in blocks), "the decoded audio")
+        except InputError as error:
+            self._failure = str(error)
+            raise
         frames = self._source.size // (4 * self.channels)
         self._header = pcm.Layout(self.rate, self.channels, "FLOAT", 4, "=", 0, frames)
 
@@ -115,7 +128,7 @@ def open_recording(name: str) -> Recording:
         return RECORDINGS.read_from(name)
     if streams.is_standard(name):
         with streams.open_input(name) as stream:
-            return Recording.of(_spooled(streams.pieces(stream), name), "standard input")
+            return Recording.of(_spooled(streams.pieces(stream), name, Origin()), "standard input")
     try:
         return Recording.of(name, name)
     except InputError as error:
@@ -134,9 +147,11 @@ def _run(command: AudioCommand) -> Recording:
     name = f"the output of '{command.command}'"
     try:
         with contextlib.closing(command.output()) as output:
-            spool = _spooled(output, name)
-        recording = Recording.of(spool, name) if spool.size else None
+            spool = _spooled(output, name, Origin(command=command.command))
+        recording = Recording.of(spool, name, command.command) if spool.size else None
     except InputError as error:
+        if command.status == 0 and not command.said:
+            raise
         raise InputError(f"{error}; {command.report}") from None
     if recording is None:
         raise InputError(f"no audio: {command.report}")
@@ -148,41 +163,32 @@ def _run(command: AudioCommand) -> Recording:
     return recording
 
 
-def _spooled(pieces: Iterator[bytes], name: str) -> Spool:
+def _spooled(pieces: Iterator[bytes], name: str, origin: Origin) -> Spool:
     """A long stream is judged by its start, so that one without an end cannot fill the disk."""
     head = bytearray()
     for piece in pieces:
         head += piece
         if len(head) >= streams.PIECE:
-            with _decoding(name):
-                _check_start(bytes(head))
+            with _decoding(name, origin):
+                formats.check_start(bytes(head))
             break
     return Spool(itertools.chain([bytes(head)], pieces), name)
 
 
-def _check_start(head: bytes) -> None:
-    try:
-        layout = wav.read_layout(io.BytesIO(head))
-    except limits.PastLimit:
-        raise
-    except InputError:  # the header may go on
-        return
-    if layout is None:
-        sndfile.check_start(head)
-
-
-def _check(header: pcm.Layout | sndfile.Header, name: str) -> None:
+def _check(header: pcm.Layout | Encoded, name: str) -> None:
     limits.SAMPLE_RATE.check(header.rate, f"{name}, at {header.rate} Hz,")
     hours = (header.frames or 0) / header.rate / 3600
     limits.RECORDING_HOURS.check(hours, f"{name}, with {hours:.0f} hours by its header,")
-    if isinstance(header, sndfile.Header):
+    if isinstance(header, Encoded):
         return
     if missing := header.missing_bytes:
         limits.MISSING_BYTES.check(missing, f"{name} lacks {missing:,} bytes by its header, which")
-        log.warning("%s is truncated: %d bytes are missing", name, missing)
+        faults.truncated(name, f"{missing} bytes are")
     if header.surplus_bytes:
         message = "Ignoring %d bytes after the end that the header of %s gives; %s"
         log.warning(message, header.surplus_bytes, name, limits.MISSING_BYTES.advice)
+    if header.second_header is not None:
+        faults.header_within(name, header.second_header)
 
 
 def _advice(missing_file: str) -> str:
@@ -200,8 +206,11 @@ def _opened(source: str | Spool) -> contextlib.AbstractContextManager[BinaryIO]:
 
 
 @contextlib.contextmanager
-def _decoding(name: str) -> Iterator[None]:
+def _decoding(name: str, origin: Origin) -> Iterator[None]:
     try:
         yield
+    except NeedsConverter as error:
+        advice = f"give it in wav.scp as: {origin.line_for(error.converter)}"
+        raise InputError(f"{name} cannot be decoded: {error}; {advice}") from None
     except InputError as error:
         raise InputError(f"{name} cannot be decoded: {error}") from None

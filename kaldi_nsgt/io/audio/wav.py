@@ -4,14 +4,15 @@ import os
 import re
 import struct
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io import limits
+from kaldi_nsgt.io.audio.content import Content
 from kaldi_nsgt.io.audio.pcm import Encoding, Layout
-from kaldi_nsgt.io.streams import PIECE, pieces
+from kaldi_nsgt.io.streams import pieces
 
 _BYTE_ORDERS = {b"RIFF": "<", b"RIFX": ">", b"RF64": "<", b"BW64": "<"}
 _EXTENSIBLE = 0xFFFE
@@ -24,11 +25,28 @@ _ENCODINGS: dict[int, tuple[Encoding, range]] = {
 }
 _UNKNOWN_SIZES = (0, 0xFFFFFFFF, 0xFFFFFFFFFFFFFFFF)
 _MOST_CHUNKS = 10000
+_MOST_SEARCHED = 1 << 30  # bytes; a few segments of a huge file must not cost reading all of it
 _NEXT_ENTRY = re.compile(rb" (RIF[FX]|RF64|BW64).{4}WAVE", re.DOTALL)
 
 
-def read_layout(stream: BinaryIO, start: int = 0) -> Layout | None:
-    """Where the samples of a seekable stream lie; None unless it is an uncompressed WAV."""
+class Data(NamedTuple):
+    """The data chunk, and the format of what it holds."""
+
+    tag: int  # the codec
+    rate: int
+    channels: int
+    bits: int
+    block_bytes: int
+    byte_order: str
+    offset: int
+    size: int  # as far as it is there
+    is_open_ended: bool  # whether the header leaves its size open
+    missing_bytes: int
+    surplus_bytes: int
+
+
+def find_data(stream: BinaryIO, start: int = 0) -> Data | None:
+    """In a seekable stream; None unless a WAV file begins at `start`."""
     size = stream.seek(0, os.SEEK_END)
     stream.seek(start)
     riff = stream.read(12)
@@ -48,26 +66,33 @@ def read_layout(stream: BinaryIO, start: int = 0) -> Layout | None:
         raise InputError(f"the WAV header gives {channels} channels at {rate} Hz")
     limits.CHANNELS.check(channels, f"the header's count of {channels}")
     limits.SAMPLE_RATE.check(rate, f"the header's rate of {rate} Hz")
-    width = -(-bits // 8)
-    if tag not in _ENCODINGS or width not in _ENCODINGS[tag][1]:
-        return None
 
     (total,) = struct.unpack_from(order + "I", riff, 4)
     if len(sizes := chunks.get(b"ds64", b"")) >= 16 and not riff.startswith(b"RIF"):
         total, claimed = struct.unpack_from("<QQ", sizes)
     present = size - offset
     streamed = _is_placeholder(claimed) and start + 8 + total != size
-    if streamed or claimed in _UNKNOWN_SIZES or total in _UNKNOWN_SIZES:
+    if is_open := streamed or claimed in _UNKNOWN_SIZES or total in _UNKNOWN_SIZES:
         claimed = present
     elif present > claimed:  # past 4 GiB, a plain header's size wraps round
         claimed += (present - claimed) >> 32 << 32
+    surplus = Content(stream).surplus(offset + claimed + claimed % 2, size)
+    extent = offset, min(claimed, present), is_open, max(claimed - present, 0), surplus
+    return Data(tag, rate, channels, bits, block, order, *extent)
 
-    encoding = _ENCODINGS[tag][0]
-    if width == 3 and block == 4 * channels:
-        encoding, width = _padded_encoding(stream, order, min(claimed, present)), 4
-    frames, missing = min(claimed, present) // (channels * width), max(claimed - present, 0)
-    surplus = _surplus(stream, offset + claimed + claimed % 2, size)
-    return Layout(rate, channels, encoding, width, order, offset, frames, missing, surplus)
+
+def layout_of(stream: BinaryIO, data: Data) -> Layout | None:
+    """None if the samples are compressed."""
+    width, order = -(-data.bits // 8), data.byte_order
+    if data.tag not in _ENCODINGS or width not in _ENCODINGS[data.tag][1]:
+        return None
+    encoding = _ENCODINGS[data.tag][0]
+    if width == 3 and data.block_bytes == 4 * data.channels:
+        stream.seek(data.offset)
+        encoding, width = _padded_encoding(stream, order, data.size), 4
+    extent = data.offset, data.size // (data.channels * width)
+    faults = data.missing_bytes, data.surplus_bytes, _second_header(stream, data)
+    return Layout(data.rate, data.channels, encoding, width, order, *extent, *faults)
 
 
 def archive_entry(stream: BinaryIO) -> Iterator[bytes]:
@@ -129,11 +154,9 @@ def _padded_encoding(stream: BinaryIO, order: str, size: int) -> Encoding:
     return "PCM"
 
 
-def _surplus(stream: BinaryIO, end: int, size: int) -> int:
-    """What follows the data, unless it is padding, a tag or another chunk."""
-    if size - end < 1024:
-        return 0
-    stream.seek(end)
-    following = stream.read(PIECE)
-    is_chunk = re.match(rb"ID3|(?!RIFF)[\w ]{4}", following)
-    return 0 if is_chunk or not following.strip(b"\0") else size - end
+def _second_header(stream: BinaryIO, data: Data) -> int | None:
+    """Its offset, where the outputs of two programs follow each other in a pipe."""
+    if not data.is_open_ended or data.size > _MOST_SEARCHED:
+        return None
+    headers = Content(stream).matches(rb"RIFF....WAVE", data.offset, data.offset + data.size)
+    return next(headers, None)

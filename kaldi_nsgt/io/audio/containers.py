@@ -1,0 +1,145 @@
+"""AIFF, SPHERE, compressed WAV and the other containers whose headers libsndfile reads for us."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from kaldi_nsgt.io.audio import faults, mpeg, sndfile, wav
+from kaldi_nsgt.io.audio.content import Content, FileContent
+from kaldi_nsgt.io.audio.converters import NeedsConverter
+from kaldi_nsgt.io.audio.sndfile import Block, Encoded
+
+# Long enough that samples do not match them by chance.
+SIGNATURES = (
+    rb"RIF[FX]....WAVE",
+    rb"RF64....WAVE",
+    rb"FORM....(?:AIF[FC]|8SVX|16SV)",
+    rb"riff\x2e\x91\xcf\x11",
+    rb"caff\0\x01\0\0",
+    rb"\.snd\0\0......\0\0\0",
+    rb"NIST_1A\n",
+    rb"Creative Voice File",
+    rb"\x64\xa3[\x01-\x04]\0....(?:[\x01-\x08]\0\0\0|\0\0\0[\x01-\x08])",  # IRCAM
+    rb" paf\0{7}",
+)
+
+# libsndfile's log, on the data chunk of a file that ends early.
+_SHORTFALL = re.compile(r"(?:data|SSND|Data Size|riff) *: (\d+) \(should be (\d+)\)")
+_STREAMED_SIZE = 0x7F000000  # sox's placeholder in AIFF, and the least of any
+# In these, a sample's place in the file is a matter of arithmetic.
+_PLAIN_FORMATS = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "AU", "NIST", "IRCAM", "HTK")
+_PLAIN_ENCODINGS = re.compile(r"PCM_|FLOAT|DOUBLE|[UA]LAW")
+# An extensible format chunk of another codec, which in W64 libsndfile still takes for PCM.
+_NOT_PCM = re.compile(rb"fmt .{20}\xfe\xff.{22}(?!\x01\0)", re.DOTALL)
+_GSM_BYTES, _GSM_SAMPLES = 65, 320  # of a block in WAV
+_VOC_SLACK = 16  # bytes by which writers misstate the size of a block
+
+
+@dataclass(frozen=True)
+class ContainedAudio(Encoded):
+    most_frames: int  # the length that libsndfile gives, until decoding bears it out
+
+    def blocks(self, content: FileContent, name: str) -> Iterator[Block]:
+        if self.frames is not None:
+            yield from sndfile.excerpt(content.descriptor, 0, self.frames)
+            return
+        with sndfile.opened(content.descriptor) as sound:
+            missing = self.most_frames
+            for block in sndfile.read(sound, self.most_frames):
+                missing -= len(block)
+                yield block
+            if missing and sound.format != "MP3":  # whose length is a guess
+                faults.shorter_than_header(name, missing)
+            _warn_of_unread(content, name)
+
+
+def examine(content: FileContent, name: str, data: wav.Data | None = None) -> ContainedAudio:
+    """`data` is given for WAV."""
+    head = content.at(0, 1024)
+    with sndfile.opened(content.descriptor) as sound:
+        if sound.format == "MP3" and not mpeg.FREE_FORMAT.match(head):
+            raise sndfile.Unrecognised  # libsndfile goes by two bytes, as raw samples may have
+        if sound.format == "VOC" and _has_further_blocks(content):
+            raise NeedsConverter("it is VOC in several blocks")  # their headers would be samples
+        if sound.format == "W64" and sound.subtype.startswith("PCM") and _NOT_PCM.search(head):
+            raise NeedsConverter("it is W64 with an extensible header, but not of integers")
+        if _ends_early(sound, head):
+            faults.truncated(name)
+        seeks = sound.format in _PLAIN_FORMATS and bool(_PLAIN_ENCODINGS.match(sound.subtype))
+        if seeks:
+            if sound.frames:
+                sound.seek(sound.frames)
+            _warn_of_unread(content, name)
+        frames = most = sound.frames
+        if data and sound.subtype == "GSM610":  # it makes a block of noise from a byte of padding
+            most = min(frames, data.size // _GSM_BYTES * _GSM_SAMPLES)
+        return ContainedAudio(
+            sound.samplerate, sound.channels, frames if seeks else None, seeks, most
+        )
+
+
+def first_file_end(content: Content, start: int) -> int:
+    """Where a file or a tag is joined on, which libsndfile would refuse, or read as samples."""
+    head = content.at(start, 1024)
+    declared_end = start + _declared_size(head)
+    if declared_end == content.size:
+        return content.size
+    if start < declared_end < content.size:
+        following = content.after_tags(declared_end)
+        # Zeros alone may be silence that the header forgot.
+        is_tagged = following == content.size and any(content.at(declared_end, 1024))
+        if is_tagged or signature(content.at(following, 32)):
+            return declared_end
+    if own := signature(head):
+        return next(content.matches(own, start + 1, content.size), content.size)
+    return content.size
+
+
+def signature(head: bytes) -> bytes | None:
+    return next((each for each in SIGNATURES if re.match(each, head, re.DOTALL)), None)
+
+
+def _declared_size(head: bytes) -> int:
+    """Of the whole file; 0 if the header does not tell."""
+    if head.startswith(b"RIFF"):
+        return 8 + int.from_bytes(head[4:8], "little")
+    if head.startswith((b"RIFX", b"FORM")):
+        return 8 + int.from_bytes(head[4:8])
+    if head.startswith(b"riff"):
+        return int.from_bytes(head[16:24], "little")
+    if head.startswith(b".snd"):
+        return int.from_bytes(head[4:8]) + int.from_bytes(head[8:12])
+    if head.startswith(b"NIST_1A\n   1024"):
+        frame_bytes = _sphere_field(head, b"channel_count") * _sphere_field(head, b"sample_n_bytes")
+        return 1024 + _sphere_field(head, b"sample_count") * frame_bytes
+    return 0
+
+
+def _sphere_field(head: bytes, field: bytes) -> int:
+    match = re.search(field + rb" -\w+ (\d{1,18})", head)
+    return int(match[1]) if match else 0
+
+
+def _has_further_blocks(content: Content) -> bool:
+    offset = int.from_bytes(content.at(20, 2), "little")
+    while (head := content.at(offset, 4)) and head[0]:
+        offset += 4 + int.from_bytes(head[1:], "little")
+        if head[0] in (1, 9):  # sound
+            return content.size - offset > _VOC_SLACK
+    return False
+
+
+def _ends_early(sound: Any, head: bytes) -> bool:
+    """libsndfile shortens the length to what is there, and says so only in its log."""
+    if sound.format == "NIST":
+        return bool(_sphere_field(head, b"sample_count") > sound.frames)
+    sizes = _SHORTFALL.findall(sound.extra_info)
+    return any(int(present) < int(claimed) < _STREAMED_SIZE for claimed, present in sizes)
+
+
+def _warn_of_unread(content: FileContent, name: str) -> None:
+    """Once libsndfile, which shares the file's position, is at the end of the audio."""
+    if surplus := content.surplus(os.lseek(content.descriptor, 0, os.SEEK_CUR), content.size):
+        faults.trailing_bytes(name, surplus)

@@ -1,0 +1,232 @@
+"""FLAC. Its header's length and its seeks count only if the numbers of the frames bear them out.
+
+A stream copy keeps the old length and the old numbers, and a pipe leaves the length out.
+"""
+
+import functools
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.io.audio import faults, sndfile
+from kaldi_nsgt.io.audio.content import Content, FileContent
+from kaldi_nsgt.io.audio.converters import NeedsConverter
+from kaldi_nsgt.io.audio.sndfile import Block, Encoded
+from kaldi_nsgt.io.audio.spool import Spool
+
+MAGIC = rb"fLaC[\0\x80]\0\0\x22"
+
+_INFO_BYTES = 34
+# By their codes in a frame's header (RFC 9639, section 9.1). 0 leaves it to another field.
+_BLOCK_SIZES = (0, 192, 576, 1152, 2304, 4608, 0, 0, *(256 << power for power in range(8)))
+_RATES = (0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000)
+_BITS = (0, 8, 12, -1, 16, 20, 24, 32)
+_AFTER_FRAMES = re.compile(rb"$|ID3|TAG|APETAGEX|RIFF|FORM|OggS|\0{8}|\0+$")
+
+
+class _Info(NamedTuple):
+    """The STREAMINFO block."""
+
+    data: bytes
+    rate: int
+    channels: int
+    bits: int
+    samples: int  # 0 if unknown
+
+    @classmethod
+    def parse(cls, data: bytes) -> "_Info":
+        fields = int.from_bytes(data[10:18])
+        channels, bits = (fields >> 41 & 7) + 1, (fields >> 36 & 31) + 1
+        return cls(data, fields >> 44, channels, bits, fields % (1 << 36))
+
+    @property
+    def block_size(self) -> int:
+        """0 if it varies."""
+        return int.from_bytes(self.data[:2]) if self.data[:2] == self.data[2:4] else 0
+
+
+class _Frame(NamedTuple):
+    offset: int
+    number: int  # of the frame, or of its first sample
+    samples: int
+
+    def follows(self, other: "_Frame") -> bool:
+        return self.number - other.number in (1, other.samples)
+
+
+@dataclass
+class _Run:
+    """Frames that are numbered in a row."""
+
+    info: _Info
+    first: _Frame
+    samples: int
+    end: int = 0
+    block_size: int = 0  # 0 if the frames are numbered by sample
+
+    def goes_on(self, last: _Frame, frame: _Frame) -> bool:
+        """Frames that are numbered one by one have one size, but for the last."""
+        is_full = last.samples == self.first.samples
+        return frame.follows(last) and (is_full or frame.number - last.number == last.samples)
+
+    def header(self) -> bytes:
+        """For a file of these frames alone, without a length."""
+        data = bytearray(self.info.data)
+        if self.block_size:  # else libFLAC would take the numbers to show gaps, and fill them
+            data[:4] = self.block_size.to_bytes(2) * 2
+        data[13] &= 0xF0
+        return b"fLaC\x80\0\0\x22" + data[:14] + bytes(_INFO_BYTES - 14)
+
+
+@dataclass(frozen=True)
+class FlacAudio(Encoded):
+    runs: list[_Run]  # none if libsndfile can have the file as it is
+
+    def blocks(self, content: FileContent, name: str) -> Iterator[Block]:
+        if not self.runs:
+            yield from sndfile.excerpt(content.descriptor, 0, self.frames or 0)
+        for run in self.runs:
+            frames = content.pieces(run.first.offset, run.end)
+            copy = Spool(itertools.chain([run.header()], frames), name)
+            yield from sndfile.excerpt(copy.file.fileno(), 0, run.samples)
+
+
+def examine(content: Content, name: str) -> FlacAudio:
+    starts = list(content.matches(MAGIC, 0, content.size))
+    info = _Info.parse(content.at(8, _INFO_BYTES))
+    if len(info.data) < _INFO_BYTES or not info.rate:
+        raise InputError("its FLAC header is cut short or damaged")
+    runs: list[_Run] = []
+    for start, end in itertools.pairwise([*starts, content.size]):
+        own = _Info.parse(content.at(start + 8, _INFO_BYTES))
+        if (own.rate, own.channels) != (info.rate, info.channels):
+            faults.changed_format(name, content.size - start)
+            break
+        runs += _runs(content, own, _after_metadata(content, start), end, name)
+    if len(starts) > 1 and runs and runs[-1].first.offset > starts[1]:
+        faults.joined(name)
+    samples = sum(run.samples for run in runs)
+    is_plain = len(starts) == len(runs) == 1 and runs[0].first.number == 0
+    is_plain = is_plain and info.samples in (0, samples)
+    seeks = is_plain and info.samples > 0
+    return FlacAudio(info.rate, info.channels, samples, seeks, [] if is_plain else runs)
+
+
+def _after_metadata(content: Content, start: int) -> int:
+    offset, is_last = start + 4, False
+    while not is_last and len(head := content.at(offset, 4)) == 4 and head[0] != 0xFF:
+        offset, is_last = offset + 4 + int.from_bytes(head[1:]), head[0] >= 0x80
+        if not any(head) and offset > start + 8:
+            break
+    return offset
+
+
+def _runs(content: Content, info: _Info, start: int, end: int, name: str) -> list[_Run]:
+    """Of one file's frames, with warnings of what they lack."""
+    runs: list[_Run] = []
+    last = None
+    frames = itertools.chain(_frames(content, info, start, end), [None])
+    for frame, following in itertools.pairwise(frames):
+        assert frame
+        if last is None:
+            if frame.number and frame.offset > start:
+                faults.damaged(name, start)
+        elif runs[-1].goes_on(last, frame):
+            runs[-1].block_size = last.samples if frame.number - last.number == 1 else 0
+            runs[-1].samples, last = runs[-1].samples + frame.samples, frame
+            continue
+        elif _frame_end(content, info, last, frame.offset) == frame.offset:
+            runs[-1].end = frame.offset
+        elif not (following and following.follows(frame)):  # audio that looks like a header
+            continue
+        elif frame.number > last.number:
+            # The numbers bridge the damage: seeks past it are right, and reading it fails.
+            step = _position(info, frame) - _position(info, last)
+            runs[-1].samples, last = runs[-1].samples + step - last.samples + frame.samples, frame
+            continue
+        else:
+            faults.damaged(name, last.offset)
+            runs[-1].end, runs[-1].samples = last.offset, runs[-1].samples - last.samples
+        runs.append(_Run(info, frame, frame.samples))
+        last = frame
+    if last is None:
+        if info.samples or content.surplus(start, end):
+            raise NeedsConverter("it is FLAC without a frame that fits its header")
+        return []
+    _close(content, runs, last, end, name)
+    return [run for run in runs if run.samples]
+
+
+def _close(content: Content, runs: list[_Run], last: _Frame, end: int, name: str) -> None:
+    """Judge the last frame, and what follows it."""
+    run, info = runs[-1], runs[-1].info
+    reached = max(_position(info, last) + last.samples, sum(each.samples for each in runs))
+    run.end, frame_end = end, _frame_end(content, info, last, end)
+    if frame_end is None and reached != info.samples:
+        run.samples -= last.samples
+        faults.truncated(name)
+    elif reached < info.samples:
+        faults.shorter_than_header(name, info.samples - reached)
+    if surplus := content.surplus(frame_end or last.offset + _most_bytes(info, last), end):
+        faults.trailing_bytes(name, surplus)
+
+
+def _position(info: _Info, frame: _Frame) -> int:
+    return frame.number * (info.block_size or 1)
+
+
+def _most_bytes(info: _Info, frame: _Frame) -> int:
+    """A little more than its samples would take without compression."""
+    return frame.samples * info.channels * (info.bits + 2) // 8 + 256
+
+
+def _frame_end(content: Content, info: _Info, frame: _Frame, limit: int) -> int | None:
+    """Where its checksum holds, and what may come after frames does. None if it is broken."""
+    data = content.at(frame.offset, min(limit - frame.offset, _most_bytes(info, frame)))
+    table, checksum = _checksum_table(0x8005, 16), 0
+    for size, byte in enumerate(data, 1):
+        checksum = (checksum << 8 & 0xFFFF) ^ table[checksum >> 8 ^ byte]
+        end = frame.offset + size
+        if not checksum and _AFTER_FRAMES.match(content.at(end, min(limit - end, 8))):
+            return limit if end + 8 >= limit else end
+    return None
+
+
+def _frames(content: Content, info: _Info, start: int, end: int) -> Iterator[_Frame]:
+    """Each place that has a valid frame header of this stream."""
+    table = _checksum_table(0x07, 8)
+    for offset in content.matches(rb"\xff[\xf8\xf9]", start, end):
+        head = content.at(offset, 16).ljust(16, b"\0")
+        size_code, rate_code, layout = head[2] >> 4, head[2] & 15, head[3] >> 4
+        if (
+            not size_code
+            or (layout + 1 if layout < 8 else 2 * (layout < 11)) != info.channels
+            or _BITS[head[3] >> 1 & 7] not in (0, info.bits)
+            or (rate_code < len(_RATES) and _RATES[rate_code] not in (0, info.rate))
+        ):
+            continue
+        ones = 8 - (head[4] ^ 0xFF).bit_length()  # the number is coded as in UTF-8
+        number, at = head[4] & 0x7F >> ones, 4 + max(ones, 1)
+        for byte in head[5:at]:
+            number = number << 6 | byte & 0x3F
+        size_bytes = {6: 1, 7: 2}.get(size_code, 0)
+        samples = _BLOCK_SIZES[size_code] or int.from_bytes(head[at : at + size_bytes]) + 1
+        checksum = 0
+        for byte in head[: at + size_bytes + {12: 1, 13: 2, 14: 2}.get(rate_code, 0) + 1]:
+            checksum = table[checksum ^ byte]
+        if not checksum and ones not in (1, 8) and samples < 1 << 16:
+            yield _Frame(offset, number, samples)
+
+
+@functools.cache
+def _checksum_table(polynomial: int, bits: int) -> list[int]:
+    table = []
+    for byte in range(256):
+        value = byte << bits - 8
+        for _ in range(8):
+            value = (value << 1 ^ polynomial * (value >> bits - 1)) % (1 << bits)
+        table.append(value)
+    return table
