@@ -49,7 +49,9 @@ class TrackCopy(contextlib.ExitStack):
         super().__init__()
         self._table = None
         if staged.rspecifier:
-            self._table = self.enter_context(Lookup(staged.rspecifier, MATRICES))
+            # A data directory is planned in sorted order.
+            table = Lookup(staged.rspecifier, MATRICES, called_sorted=True)
+            self._table = self.enter_context(table)
             self.enter_context(reporting_errors_as(staged.path))
             self._copy = self.enter_context(staged.path.open("xb"))
 

@@ -2,13 +2,23 @@
 
 import contextlib
 import logging
+import os
 import re
+from collections import OrderedDict
 from collections.abc import Callable, Generator, Iterator
 from typing import Generic, TypeVar
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io import limits, text
-from kaldi_nsgt.io.streams import Reader, from_bytes, is_standard, native, open_input
+from kaldi_nsgt.io.streams import (
+    Reader,
+    from_bytes,
+    is_command,
+    is_standard,
+    native,
+    open_input,
+    split_offset,
+)
 from kaldi_nsgt.io.tables import matrices
 from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.io.tables.specifiers import ReadSpecifier
@@ -84,42 +94,110 @@ def read_table(rspecifier: str, holder: Holder[T]) -> Generator[tuple[str, T], N
 class StreamByKey(Generic[T]):
     """Entries of a stream by key, each once. Those passed on the way wait in memory.
 
-    None wait while the keys are asked for in the stream's own order.
+    None wait while the keys are asked for in the stream's own order. `is_sorted` and
+    `called_sorted` are Kaldi's flags s and cs: with the first, the search for a key ends at a later
+    one; with the second, entries before the key are dropped.
     """
 
-    def __init__(self, entries: Iterator[tuple[str, T]]) -> None:
-        self._entries = entries
-        self._passed: dict[str, T] = {}
+    def __init__(
+        self,
+        entries: Iterator[tuple[str, T]],
+        name: str = "the archive",
+        is_sorted: bool = False,
+        called_sorted: bool = False,
+    ) -> None:
+        self._entries, self._name = entries, name
+        self._is_sorted, self._called_sorted = is_sorted, called_sorted
+        self._passed: OrderedDict[bytes, T] = OrderedDict()
+        self._latest = self._highest_dropped = b""  # keys are compared as bytes, as in Kaldi
+        self._relied_on_order = False
 
     def take(self, key: str) -> T | None:
-        while key not in self._passed and (entry := next(self._entries, None)):
-            self._passed[entry[0]] = entry[1]
-        return self._passed.pop(key, None)
+        wanted = text.encode(key)
+        self._drop_before(wanted)
+        while wanted not in self._passed:
+            # Only once a later entry waits, so that the stream's own order always works.
+            if self._is_sorted and self._latest > wanted and self._latest in self._passed:
+                self._relied_on_order = True
+                break
+            if (entry := self._next()) is None:
+                break
+            self._passed[self._latest] = entry[1]
+            if self._latest < wanted:
+                self._passed.move_to_end(self._latest, last=False)
+                self._drop_before(wanted)
+        return self._passed.pop(wanted, None)
+
+    def may_have_dropped(self, key: str) -> bool:
+        return (wanted := text.encode(key)) <= self._highest_dropped and wanted not in self._passed
+
+    def check_order(self) -> None:
+        """If a key was called absent on the strength of the order, read the rest to be sure."""
+        while self._relied_on_order and self._next():
+            pass
+
+    def _next(self) -> tuple[str, T] | None:
+        if entry := next(self._entries, None):
+            key = text.encode(entry[0])
+            if key < self._latest and self._relied_on_order:
+                raise InputError(
+                    f"{self._name} has the flag s, but is not sorted: {entry[0]} follows "
+                    f"{text.decode(self._latest)}; leave the flag out"
+                )
+            self._is_sorted, self._latest = self._is_sorted and key > self._latest, key
+        return entry
+
+    def _drop_before(self, wanted: bytes) -> None:
+        while self._called_sorted and self._passed and next(iter(self._passed)) < wanted:
+            self._highest_dropped = max(self._highest_dropped, self._passed.popitem(last=False)[0])
 
 
 class Lookup(Generic[T]):
-    """A table's entries by key, each once. An archive is read only as far as needed."""
+    """A table's entries by key, each once. An archive is read only as far as needed.
 
-    def __init__(self, rspecifier: str, holder: Holder[T]) -> None:
+    `called_sorted` is the caller's promise of what the flag cs says.
+    """
+
+    def __init__(self, rspecifier: str, holder: Holder[T], called_sorted: bool = False) -> None:
         self.rspecifier = rspecifier
         self._holder = holder
         self._specifier = specifier = ReadSpecifier.parse(rspecifier)
         self._script = read_script(specifier.name) if specifier.is_script else None
-        self._archive = read_table(rspecifier, holder)
-        self._by_key = StreamByKey(self._archive)
+        self._open(called_sorted or specifier.called_sorted)
 
     def take(self, key: str) -> T | None:
         if self._script is not None:
             with _tolerating(self._specifier.permissive, "Skipping an entry"):
                 return _load(key, self._script[key], self._holder) if key in self._script else None
             return None
+        if self._by_key.may_have_dropped(key):
+            self._read_again(key)
         return self._by_key.take(key)
 
     def __enter__(self) -> "Lookup[T]":
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
+        with contextlib.closing(self._archive):
+            if failure is None:
+                self._by_key.check_order()
+
+    def _open(self, called_sorted: bool) -> None:
+        self._archive = read_table(self.rspecifier, self._holder)
+        is_sorted = self._specifier.is_sorted
+        self._by_key = StreamByKey(self._archive, self.rspecifier, is_sorted, called_sorted)
+
+    def _read_again(self, key: str) -> None:
+        name = self._specifier.name
+        if not (is_command(name) or os.path.isfile(split_offset(name)[0])):
+            raise InputError(
+                f"{self.rspecifier} has the flag cs, but {key} is needed out of sorted order; "
+                "leave the flag out"
+            )
+        message = "Reading %s again: it has the flag cs, but %s is needed out of sorted order"
+        log.warning(message, self.rspecifier, key)
         self._archive.close()
+        self._open(called_sorted=False)
 
 
 @contextlib.contextmanager

@@ -14,13 +14,16 @@ class ReadSpecifier(NamedTuple):
     is_script: bool
     name: str
     permissive: bool = False
+    is_sorted: bool = False
+    called_sorted: bool = False  # whether keys will be asked for in sorted order
 
     @classmethod
     def parse(cls, text: str) -> "ReadSpecifier":
         kinds, flags, name = _split(text, "rspecifier", _READ_FLAGS, "scp:wav.scp or ark:-")
         if len(kinds) != 1:
             raise OptionError(f"the rspecifier {text!r} must have only one of ark and scp")
-        return cls(kinds == ["scp"], name, _switch(flags, "p", "np"))
+        switches = (_switch(flags, flag, f"n{flag}") for flag in ("p", "s", "cs"))
+        return cls(kinds == ["scp"], name, *switches)
 
 
 class WriteSpecifier(NamedTuple):
