@@ -90,9 +90,18 @@ def layout_of(stream: BinaryIO, data: Data) -> Layout | None:
     if width == 3 and data.block_bytes == 4 * data.channels:
         stream.seek(data.offset)
         encoding, width = _padded_encoding(stream, order, data.size), 4
-    extent = data.offset, data.size // (data.channels * width)
-    faults = data.missing_bytes, data.surplus_bytes, _second_header(stream, data)
-    return Layout(data.rate, data.channels, encoding, width, order, *extent, *faults)
+    return Layout(
+        data.rate,
+        data.channels,
+        encoding,
+        width,
+        order,
+        data.offset,
+        frames=data.size // (data.channels * width),
+        missing_bytes=data.missing_bytes,
+        surplus_bytes=data.surplus_bytes,
+        second_header=_second_header(stream, data),
+    )
 
 
 def archive_entry(stream: BinaryIO) -> Iterator[bytes]:
