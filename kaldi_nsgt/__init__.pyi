@@ -32,6 +32,8 @@ class _Nsgt(TypedDict, total=False):
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
     """Highest F0 that the tracker considers, in Hz."""
+    f0_gaps: Literal["linear", "tracked"]
+    """The tracker's F0 in weakly voiced frames, a straight line or the faint contour."""
     bandwidth: float
     """Equivalent rectangular bandwidth, in Hz."""
     filter_order: int
@@ -82,7 +84,9 @@ class _Nsgt(TypedDict, total=False):
     """Mix in MFCC's power spectrum: half of it in voiced frames, all in unvoiced ones."""
     f0_warp: float
     """Warp each utterance by (150 Hz / its median F0) to this power; 0 for none."""
-    preset: Literal["none", "robust"]
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. It brings the defaults of --preset=enhanced."""
+    preset: Literal["none", "robust", "enhanced"]
     """Other defaults, which given options override."""
 
 class _Phasegram(TypedDict, total=False):
@@ -110,6 +114,8 @@ class _Phasegram(TypedDict, total=False):
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
     """Highest F0 that the tracker considers, in Hz."""
+    f0_gaps: Literal["linear", "tracked"]
+    """The tracker's F0 in weakly voiced frames, a straight line or the faint contour."""
     bandwidth: float
     """Equivalent rectangular bandwidth, in Hz."""
     filter_order: int
@@ -150,6 +156,8 @@ class _F0(TypedDict, total=False):
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
     """Highest F0 that the tracker considers, in Hz."""
+    f0_gaps: Literal["linear", "tracked"]
+    """The tracker's F0 in weakly voiced frames, a straight line or the faint contour."""
 
 class _Gammatone(TypedDict, total=False):
     sample_frequency: float
@@ -246,6 +254,8 @@ class _Straight(TypedDict, total=False):
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
     """Highest F0 that the tracker considers, in Hz."""
+    f0_gaps: Literal["linear", "tracked"]
+    """The tracker's F0 in weakly voiced frames, a straight line or the faint contour."""
     round_to_power_of_two: bool
     """Round the FFT size up to a power of two."""
     preemphasis_coefficient: float
@@ -554,7 +564,9 @@ class _Mfcc(TypedDict, total=False):
     """Put the energy or C0 last, and scale C0 as HTK does."""
     raw_energy: bool
     """Take the energy before pre-emphasis and the window."""
-    preset: Literal["none", "robust"]
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. It brings the defaults of --preset=enhanced."""
+    preset: Literal["none", "robust", "enhanced"]
     """Other defaults, which given options override."""
 
 class _Any(TypedDict, total=False):
@@ -582,6 +594,8 @@ class _Any(TypedDict, total=False):
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
     """Highest F0 that the tracker considers, in Hz."""
+    f0_gaps: Literal["linear", "tracked"]
+    """The tracker's F0 in weakly voiced frames, a straight line or the faint contour."""
     bandwidth: float
     """Equivalent rectangular bandwidth, in Hz."""
     filter_order: int
@@ -632,7 +646,9 @@ class _Any(TypedDict, total=False):
     """Mix in MFCC's power spectrum: half of it in voiced frames, all in unvoiced ones."""
     f0_warp: float
     """Warp each utterance by (150 Hz / its median F0) to this power; 0 for none."""
-    preset: Literal["none", "robust"]
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. It brings the defaults of --preset=enhanced."""
+    preset: Literal["none", "robust", "enhanced"]
     """Other defaults, which given options override."""
     max_phase_freq: float
     """Upper edge of the phasegram, in Hz."""
@@ -694,6 +710,8 @@ class _PartTones(TypedDict, total=False):
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
     """Highest F0 that the tracker considers, in Hz."""
+    f0_gaps: Literal["linear", "tracked"]
+    """The tracker's F0 in weakly voiced frames, a straight line or the faint contour."""
     bandwidth: float
     """Equivalent rectangular bandwidth, in Hz."""
     filter_order: int

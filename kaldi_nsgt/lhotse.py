@@ -25,7 +25,7 @@ _DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse's di
 _USUAL_RATES = (16000, 8000, 48000)
 # Their bands are log powers after fixed filters, so those of independent sounds add.
 _ADDITIVE = ("mfcc", "gammatone", "teager")
-_UNMIXABLE = ("num_ceps", "subtract_mean", *COMPRESSION_STEPS)  # unless these options are zero
+_UNMIXABLE = ("num_ceps", "subtract_mean", "mask", *COMPRESSION_STEPS)  # unless these are off
 _LOG_POWER = {"integration": "power", "filter_bank": "uniform"}  # for the types that have a choice
 
 
@@ -87,7 +87,7 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
         # lhotse finds `mix` by the stored name alone, so mixable features need their own.
         values = vars(self.config)
         if self.config.feature_type in _ADDITIVE:
-            mixable = not any(values[name] for name in _UNMIXABLE)
+            mixable = not any(values.get(name) for name in _UNMIXABLE)
             mixable &= all(values.get(name, form) == form for name, form in _LOG_POWER.items())
             self.name = _registered_name(self.config.feature_type) + "-bands" * mixable
 
@@ -117,7 +117,7 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
             return torch.from_numpy(self.extract(_array(samples), sampling_rate)).to(self.device)
         options = self.config.options(sampling_rate)
         self._check_shift(options.frames)
-        self._warn_of_mixed_rates(sampling_rate)
+        self._warn_of_mixed_rates(options.frames.sample_frequency)
         with python_spelling():
             scaled = int16_scale(samples)
             features = front_end(self.config.feature_type)(scaled, sampling_rate, options)
@@ -160,7 +160,8 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
 
     def _check_storable(self, rate: float) -> None:
         """lhotse's own check of a manifest would fail, without naming a fix."""
-        if (target := self.config.sample_frequency) and not self._has_whole_shift(rate):
+        target = self.config.options(rate).frames.sample_frequency
+        if (self.config.sample_frequency or target != rate) and not self._has_whole_shift(rate):
             raise OptionError(
                 "lhotse stores features only if their shift is whole samples of the cut, and "
                 f"{1000 * self.frame_shift:g} ms at {rate:g} Hz is not; use "

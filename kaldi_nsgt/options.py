@@ -123,6 +123,11 @@ class Options:
         yield from ()
 
     @classmethod
+    def enforced(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """What replaces some of the completed `values`, so as to serve what they ask for."""
+        return {}
+
+    @classmethod
     def completed(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         """The given `values`, with those that they imply."""
         implied: dict[str, Any] = {}
@@ -138,7 +143,10 @@ class Options:
             if name not in declared:
                 raise OptionError(f"unknown option {name}{suggestion(name, declared)}")
         defaults = {name: declared[name].default for name in cls.REDECLARED}
-        return _made(cls, {**defaults, **cls.completed(values)}, {})
+        values = {**defaults, **cls.completed(values)}
+        for group in _groups(cls).values():
+            values |= group.enforced(values)
+        return _made(cls, values, {})
 
     @classmethod
     def picked_from(cls: type[Group], values: Mapping[str, Any]) -> Group:

@@ -19,6 +19,7 @@ from kaldi_nsgt.features.rasta import RastaOptions, modulation_filters
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.blocks import Blocks, joined
 from kaldi_nsgt.features.shared.cepstra import fourier_spectra
+from kaldi_nsgt.features.shared.compression import COMPRESSION_STEPS
 from kaldi_nsgt.features.shared.frames import WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions, usable_samples
 from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_in, track_pitch
@@ -34,6 +35,7 @@ HARMONIC_TYPES = ("nsgt", "phasegram")  # they share figure 1 of Tüske et al. (
 _RANGE_DB = 70
 _DECIBELS = 10 / math.log(10)  # for each unit of a natural log of power
 _UNVOICED_OPACITY = 0.15
+_NO_CLEANING: Values = {"mask": "", **dict.fromkeys(COMPRESSION_STEPS, 0)}
 _NO_BANDS = {
     "num_ceps": 0,
     "num_mel_bins": 3,
@@ -70,6 +72,8 @@ def draw(
     feature_type: str, samples: Floats, rate: int, f0: ArrayLike | None, values: Values, title: str
 ) -> "Figure":
     """The spectrogram with F0, and below it the features before their DCT."""
+    if cleans := _cleans(feature_type, values):  # the spectrogram too gets what a preset implies
+        values = {**values, **front_end(feature_type).options.picked_from(values).values()}
     view = ViewOptions.picked_from(values)
     frames, shift = view.frames, view.frames.shift_seconds
     utterance = Utterance(usable_samples(samples, rate, frames), frames, f0)
@@ -84,7 +88,10 @@ def draw(
     spectrogram = _spectrum_panel(
         "Spectrogram and F0", fourier_spectra(utterance.blocks(), view.window), view
     )
-    panels = [spectrogram, *_panels(feature_type, utterance, values, view, pitch)]
+    if cleans:
+        panels = [spectrogram, *_cleaning_panels(feature_type, utterance, values)]
+    else:
+        panels = [spectrogram, *_panels(feature_type, utterance, values, view, pitch)]
     figure = _figure(title, 0.6 + 2.5 * len(panels))
     axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     edges = times[0] - shift / 2, times[-1] + shift / 2
@@ -124,6 +131,28 @@ def draw_responses(options: RastaOptions) -> "Figure":
     axis.grid(alpha=0.3)
     axis.legend()
     return figure
+
+
+def _cleans(name: str, values: Values) -> bool:
+    """Whether the options turn on a step against noise. rasta's bands are shown filtered."""
+    options = front_end(name).options
+    completed, steps = options.completed(values), _NO_CLEANING.keys() & options.declared().keys()
+    return name != "rasta" and any(completed.get(step) for step in steps)
+
+
+def _cleaning_panels(name: str, utterance: Utterance, values: Values) -> list[Panel]:
+    """The bands as they come, the gains of the mask or the suppression, and the result."""
+    plain = {**values, "preset": "none"}
+    heard = _bands(name, utterance, {**plain, **_NO_CLEANING})
+    gained = _bands(name, utterance, {**plain, "power_law": 0, "trajectory_smoothing": 0})
+    gains = _band_panel(name, gained - heard, values).values
+    limits = {"cmap": "viridis", "vmin": min(gains.min(), -1), "vmax": 0}
+    result = _bands(name, utterance, values)
+    return [
+        _band_panel(name, heard, values)._replace(title="Noisy bands"),
+        Panel("Mask: the gain of each band", gains, "dB", limits),
+        Panel("Result: the compressed bands", result, "", {"cmap": "gray_r"}),
+    ]
 
 
 def _panels(

@@ -5,7 +5,7 @@ import pytest
 from kaldi_nsgt.features.registry import NAMES
 from tests.support.corpora import ROOT
 
-COMMON = "errors", "kernel_cache", "locking", "logs", "options"
+COMMON = "errors", "kernel_cache", "locking", "logs", "model_file", "options"
 BELOW = {
     "dsp": set(),
     "io": {"dsp"},

@@ -34,11 +34,11 @@ from kaldi_nsgt.io.text import parse_number
 from kaldi_nsgt.locking import exclusive_lock
 from kaldi_nsgt.options import Options, Value, option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.net_training import require_torch
 from kaldi_nsgt.transforms.tandem.options import (
     ARCHITECTURES,
     OutputOptions,
     TrainingOptions,
-    require_torch,
 )
 
 if TYPE_CHECKING:
@@ -264,7 +264,7 @@ def _warn_of_overridden_dynamics(earlier: Mapping[str, Value], later: Mapping[st
 def _net(name: str, flags: list[str], config: str, shared: dict[str, Value]) -> "Net":
     from kaldi_nsgt.evaluation.comparison import Net, System
 
-    require_torch()
+    require_torch("a tandem net")
     values = _values(parser_of("", NetOptions, TrainingOptions), [f"--architecture={name}", *flags])
     settings, options = NetOptions.picked_from(values), TrainingOptions.picked_from(values)
     usual = "hilbert --normalize=false" if options.has_bands else _BASELINE

@@ -26,7 +26,8 @@ class _Inputs(Options):
     def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
         idle: dict[str, str] = {}
         if values.get("f0"):
-            idle |= dict.fromkeys(("min_f0", "max_f0"), "with --f0, which replaces the tracker")
+            of_tracker = ("min_f0", "max_f0", "f0_gaps")
+            idle |= dict.fromkeys(of_tracker, "with --f0, which replaces the tracker")
         if values.get("vtln_map"):
             idle["vtln_warp"] = "with --vtln-map"
         elif "vtln_map" in values:  # a command without that option may find warps elsewhere

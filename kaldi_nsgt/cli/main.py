@@ -30,6 +30,7 @@ _COMMANDS = {
     "independence": "Measure how independent of the speaker features are",
     "train-tandem": "Train a tandem net on features and frame classes",
     "apply-tandem": "Features from a trained tandem net",
+    "train-mask": "Train or adapt the net that turns down noise and reverberation",
     "install-steps": "Put the local/ steps into a Kaldi recipe",
     "lhotse": "Run lhotse's command line with our extractors registered",
     "step": None,  # internal, for local/make_feats.sh

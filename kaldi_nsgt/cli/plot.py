@@ -32,6 +32,7 @@ _USAGE = """\
 Draw an utterance: its spectrogram with F0, and a front end's features before their DCT.
 Usage: kaldi-nsgt plot [--type <type>] [options] <audio-file|data-dir|wav-rspecifier> <picture.png>
    or: kaldi-nsgt plot --type rasta --responses [options] <picture.png>
+With --preset, it shows the noisy bands, the mask and the result.
 --sample-frequency defaults to the rate of the audio."""
 
 

@@ -17,7 +17,8 @@ from kaldi_nsgt.io.tables.reader import WORDS, read_table
 from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.labelled import read_labelled
-from kaldi_nsgt.transforms.tandem.options import TrainingOptions, require_torch
+from kaldi_nsgt.transforms.net_training import require_torch
+from kaldi_nsgt.transforms.tandem.options import TrainingOptions
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +54,7 @@ def _train(arguments: Arguments) -> None:
     else:
         log.warning("Without --utt2spk, validation holds out utterances, not speakers")
         speakers_of = _each_its_own
-    require_torch()
+    require_torch("a tandem net")
     from kaldi_nsgt.transforms.tandem.training import train
 
     with open_output(output) as stream:

@@ -57,9 +57,14 @@ def reverberation_time(room: str) -> float | None:
     return float(room[:-1]) if re.fullmatch(r"[0-9]*\.?[0-9]+s", room) else None
 
 
+def direct_sound(response: Doubles) -> int:
+    """The sample at which it arrives."""
+    return int(np.argmax(np.abs(response) >= _ONSET * np.abs(response).max()))
+
+
 def reverberated(speech: Doubles, response: Doubles) -> Doubles:
     """With the length, level and timing of `speech`, so that its alignments still hold."""
-    onset = int(np.argmax(np.abs(response) >= _ONSET * np.abs(response).max()))
+    onset = direct_sound(response)
     size = 1 << (len(speech) + len(response)).bit_length()
     offset = speech.mean()  # the recorder's, not a sound
     spectrum = np.fft.rfft(speech - offset, size) * np.fft.rfft(response, size)

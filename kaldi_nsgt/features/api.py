@@ -31,8 +31,13 @@ _remembered: Any = functools.lru_cache(maxsize=32, typed=True)(_checked)
 
 
 def _settings(group: type[Group], rate: float, options: dict[str, Any]) -> tuple[float, Group]:
-    """Plain numbers are checked once for all utterances. Text may name a file, which can change."""
-    plain = set(map(type, (rate, *options.values()))) <= {bool, int, float}
+    """Plain values are checked once for all utterances. Free text may name a file that changes."""
+    declared = group.declared()
+    plain = type(rate) in (int, float) and all(
+        type(value) in (bool, int, float)
+        or (type(value) is str and name in declared and value in declared[name].choices)
+        for name, value in options.items()
+    )
     return (_remembered if plain else _checked)(group, rate, **options)
 
 

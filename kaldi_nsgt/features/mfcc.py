@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.features.shared.bands import IntegrationOptions, MelOptions, mel_bands, mel_filters
-from kaldi_nsgt.features.shared.blocks import Blocks, Context
+from kaldi_nsgt.features.shared.blocks import Blocks, Context, forked
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra, fourier_spectra
 from kaldi_nsgt.features.shared.compression import CompressionOptions, compress, compress_magnitudes
 from kaldi_nsgt.features.shared.frames import WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.mask import MaskOptions, masked
 from kaldi_nsgt.features.shared.presets import PresetOptions
 from kaldi_nsgt.features.shared.source import Source
 
@@ -21,15 +22,19 @@ class MfccOptions(FrontEndOptions):
     mel: MelOptions
     compression: CompressionOptions
     cepstra: CepstrumOptions
+    mask: MaskOptions
     preset: PresetOptions
 
     def check(self) -> None:
+        self.mask.check_analysis(self)
         mel_filters(self.mel, self.window.fft_size, self.mel.vtln_warp)
 
 
 def analyse(source: Source, options: MfccOptions) -> Blocks:
     """(frames, bins): |FFT|², or |FFT|."""
     spectra = fourier_spectra(source.blocks(), options.window)
+    if options.mask.mask:
+        return masked(*forked(spectra), options.mask)
     if options.integration.of_magnitudes:
         return (block.holding(np.sqrt(block.values)) for block in spectra)
     return spectra
@@ -47,7 +52,7 @@ def dimension(options: MfccOptions) -> int:
 
 
 def context(options: MfccOptions, warp: float) -> Context:
-    return options.compression.context
+    return options.mask.context.then(options.compression.context)
 
 
 FRONT_END = FrontEnd(

@@ -35,11 +35,12 @@ from kaldi_nsgt.features.shared.banks import (
     power_on_bins,
     refuse_fourier_options,
 )
-from kaldi_nsgt.features.shared.blocks import Blocks, Context
+from kaldi_nsgt.features.shared.blocks import Blocks, Context, forked
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra
 from kaldi_nsgt.features.shared.compression import CompressionOptions, compress, compress_magnitudes
 from kaldi_nsgt.features.shared.frames import UTTERANCE_DC_HELP, WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.mask import MaskOptions, masked
 from kaldi_nsgt.features.shared.pitch import PitchOptions, track_pitch
 from kaldi_nsgt.features.shared.pitch_cues import PitchCueOptions, blend_with_fourier, with_f0_warp
 from kaldi_nsgt.features.shared.presets import PresetOptions
@@ -56,11 +57,13 @@ class NsgtOptions(FrontEndOptions):
     compression: CompressionOptions
     cepstra: CepstrumOptions
     cues: PitchCueOptions
+    mask: MaskOptions
     preset: PresetOptions
 
     REDECLARED: ClassVar = {"remove_dc_offset": UTTERANCE_DC_HELP}
 
     def check(self) -> None:
+        self.mask.check_analysis(self)
         of_magnitudes = self.integration.of_magnitudes
         self.cues.check_bands(self.mel, None if of_magnitudes else self.window)
         if of_magnitudes:
@@ -85,7 +88,11 @@ def analyse(source: Source, options: NsgtOptions) -> Blocks:
     if options.integration.of_magnitudes:
         return magnitudes(tones)  # section 4.1, as published
     spectra = power_on_bins(tones, options.filters, options.window)
-    return blend_with_fourier(spectra, options.cues, options.window)  # ours, and off by default
+    # The rest is ours, and off by default.
+    if not options.mask.mask:
+        return blend_with_fourier(spectra, options.cues, options.window)
+    spectra, guide = forked(spectra)
+    return masked(blend_with_fourier(spectra, options.cues, options.window), guide, options.mask)
 
 
 def finish(amplitudes: Blocks, warp: float, options: NsgtOptions) -> Blocks:
@@ -102,7 +109,8 @@ def dimension(options: NsgtOptions) -> int:
 
 
 def context(options: NsgtOptions, warp: float) -> Context:
-    return options.pitch.context.then(options.filters.context).then(options.compression.context)
+    spectra = options.pitch.context.then(options.filters.context)
+    return spectra.then(options.mask.context).then(options.compression.context)
 
 
 FRONT_END = FrontEnd(

@@ -21,6 +21,7 @@ OTHER_VALUES = {
     "filter_spacing": 100.0,
     "power_law": 0.2,
     "f0_warp": 0.5,
+    "mask": "enhanced",
     "trajectory_smoothing": 9.0,
 }
 # These act on other audio, or under a warp, which may come from a table.

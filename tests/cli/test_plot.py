@@ -92,3 +92,16 @@ def test_the_demo(tmp_path, _corpus, own):
     assert len(kaldi_read(f"scp:{scp}")) == 20
     assert matplotlib.image.imread(picture).std() > 0.1
     assert ("| nsgt " in said) == (not own)
+
+
+@pytest.mark.parametrize("name", ["nsgt", "mfcc"])
+@pytest.mark.parametrize("preset", ["robust", "enhanced"])
+def test_a_preset_shows_the_noisy_bands_the_mask_and_the_result(speech, name, preset):
+    noisy = np.float32(speech + np.random.default_rng(0).normal(0, 300, len(speech)))
+    figure = draw(name, noisy, 16000, None, {"preset": preset}, "")
+    _, heard, gains, result = (axis.images[0].get_array().T for axis in figure.axes if axis.images)
+    options = {"preset": preset, "num_ceps": 0}
+    np.testing.assert_allclose(result, compute(name, noisy / 32768, 16000, **options), atol=1e-4)
+    masked = compute(name, noisy / 32768, 16000, power_law=0, trajectory_smoothing=0, **options)
+    np.testing.assert_allclose(heard + gains, masked * 10 / np.log(10), atol=0.01)
+    assert gains.min() < -10 and gains.max() < 1e-3

@@ -188,3 +188,19 @@ def test_sliding_statistics_equal_their_definitions():
             assert sliding_maximum(levels, behind, ahead)[t] == window.max()
         pool = np.sort(np.repeat(levels[max(t - 3, 0) : t + 4], weights[max(t - 3, 0) : t + 4]))
         np.testing.assert_equal(medians[t], pool[(len(pool) - 1) // 2] if len(pool) else np.nan)
+
+
+@pytest.mark.parametrize("online", [False, True])
+def test_tracked_gaps_follow_a_syllable_that_is_too_faint_to_be_voiced(online):
+    loud, faint = vowel(np.full(6000, 150.0)), vowel(np.linspace(115, 100, 4000)) * 0.003
+    audio = np.r_[loud, np.zeros(1600), faint, np.zeros(1600), loud]
+    linear, tracked = (
+        kaldi_nsgt.compute("f0", audio, 16000, dither=0, f0_gaps=gaps, online=online)
+        for gaps in ("linear", "tracked")
+    )
+    frames = np.arange(50, 68)
+    truth = 115 - 15 * (200 + 160 * frames - 7600) / 4000
+    assert (linear[frames, 1] > 1.2 * truth).all()
+    np.testing.assert_allclose(tracked[frames, 1], truth, rtol=0.02)
+    np.testing.assert_array_equal(tracked[:, 0], linear[:, 0])
+    np.testing.assert_array_equal(*(track[linear[:, 0] >= 0.5] for track in (tracked, linear)))

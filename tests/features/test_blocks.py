@@ -13,6 +13,8 @@ TOLERANCES = {"nsgt": 1e-3, "gammatone": 1e-3, "phasegram": 1e-3, "hilbert": 1e-
 BANDS = {"nsgt", "gammatone", "phasegram"}
 VARIANTS = [
     ("nsgt", {"preset": "robust"}),
+    ("nsgt", {"preset": "enhanced"}),
+    ("mfcc", {"preset": "enhanced"}),
     ("straight", {"mode": "smooth"}),
     ("mfcc", {"raw_energy": False, "round_to_power_of_two": False}),
     ("moments", {"estimator": "inst-freq"}),

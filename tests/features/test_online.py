@@ -20,6 +20,9 @@ STREAMING = [name for name in NAMES if name != "hilbert"]
 VARIANTS = [
     ("nsgt", {"preset": "robust"}),
     ("mfcc", {"preset": "robust", "subtract_mean": True}),
+    ("nsgt", {"preset": "enhanced"}),
+    ("mfcc", {"preset": "enhanced", "num_mel_bins": 80, "num_ceps": 0}),
+    ("f0", {"f0_gaps": "tracked"}),
     ("nsgt", {"integration": "magnitude", "f0_warp": 0.3, "bandwidth": 30}),
     ("nsgt", {"frame_length": 10, "frame_shift": 35, "min_f0": 30}),
     ("nsgt", {"frame_length": 50, "frame_shift": 3.3}),
@@ -95,7 +98,14 @@ def test_short_streams(name, options, size, audio):
 
 @pytest.mark.parametrize(
     ("name", "options", "most"),
-    [("mfcc", {}, 0), ("nsgt", {}, 0.15), ("f0", {}, 0.15), ("nsgt", {"preset": "robust"}, 0.25)],
+    [
+        ("mfcc", {}, 0),
+        ("nsgt", {}, 0.15),
+        ("f0", {}, 0.15),
+        ("nsgt", {"preset": "robust"}, 0.25),
+        ("nsgt", {"preset": "enhanced"}, 0.25),
+        ("mfcc", {"preset": "enhanced"}, 0.25),
+    ],
 )
 def test_the_delay(name, options, most):
     assert OnlineExtractor(name, RATE, **options).delay <= most

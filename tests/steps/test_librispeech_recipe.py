@@ -59,11 +59,11 @@ def test_the_quick_run(data, tmp_path):
 
     assert "exp/embedded/" not in shell(run).stdout  # all is kept
     shutil.rmtree(tmp_path / "exp")  # the scores alone give RESULTS
-    shell(f"{run} --stage 4")
+    shell(f"{run} --stage 5")
     assert (tmp_path / "RESULTS").read_text() == results
     stored = tmp_path / "scores/robust.mono.test.json"
     stored.write_text(json.dumps({**json.loads(stored.read_text()), "data_digest": "other"}))
-    shell(f"{run} --stage 4")
+    shell(f"{run} --stage 5")
     assert "robust" not in (tmp_path / "RESULTS").read_text()
 
 

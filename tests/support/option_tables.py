@@ -10,6 +10,7 @@ from kaldi_nsgt.cli.apply_tandem import ApplyOptions
 from kaldi_nsgt.cli.compare import CompareOptions, NetOptions
 from kaldi_nsgt.cli.compute import ProgramOptions
 from kaldi_nsgt.cli.make_feats import RunOptions
+from kaldi_nsgt.cli.train_mask import MaterialOptions
 from kaldi_nsgt.cli.train_tandem import SpeakerOptions
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.extractor import InputOptions
@@ -21,6 +22,7 @@ from kaldi_nsgt.features.shared.frames import FrameOptions
 from kaldi_nsgt.features.shared.pitch import PitchOptions
 from kaldi_nsgt.options import value_text
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.mask.options import MaskTrainingOptions
 from kaldi_nsgt.transforms.tandem.options import TrainingOptions
 from tests.support.corpora import ROOT
 
@@ -34,6 +36,7 @@ SHARED = {
     "compare": [CompareOptions, RecogniserOptions],
     "compare-net": [NetOptions],
     "train-tandem": [TrainingOptions, SpeakerOptions],
+    "train-mask": [MaterialOptions, MaskTrainingOptions],
     "apply-tandem": [ApplyOptions],
     "dynamics": [DynamicsOptions],
 }

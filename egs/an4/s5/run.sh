@@ -21,7 +21,7 @@ stop_stage=8
 parse_options "$@"
 extras=eval,plot
 if given lhotse; then extras=eval,lhotse,plot; fi
-if runs_stage 6; then extras+=,tandem; fi
+if runs_stage 6 || runs_stage 7; then extras+=,tandem; fi
 if given dev; then work=${work:-$(dirname "$(realpath "$0")")/exp/dev}; fi
 gaussians='' iterations=24 bandwidths=(40 60 75 100 120) modes=(full adaptive smooth)
 if given quick; then gaussians=300 iterations=10 bandwidths=(75) modes=(adaptive); fi
@@ -182,12 +182,28 @@ if begin 6 "Kubo et al. and Tüske et al.: tandem nets"; then tandem_stage; fi
 
 pncc_features() { python local/make_pncc.py "$@"; }
 
-if begin 7 "the robust preset"; then
-  robust="--preset robust" narrow="--sample-frequency 8000 --allow-downsample=true"
-  declare -A variants=([mfcc]=mfcc [nsgt_robust]="nsgt $robust")
+rnnoise_features() {
+  python local/denoise.py "$1/audio" "$2"
+  make_feats "$1" "$1/audio" mfcc
+}
+
+adapted_mask() { kaldi-nsgt train-mask --hours 4 --use-gpu=false "$data/train" "$1/mask.npz"; }
+
+if begin 7 "the presets"; then
+  robust="--preset robust" enhanced="--preset enhanced"
+  narrow="--sample-frequency 8000 --allow-downsample=true"
+  both_trainings=(mfcc nsgt_robust nsgt_enhanced)
+  declare -A variants=([mfcc]=mfcc [nsgt_robust]="nsgt $robust" [nsgt_enhanced]="nsgt $enhanced")
   if ! given quick; then
     variants+=([mfcc_robust]="mfcc $robust" [nsgt_robust_unwarped]="nsgt $robust --f0-warp 0"
-      [mfcc_8k]="mfcc $narrow" [nsgt_robust_8k]="nsgt $robust $narrow")
+      [mfcc_8k]="mfcc $narrow" [nsgt_robust_8k]="nsgt $robust $narrow"
+      [nsgt_robust_online]="nsgt $robust --online=true" [mfcc_enhanced]="mfcc $enhanced"
+      [nsgt_enhanced_online]="nsgt $enhanced --online=true" [nsgt_enhanced_8k]="nsgt $enhanced $narrow"
+      [nsgt_adapted]="nsgt --mask $exp/mask_adapted/mask.npz")
+    start "$exp/mask_adapted" adapted_mask
+    finish
+    # shellcheck disable=SC2086 # a type with its flags
+    for name in "${both_trainings[@]}"; do extract "$name" train_multi ${variants[$name]}; done
   fi
   systems=("${!variants[@]}")
   # shellcheck disable=SC2086 # a type with its flags
@@ -198,8 +214,17 @@ if begin 7 "the robust preset"; then
   else
     echo "  The results leave out PNCC, which needs a full run and .venv/bin/pip install spafe"
   fi
+  if ! given quick && python -c 'import pyrnnoise' 2>/dev/null; then
+    for set in train test_noisy; do start "$feats/rnnoise/$set" rnnoise_features "$data/$set"; done
+    systems+=(rnnoise)
+  else
+    echo "  The results leave out RNNoise, which needs a full run and .venv/bin/pip install pyrnnoise"
+  fi
   finish
   for name in "${systems[@]}"; do recognise "$name" "$name"; done
+  if ! given quick; then
+    for name in "${both_trainings[@]}"; do recognise "${name}_multi" "$name" train_multi; done
+  fi
   finish
 fi
 

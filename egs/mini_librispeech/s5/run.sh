@@ -9,6 +9,7 @@ usage="Usage: $0 [options]
   --corpus <dir>    LibriSpeech, with train-clean-5/ and test-clean/ (downloaded otherwise)
   --noise <dir>     noise recordings (white, pink and brown noise otherwise)
   --rooms <dir>     room impulse responses (simulated ones otherwise)
+  --mask-noise <dir>  other noises, for training: stage 4 then makes the shipped mask anew
   --work <dir>      where data/, exp/, scores/ and RESULTS go (here; exp/quick for a quick run)
   --systems <list>  names from conf/systems, with commas (all)
   --models <list>   some of sat,sat_multi,tdnn,tdnn_multi (all that each system lists)
@@ -19,7 +20,7 @@ usage="Usage: $0 [options]
   --lm-weight <n>   in place of each model's default"
 # shellcheck source=/dev/null
 . "$(dirname "$(realpath "$0")")/../../common/recipe.sh"
-rooms='' systems='' models='' halves=dev,test stop_stage=3
+rooms='' systems='' models='' halves=dev,test mask_noise='' stop_stage=4
 parse_options "$@"
 [[ $halves =~ ^(dev|test|dev,test|test,dev)$ ]] || fail "--halves must be dev, test or dev,test"
 [[ $models =~ ^((sat|tdnn)(_multi)?(,|$))*$ ]] || fail "--models takes sat, sat_multi, tdnn and tdnn_multi"
@@ -29,7 +30,10 @@ if given quick; then
     corpus=$(realpath "$KALDI_NSGT_DATA/librispeech-sample")
   fi
 fi
-set_up "eval,librispeech${KALDI_ROOT:+,tandem}"
+[[ -z $mask_noise || $mask_noise != "$noise" ]] || fail "--mask-noise must not be the test's --noise"
+extras=eval,librispeech
+if [[ ${KALDI_ROOT-}$mask_noise ]]; then extras+=,tandem; fi
+set_up $extras
 settings="$corpus $noise $rooms ${switches[*]}${lm_weight:+ $lm_weight}"
 check_settings
 
@@ -94,5 +98,10 @@ corpus=${corpus:-$work/data/LibriSpeech}
 if begin 1 "data, with noisy and reverberant copies"; then prepare_data --rooms "$rooms"; fi
 if begin 2 "Gaussian mixtures"; then run_model "${acoustic_models[0]}"; fi
 if [[ $recogniser == kaldi ]] && begin 3 "the neural model"; then run_model tdnn; fi
-echo "Stage 4: results"
+if [[ $mask_noise ]] && begin 4 "the mask of --preset=enhanced, into $work/exp/mask.npz"; then
+  flags=(--config conf/mask.conf --noise "$mask_noise")
+  if given quick; then flags+=(--hours 0.1); fi
+  [[ -f $work/exp/mask.npz ]] || kaldi-nsgt train-mask "${flags[@]}" "$data/train" "$work/exp/mask.npz"
+fi
+echo "Stage 5: results"
 write_results

@@ -27,15 +27,15 @@ def search_lag(frame_rate: float) -> int:
 
 
 class OnlineSearch:
-    def __init__(self, frame_rate: float, min_f0: float, max_f0: float) -> None:
+    def __init__(self, frame_rate: float, min_f0: float, max_f0: float, weak: bool = False) -> None:
         self._range, self._lag, self._count = (min_f0, max_f0), search_lag(frame_rate), 0
         steps = math.ceil(search.STEPS_AN_OCTAVE * math.log2(max_f0 / min_f0)) + 1
         forgetting = math.exp(-1 / (search.TYPICAL_SECONDS * frame_rate))
         self._settings = *search.change_costs(frame_rate), forgetting, _FADING_DB / frame_rate
         self._state = (
-            np.zeros((2, CANDIDATES + 1)),  # the totals of the first and the second search
+            np.zeros((2 + weak, CANDIDATES + 1)),  # the totals of each search
             np.zeros((self._lag + 2, 3, CANDIDATES), np.float32),  # a ring of recent frames
-            np.zeros((self._lag + 2, CANDIDATES + 1), np.int8),  # and of their origins
+            np.zeros((self._lag + 2, 3, CANDIDATES + 1), np.int8),  # and of each search's origins
             np.zeros(steps),  # the histogram of the typical F0
             np.array([-math.inf, search.fallback_f0(min_f0, max_f0)]),
         )
@@ -80,20 +80,21 @@ def _search(
         decibels = search.decibels_of(energy[i])
         levels[_LOUDEST] = max(decibels, levels[_LOUDEST] - fading)
         unvoiced = search.unvoiced_cost(levels[_LOUDEST] - decibels)
-        for own in range(2):
+        for own in range(len(totals)):
+            unvoiced = search.WEAK_UNVOICED_COST if own == 2 else unvoiced
             paths = totals[own], before[_OCTAVE], here[_OCTAVE], costs[i], unvoiced, changes
-            search.extend_paths(*paths, extended, origins[t % ring])
+            search.extend_paths(*paths, extended, origins[t % ring, own])
             best = search.cheapest_state(extended)
             for state in range(CANDIDATES + 1):
                 totals[own, state] = extended[state] - extended[best]
             if own == 0:  # the first search gives the typical F0, and the second pays for straying
                 _add_stray_costs(costs[i], here, best, energy[i], histogram, forgetting)
         if t >= lag:
-            _decide(t - lag, t, totals[1], recent, origins, levels, out[done])
+            _decide(t - lag, t, totals, recent, origins, levels, out[done])
             done += 1
     newest = start + len(f0) - 1
     for row in range(done, len(out)):  # the end of the stream
-        _decide(first_decided + row, newest, totals[1], recent, origins, levels, out[row])
+        _decide(first_decided + row, newest, totals, recent, origins, levels, out[row])
 
 
 @helper
@@ -119,17 +120,18 @@ def _decide(
     levels: Doubles,
     out: Floats,
 ) -> None:
-    """Follow the cheapest path back from the newest frame."""
-    ring, state = len(recent), search.cheapest_state(totals)
+    """Follow the cheapest paths back from the newest frame: the second search's, and the last's."""
+    ring, last = len(recent), len(totals) - 1
+    state, weak = search.cheapest_state(totals[1]), search.cheapest_state(totals[last])
     target, distance = levels[_LAST_F0], 0
     for t in range(newest, frame, -1):
-        if state != CANDIDATES:
-            target, distance = recent[t % ring, _F0, state], t - frame
-        state = origins[t % ring, state]
+        if (chosen := weak if state == CANDIDATES else state) != CANDIDATES:
+            target, distance = recent[t % ring, _F0, chosen], t - frame
+        state, weak = origins[t % ring, 1, state], origins[t % ring, last, weak]
     own = recent[frame % ring]
-    if state == CANDIDATES:
-        out[0] = search.unvoiced_strength(own[_NCCF])
+    out[0] = search.unvoiced_strength(own[_NCCF]) if state == CANDIDATES else own[_NCCF, state]
+    if (chosen := weak if state == CANDIDATES else state) == CANDIDATES:
         levels[_LAST_F0] += (target - levels[_LAST_F0]) / (distance + 1)
     else:
-        out[0], levels[_LAST_F0] = own[_NCCF, state], own[_F0, state]
+        levels[_LAST_F0] = own[_F0, chosen]
     out[1] = levels[_LAST_F0]

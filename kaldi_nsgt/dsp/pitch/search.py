@@ -1,7 +1,8 @@
 """F0 tracking: the cheapest path through the NCCF's peaks, in the manner of RAPT.
 
 A first path gives the typical F0 around each frame. The second also pays for straying from that,
-which removes most octave errors in noise and in telephone speech.
+which removes most octave errors in noise and in telephone speech. If asked, a third path, for which
+"unvoiced" is dear, gives F0 where voicing is too weak for the second.
 """
 
 import math
@@ -29,7 +30,8 @@ _FREE_OCTAVES = 0.5
 _JUMP_COST = 1.2  # an octave between frames
 _VOICING_CHANGE_COST = 0.25
 _UNVOICED_COST = 0.55
-_QUIET_DISCOUNT = 0.02  # off that, for each dB below the quiet level: hum is periodic too
+WEAK_UNVOICED_COST = 0.85  # in the third search; chosen on LibriSpeech's train-clean-5
+_QUIET_DISCOUNT = 0.02  # off the unvoiced cost, a dB below the quiet level: hum is periodic too
 QUIET_DB = 25  # below the loudest frame nearby
 LOUDEST_SECONDS = 3.0
 TYPICAL_SECONDS = 1.0  # short, so that it follows a change of speaker
@@ -75,7 +77,10 @@ def fallback_f0(min_f0: float, max_f0: float) -> float:
     return min(max(FALLBACK_F0, min_f0), max_f0)
 
 
-def track(signal: Signal, grid: FrameGrid, rate: float, min_f0: float, max_f0: float) -> Pitch:
+def track(
+    signal: Signal, grid: FrameGrid, rate: float, min_f0: float, max_f0: float, weak: bool = False
+) -> Pitch:
+    """`weak` follows F0 through weak voicing, and leaves the strengths as they are."""
     f0, nccf, energy = find_candidates(signal, grid, rate, min_f0, max_f0)
     frame_rate = rate / grid.shift
     changes = change_costs(frame_rate)
@@ -84,6 +89,10 @@ def track(signal: Signal, grid: FrameGrid, rate: float, min_f0: float, max_f0: f
     path = _cheapest_path(costs, unvoiced_costs, octaves, *changes)
     _add_stray_costs(costs, octaves, nccf, energy, path, round(TYPICAL_SECONDS * frame_rate))
     strength, hertz = _along(_cheapest_path(costs, unvoiced_costs, octaves, *changes), f0, nccf)
+    if weak:
+        unvoiced_costs[:] = WEAK_UNVOICED_COST
+        path = _cheapest_path(costs, unvoiced_costs, octaves, *changes)
+        hertz = np.where(hertz > 0, hertz, _along(path, f0, nccf)[1])
     return Pitch(strength, without_gaps(hertz, fallback_f0(min_f0, max_f0)))
 
 

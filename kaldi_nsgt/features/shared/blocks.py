@@ -10,6 +10,7 @@ steps serve both:
   uses a running estimate.
 """
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
@@ -98,6 +99,42 @@ def with_neighbours(
             yield Block(block.source, grid, rows, block.is_last), slice(first, stop)
             rows, first = rows[max(stop - behind, 0) :], min(stop, behind)
             start += grid.size * grid.shift
+
+
+def forked(blocks: Blocks) -> tuple[Blocks, Blocks]:
+    """The same blocks for two branches of steps. Unlike itertools.tee, it keeps none too long."""
+    source = iter(blocks)
+    queues: tuple[deque[Block[Floats]], ...] = deque(), deque()
+
+    def branch(own: deque[Block[Floats]], other: deque[Block[Floats]]) -> Blocks:
+        while own or (block := next(source, None)):
+            if own:
+                yield own.popleft()
+            elif block:
+                other.append(block)
+                yield block
+
+    return branch(*queues), branch(*queues[::-1])
+
+
+def paired(early: Blocks, late: Blocks) -> Iterator[tuple[Block[Floats], Floats]]:
+    """Joins two branches: the frames of `early` wait for the values of `late` that go with them."""
+    waiting, values, pitch = iter(early), None, None
+    for other in late:
+        count = other.grid.size
+        # At least one block, so that both branches read near the same place in the audio.
+        for block in waiting:
+            values, pitch = _appended(values, block.values), _appended(pitch, block.pitch)
+            if values is not None and len(values) >= count:
+                break
+        assert values is not None
+        own_pitch, pitch = (None, None) if pitch is None else (pitch[:count], pitch[count:])
+        own, values = values[:count], values[count:]
+        yield Block(other.source, other.grid, own, other.is_last, own_pitch), other.values
+
+
+def _appended(rows: Floats | None, more: Floats | None) -> Floats | None:
+    return more if rows is None or more is None else np.concatenate((rows, more))
 
 
 class Delay:

@@ -26,6 +26,11 @@ class PitchOptions(Options):
     frames: FrameOptions
     min_f0: float = option(50.0, "Lowest F0 that the tracker considers, in Hz", F0_RANGE)
     max_f0: float = option(500.0, "Highest F0 that the tracker considers, in Hz", F0_RANGE)
+    f0_gaps: str = option(
+        "linear",
+        "The tracker's F0 in weakly voiced frames, a straight line or the faint contour",
+        choices=("linear", "tracked"),
+    )
 
     def check(self) -> None:
         if self.min_f0 >= self.max_f0:
@@ -37,6 +42,11 @@ class PitchOptions(Options):
     def f0_limit(self) -> float:
         """Leaves at least two harmonics below Nyquist."""
         return min(F0_RANGE[1], self.frames.sample_frequency / 5)
+
+    @property
+    def search(self) -> tuple[float, float, bool]:
+        """The range of F0, and whether to follow it through weak voicing."""
+        return self.min_f0, self.max_f0, self.f0_gaps == "tracked"
 
     @property
     def context(self) -> Context:
@@ -51,8 +61,7 @@ def track_pitch(source: Source, options: PitchOptions) -> Blocks:
     if frames.online:
         return _tracked_online(source, options)
     if source.given_f0 is None:
-        limits = options.min_f0, options.max_f0
-        pitch = track(source.samples, source.grid, frames.sample_frequency, *limits)
+        pitch = track(source.samples, source.grid, frames.sample_frequency, *options.search)
     else:
         pitch = _given_pitch(source.given_f0, source.grid.size, options.f0_limit)
     rows = np.empty((source.grid.size, 2), np.float32)
@@ -71,7 +80,7 @@ def pitch_in(rows: Floats) -> Pitch:
 
 def _tracked_online(source: Source, options: PitchOptions) -> Blocks:
     frames, limits = options.frames, (options.min_f0, options.max_f0)
-    search, delay = OnlineSearch(frames.frame_rate, *limits), Delay()
+    search, delay = OnlineSearch(frames.frame_rate, *options.search), Delay()
     for block in source.blocks():
         candidates = find_candidates(source.samples, block.grid, frames.sample_frequency, *limits)
         yield from delay.blocks(block, search.push(candidates, block.is_last))

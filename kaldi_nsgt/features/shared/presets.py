@@ -20,6 +20,19 @@ _PRESETS: dict[str, dict[str, Value]] = {
         "fourier_blend": True,
         "f0_warp": 0.22,
     },
+    "enhanced": {
+        "mask": "enhanced",
+        "allow_downsample": True,
+        "preemphasis_coefficient": 0.0,
+        "num_mel_bins": 32,
+        "use_energy": False,
+        "trajectory_smoothing": 5.0,
+        "power_law": 0.1,
+        "bandwidth": 50.0,
+        "f0_gaps": "tracked",
+        "fourier_blend": True,
+        "f0_warp": 0.22,
+    },
 }
 
 
@@ -29,7 +42,7 @@ class PresetOptions(Options):
 
     @classmethod
     def implied(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> dict[str, Any]:
-        name = str(values.get("preset"))
+        name = str(values.get("preset", "enhanced" if values.get("mask") else "none"))
         preset = _PRESETS.get(name, {})  # a wrong name is refused later
         own = {key: value for key, value in preset.items() if key in declared}
         if own and all(key in values and values[key] == declared[key].default for key in own):
@@ -38,7 +51,7 @@ class PresetOptions(Options):
                 f"--preset={name} would change nothing, because the plain defaults of {flags} are "
                 "given too; leave those out"
             )
-        return own
+        return own if "preset" in values or not own else {**own, "preset": name}
 
     @classmethod
     def thwarted(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:

@@ -9,14 +9,17 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.io.streams import open_input
 from kaldi_nsgt.io.tables.matrices import Matrix
-from kaldi_nsgt.io.tandem_file import model_bytes, read_model
+from kaldi_nsgt.model_file import ModelFormat
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.labelled import naming
 from kaldi_nsgt.transforms.tandem.inputs import tracks_of, windows_of
 from kaldi_nsgt.transforms.tandem.options import InputLayout
 
 _BLOCK_FRAMES = 256
+
+_FORMAT = ModelFormat("tandem.json", 1, "a model from kaldi-nsgt train-tandem")
 
 
 class Affine(NamedTuple):
@@ -81,11 +84,12 @@ class TandemNet:
         arrays = {"classes": self.classes, "mean": self.mean, "deviation": self.deviation}
         for name, layer in zip(_layer_names(self.layout), (*self.layers, self.klt), strict=True):
             arrays |= {f"{name}_weights": layer.weights, f"{name}_bias": layer.bias}
-        return model_bytes(header, arrays)  # type: ignore[arg-type]
+        return _FORMAT.to_bytes(header, arrays)  # type: ignore[arg-type]
 
     @classmethod
     def read(cls, rxfilename: str) -> "TandemNet":
-        header, arrays = read_model(rxfilename)
+        with open_input(rxfilename) as stream:
+            header, arrays = _FORMAT.parse(stream.read(), rxfilename)
         try:
             layout = InputLayout.of(header["layout"])
             dynamics = header["dynamics"] and DynamicsOptions.of(header["dynamics"])

@@ -1,11 +1,10 @@
 """The options of tandem nets. They stand apart so that --help needs no torch."""
 
-import importlib.util
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from kaldi_nsgt.errors import OptionError, UserError
+from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.options import Options, Value, option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 
@@ -79,8 +78,3 @@ class TrainingOptions(InputLayout):
 @dataclass(frozen=True)
 class OutputOptions(Options):
     dim: int = option(26, "Dimensions to keep after the KLT; 0 gives the log posteriors", (0, 1e6))
-
-
-def require_torch() -> None:
-    if not importlib.util.find_spec("torch"):
-        raise UserError("training a tandem net needs PyTorch: install kaldi_nsgt's 'tandem' extra")

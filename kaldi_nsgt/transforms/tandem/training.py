@@ -14,9 +14,10 @@ import torch
 from torch import Tensor, nn
 from tqdm import tqdm
 
-from kaldi_nsgt.errors import InputError, OptionError
+from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.labelled import Labelled
+from kaldi_nsgt.transforms.net_training import held_out_speakers, start_torch
 from kaldi_nsgt.transforms.tandem.inputs import has_frequencies
 from kaldi_nsgt.transforms.tandem.layers import BandNets, WholeNet
 from kaldi_nsgt.transforms.tandem.net import Affine, TandemNet
@@ -47,14 +48,14 @@ def train(
     dynamics: DynamicsOptions | None = None,
 ) -> Trained:
     """`dynamics` is only recorded: it is what has been done to the features."""
-    torch.set_num_threads(options.num_threads)
-    torch.manual_seed(options.seed)
+    device = start_torch(options.seed, options.num_threads, options.use_gpu)
     layout, utterances = _fitting_layout(
         InputLayout.picked_from(options.values()), iter(utterances)
     )
     with tempfile.TemporaryFile() as file:
         stored = TrainingFrames(file, utterances, layout)
-        trainer = _Trainer(stored, speakers_of([piece.key for piece in stored.pieces]), options)
+        speaker_of = speakers_of([piece.key for piece in stored.pieces])
+        trainer = _Trainer(stored, speaker_of, options, device)
         nets, _, tracks = stored.mean.shape
         module = WholeNet(nets, tracks * layout.width, len(stored.classes), options)
         if options.has_bands:
@@ -87,22 +88,21 @@ def _fitting_layout(
 
 class _Trainer:
     def __init__(
-        self, stored: TrainingFrames, speaker_of: dict[str, str], options: TrainingOptions
+        self,
+        stored: TrainingFrames,
+        speaker_of: dict[str, str],
+        options: TrainingOptions,
+        device: str,
     ) -> None:
-        self._stored, self._options = stored, options
+        self._stored, self._options, self._device = stored, options, device
         self._random = np.random.default_rng(options.seed)
-        self._device = "cuda" if options.use_gpu and torch.cuda.is_available() else "cpu"
-        speakers = sorted(set(speaker_of.values()))
-        if len(speakers) < 2:
-            raise InputError("validation needs a second speaker; or drop utt2spk to use utterances")
-        count = max(1, round(options.held_out * len(speakers)))
-        chosen = {speakers[i] for i in self._random.permutation(len(speakers))[:count]}
-        self.held_out = sorted(chosen)
+        self.held_out = held_out_speakers(speaker_of.values(), options.held_out, self._random)
+        chosen = set(self.held_out)
         self._training = [one for one in stored.pieces if speaker_of[one.key] not in chosen]
         self._validation = [one for one in stored.pieces if speaker_of[one.key] in chosen]
         log.info(
             "Training on the %s, with %d classes; %d of %d speakers are held out",
-            *(self._device, len(stored.classes), count, len(speakers)),
+            *(self._device, len(stored.classes), len(chosen), len(set(speaker_of.values()))),
         )
 
     def fit(self, title: str, module: nn.Module, halvings: int) -> float:

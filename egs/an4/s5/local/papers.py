@@ -389,7 +389,43 @@ TABLES = [
     Table(
         "Beyond the papers: the same speech at 8 kHz",
         "test_noisy",
-        {"mfcc_8k": "MFCC", "nsgt_robust_8k": "NSGT, robust"},
+        {"mfcc_8k": "MFCC", "nsgt_robust_8k": "NSGT, robust", "nsgt_enhanced_8k": "NSGT, enhanced"},
+        [],
+    ),
+    Table(
+        "Beyond the papers: --preset=robust on a stream",
+        "test_noisy",
+        {"nsgt_robust": "NSGT, robust", "nsgt_robust_online": "the same, online"},
+        [],
+    ),
+    Table(
+        "Beyond the papers: --preset=enhanced, with clean training",
+        "test_noisy",
+        {
+            "mfcc": "MFCC",
+            "nsgt_robust": "NSGT, robust",
+            "nsgt_enhanced": "NSGT, enhanced",
+            "nsgt_enhanced_online": "NSGT, enhanced, online",
+            "nsgt_adapted": "NSGT, mask adapted to AN4",
+            "mfcc_enhanced": "MFCC, enhanced",
+            "rnnoise": "RNNoise, then MFCC",
+        },
+        [
+            Claim("The mask beats the robust preset", "nsgt_enhanced", "nsgt_robust", "noisy"),
+            Claim("The pitch adds something", "nsgt_enhanced", "mfcc_enhanced", "noisy"),
+            Claim("Adapting adds something", "nsgt_adapted", "nsgt_enhanced", "noisy"),
+            Claim("A stream loses", "nsgt_enhanced", "nsgt_enhanced_online", "noisy"),
+            Claim("The mask beats RNNoise", "nsgt_enhanced", "rnnoise", "noisy"),
+        ],
+    ),
+    Table(
+        "Beyond the papers: the presets after multi-condition training",
+        "test_noisy",
+        {
+            "mfcc_multi": "MFCC",
+            "nsgt_robust_multi": "NSGT, robust",
+            "nsgt_enhanced_multi": "NSGT, enhanced",
+        },
         [],
     ),
 ]

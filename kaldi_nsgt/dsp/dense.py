@@ -1,0 +1,96 @@
+"""The layers of a small net over rows of frames.
+
+Unlike BLAS, this starts no threads, and a frame's result does not depend on the block it is in.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats, Integers
+from kaldi_nsgt.dsp.vector import simd
+from kaldi_nsgt.dsp.vector.jit import kernel
+from kaldi_nsgt.dsp.vector.simd import LANES
+
+# A tile of sums fills 12 of the 16 vector registers, and its weights and an input take the rest.
+_TILE_FRAMES, _TILE_VECTORS = 4, 3
+_TILE_OUTPUTS = _TILE_VECTORS * LANES
+NORM_FLOOR = 1e-5
+
+
+class Dense(NamedTuple):
+    panels: Floats  # (tiles, 1 + inputs, _TILE_OUTPUTS): the bias, then the weights
+    outputs: int
+
+    @classmethod
+    def of(cls, weights: Floats, bias: Floats) -> "Dense":
+        """From (outputs, inputs) and (outputs,)."""
+        rows = np.pad(np.column_stack((bias, weights)), ((0, -len(bias) % _TILE_OUTPUTS), (0, 0)))
+        panels = rows.reshape(-1, _TILE_OUTPUTS, rows.shape[1]).transpose(0, 2, 1)
+        return cls(np.ascontiguousarray(panels, np.float32), len(bias))
+
+    def __call__(self, rows: Floats) -> Floats:
+        """(frames, inputs) to (frames, outputs)."""
+        if rows.shape[1] + 1 != self.panels.shape[1]:
+            raise ValueError(f"expected {self.panels.shape[1] - 1} columns, not {rows.shape[1]}")
+        sums = _affine(np.ascontiguousarray(rows, np.float32), self.panels)
+        return sums[: len(rows), : self.outputs]
+
+
+@kernel
+def rectified_sums(rows: Floats, first: int, stop: int, offsets: Integers, taps: Floats) -> Floats:
+    """max(Σ taps[i] · rows[t + offsets[i]], 0) for t from `first` to `stop`, column by column.
+
+    It takes as many columns as `taps` has. Beyond the ends, the first and the last row repeat.
+    """
+    out = np.zeros((stop - first, taps.shape[1]), np.float32)
+    for t in range(first, stop):
+        sums = out[t - first]
+        for i in range(len(offsets)):
+            row, own = rows[min(max(t + offsets[i], 0), len(rows) - 1)], taps[i]
+            for k in range(len(sums)):
+                sums[k] += own[k] * row[k]
+        for k in range(len(sums)):
+            sums[k] = sums[k] if sums[k] > 0 else np.float32(0)
+    return out
+
+
+@kernel
+def normalised(rows: Floats) -> Floats:
+    """Each row over its root mean square."""
+    out = np.empty(rows.shape, np.float32)
+    for t in range(len(rows)):
+        squares = np.float32(0)
+        for k in range(rows.shape[1]):
+            squares += rows[t, k] * rows[t, k]
+        scale = np.float32(1 / math.sqrt(squares / rows.shape[1] + NORM_FLOOR))
+        for k in range(rows.shape[1]):
+            out[t, k] = rows[t, k] * scale
+    return out
+
+
+@kernel
+def _affine(rows: Floats, panels: Floats) -> Floats:
+    """Padded to whole tiles."""
+    frames, width = -(-len(rows) // _TILE_FRAMES) * _TILE_FRAMES, len(panels) * _TILE_OUTPUTS
+    out, sums = np.empty((frames, width), np.float32), simd.stack()
+    inputs, last, values = rows.shape[1], len(rows) - 1, rows.reshape(-1)
+    for tile in range(len(panels)):
+        bias = tile * panels.shape[1] * _TILE_VECTORS
+        for t in range(0, frames, _TILE_FRAMES):
+            for i in range(_TILE_FRAMES * _TILE_VECTORS):
+                simd.put(sums, i, simd.get(panels, bias + i % _TILE_VECTORS))
+            for k in range(inputs):
+                for row in range(_TILE_FRAMES):
+                    # An unsigned index spares numba's check for a negative one.
+                    value = values[np.uint64(min(t + row, last) * inputs + k)]
+                    for i in range(_TILE_VECTORS):
+                        term = value * simd.get(panels, bias + (k + 1) * _TILE_VECTORS + i)
+                        slot = row * _TILE_VECTORS + i
+                        simd.put(sums, slot, simd.get(sums, slot) + term)
+            for row in range(_TILE_FRAMES):
+                for i in range(_TILE_VECTORS):
+                    place = (t + row) * width + tile * _TILE_OUTPUTS + i * LANES
+                    simd.store(out, place, simd.get(sums, row * _TILE_VECTORS + i))
+    return out

@@ -1,0 +1,109 @@
+"""The weights of a mask net, and their file. docs/mask.md gives its layout."""
+
+import functools
+import itertools
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats, Integers
+from kaldi_nsgt.dsp.dense import Dense
+from kaldi_nsgt.errors import InputError, OptionError
+from kaldi_nsgt.model_file import Arrays, ModelFormat
+
+FORMAT = ModelFormat("mask.json", 1, "a model from kaldi-nsgt train-mask")
+SHIPPED = "enhanced"  # the name that --mask takes for the model in the package
+
+BANDS, NARROW_BANDS = 48, 36  # the net's own mel bands, up to 8 kHz and up to 4 kHz
+# The columns of its input. Switches are 1 or 0, and what a switch turns off is 0.
+SPECTRAL_INPUTS = slice(0, 3 * BANDS)
+PITCH_INPUTS = slice(SPECTRAL_INPUTS.stop, SPECTRAL_INPUTS.stop + NARROW_BANDS + 3)
+IS_WIDEBAND, IS_ONLINE, INPUTS = PITCH_INPUTS.stop, PITCH_INPUTS.stop + 1, PITCH_INPUTS.stop + 2
+LEAST_GAIN = 0.01  # on the amplitude
+ONLINE_DILATION = 2  # on a stream, layers that reach further see their own frame in place of later
+
+_MOST_BYTES = 1 << 26  # an archive given by mistake is not read whole
+_MOST_DILATION = 64
+
+
+class Layer(NamedTuple):
+    """With u = expand(h / its RMS): h[t] += mix(relu(taps · (u[t - d], u[t], u[t + d])))."""
+
+    dilation: int
+    expand: Dense
+    taps: Floats  # (3, units)
+    mix: Dense
+
+    def offsets(self, online: bool) -> Integers:
+        return np.array([-self.dilation, 0, frames_ahead(self.dilation, online)])
+
+
+def frames_ahead(dilation: int, online: bool) -> int:
+    return 0 if online and dilation > ONLINE_DILATION else dilation
+
+
+class MaskModel(NamedTuple):
+    first: Dense
+    layers: tuple[Layer, ...]
+    last: Dense
+    header: dict[str, Any]
+    arrays: Arrays  # as in the file
+
+    @classmethod
+    def parse(cls, content: bytes, name: str) -> "MaskModel":
+        header, arrays = FORMAT.parse(content, name)
+
+        def dense(part: str, inputs: int, outputs: int | None = None) -> Dense:
+            weights, bias = arrays[f"{part}.weight"], arrays[f"{part}.bias"]
+            if bias.shape != (outputs or len(bias),) or weights.shape != (len(bias), inputs):
+                raise ValueError
+            if not (len(bias) and np.isfinite(weights).all() and np.isfinite(bias).all()):
+                raise ValueError
+            return Dense.of(weights, bias)
+
+        try:
+            first, layers = dense("first", INPUTS), []
+            for number, dilation in zip(itertools.count(), header["dilations"]):
+                if type(dilation) is not int or not 1 <= dilation <= _MOST_DILATION:
+                    raise ValueError
+                expand = dense(f"expand.{number}", first.outputs)
+                taps = np.ascontiguousarray(arrays[f"taps.{number}"], np.float32)
+                if taps.shape != (3, expand.outputs) or not np.isfinite(taps).all():
+                    raise ValueError
+                mix = dense(f"mix.{number}", expand.outputs, first.outputs)
+                layers.append(Layer(dilation, expand, taps, mix))
+            if len(arrays) != 4 + 5 * len(layers):
+                raise ValueError
+            return cls(first, tuple(layers), dense("last", first.outputs, BANDS), header, arrays)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"{name} is damaged: its arrays do not make up a net") from None
+
+
+def read_mask(name: str, flag: str = "--mask") -> MaskModel:
+    """From the value of that option."""
+    if name == SHIPPED:
+        return _shipped()
+    try:
+        with open(name, "rb") as stream:
+            content = stream.read(
+                min(os.fstat(stream.fileno()).st_size or _MOST_BYTES, _MOST_BYTES)
+            )
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise OptionError(f"{flag}={name} cannot be read: {reason}") from None
+    try:
+        return _parsed(content, f"{flag}={name}")
+    except InputError as error:
+        raise OptionError(str(error)) from None
+
+
+@functools.cache
+def _shipped() -> MaskModel:
+    path = Path(__file__).with_name("enhanced.npz")
+    return MaskModel.parse(path.read_bytes(), str(path))
+
+
+# By content: a name, a size and a time stamp can all survive a rewrite.
+_parsed = functools.lru_cache(maxsize=4)(MaskModel.parse)

@@ -1,0 +1,1 @@
+"""Training the net of --mask. features/shared/mask.py applies it."""

@@ -1,0 +1,169 @@
+"""Training examples: clean speech in noise and rooms, and what the mask should leave of it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import soxr
+from numpy.random import Generator
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.features.nsgt import NsgtOptions
+from kaldi_nsgt.features.shared import mask, mask_model
+from kaldi_nsgt.features.shared.banks import harmonic_filters, power_on_bins
+from kaldi_nsgt.features.shared.mask import NARROW_RATE, WIDE_BINS, WIDE_RATE
+from kaldi_nsgt.features.shared.pitch import track_pitch
+from kaldi_nsgt.features.shared.source import Utterance
+from kaldi_nsgt.transforms.mask.clips import Clips
+from kaldi_nsgt.transforms.mask.noises import (
+    at_speed,
+    colour,
+    log_uniform,
+    random_noise,
+    unit_power,
+)
+from kaldi_nsgt.transforms.mask.options import MixtureOptions
+
+SAMPLES = 49152  # about three seconds, and quick to transform
+FRAMES = 305
+_TRANSFORM = 65536  # with room for a second of reverberation
+_QUIET_SHARE = 0.15  # of the mixtures have no added noise; twice that in rooms
+_EARLY_SECONDS = 0.012  # reflections count as speech with this time constant
+_ONLINE_SHARE, _PITCH_SHARE = 0.3, 0.6
+
+_ANALYSES = {
+    rate: NsgtOptions.of({"preset": "enhanced", "mask": "", "sample_frequency": rate})
+    for rate in (NARROW_RATE, WIDE_RATE)
+}
+
+
+class Material(NamedTuple):
+    speech: Clips
+    noises: Clips | None
+    rooms: Sequence[Floats]  # at 16 kHz, from the direct sound on
+
+
+class Mixture(NamedTuple):
+    """Power spectra of shape (FRAMES, bins)."""
+
+    noisy: Floats
+    clean: Floats
+    harmonic: Floats  # the noisy one, from the filters on the harmonics
+    pitch: Floats
+    is_in_room: bool
+
+
+class Example(NamedTuple):
+    inputs: Floats  # (FRAMES, INPUTS)
+    noisy: Floats  # (FRAMES, WIDE_BINS), relative to the mean of `clean`
+    clean: Floats
+    is_in_room: np.bool_
+
+
+def random_mixture(random: Generator, material: Material, options: MixtureOptions) -> Mixture:
+    clean, is_wideband = _speech(random, material.speech)
+    heard, is_in_room = clean, random.random() < options.room_share
+    if is_in_room:
+        heard, clean = _in_room(clean, _room(random, material.rooms))
+    level = heard.std() or 1
+    if random.random() > _QUIET_SHARE * (1 + is_in_room):
+        snr = random.uniform(options.min_snr, options.max_snr) + 4 * is_in_room
+        noise = random_noise(random, SAMPLES, material.noises, material.speech)
+        heard = heard + noise * np.float32(level * 10 ** (-snr / 20))
+    gain = np.float32(log_uniform(random, 150, 6000) / level)  # the dither stays as it is
+    rate = WIDE_RATE if is_wideband and random.random() >= options.narrowband_share else NARROW_RATE
+    if rate == NARROW_RATE:
+        heard, clean = (soxr.resample(one, WIDE_RATE, rate, "MQ") for one in (heard, clean))
+    return Mixture(*_analysed(heard * gain, clean * gain, _ANALYSES[rate]), is_in_room)
+
+
+def random_example(random: Generator, mixture: Mixture, pitch_inputs: bool) -> Example:
+    """Through a random channel, in one of the forms that the net serves."""
+    bins = mixture.noisy.shape[1]
+    channel = _channel(random)[:bins]
+    noisy, clean = mixture.noisy * channel, mixture.clean * channel
+    has_pitch, online = random.random(2) < (_PITCH_SHARE * pitch_inputs, _ONLINE_SHARE)
+    harmonic = mixture.harmonic * channel if has_pitch else noisy
+    rows = mask.frame_values(noisy, harmonic, mixture.pitch if has_pitch else None)
+    inputs = mask.in_surroundings(rows, slice(0, FRAMES), bool(online))
+    assert inputs.shape == (FRAMES, mask_model.INPUTS)
+    spectra = np.zeros((2, FRAMES, WIDE_BINS), np.float32)
+    level = np.float32(max(clean.mean(), noisy.mean() * 1e-3))
+    spectra[0, :, :bins], spectra[1, :, :bins] = noisy / level, clean / level
+    return Example(inputs, spectra[0], spectra[1], np.bool_(mixture.is_in_room))
+
+
+def _speech(random: Generator, speech: Clips) -> tuple[Floats, bool]:
+    """At another speed, which makes other voices. Short utterances follow each other."""
+    speed = log_uniform(random, 0.85, 1.2) if random.random() < 0.8 else 1
+    size, done, is_wideband = int(SAMPLES * speed) + 8, 0, True
+    samples = np.zeros(size, np.float32)
+    if random.random() < 0.25:  # read speech has few long pauses
+        done = int(random.integers(size // 2))
+    while done < size - WIDE_RATE // 2:
+        clip = speech.draw(random)
+        spare = 0 if done and random.random() < 0.5 else max(clip.size - (size - done), 0)
+        part = speech.store.read(clip, int(random.integers(spare + 1)), size - done)
+        samples[done : done + len(part)] = unit_power(part)
+        done, is_wideband = done + len(part), is_wideband and clip.is_wideband
+    if speed != 1:
+        samples = soxr.resample(samples, speed * WIDE_RATE, WIDE_RATE, "MQ")
+    return samples[:SAMPLES], is_wideband
+
+
+def _room(random: Generator, measured: Sequence[Floats]) -> Floats:
+    """A measured response, or a direct sound, some echoes, and a tail that dulls as it decays."""
+    if measured and random.random() < 0.6:
+        response = measured[int(random.integers(len(measured)))]
+        return at_speed(response, log_uniform(random, 0.85, 1.2))[: _TRANSFORM - SAMPLES]
+    seconds, size = log_uniform(random, 0.2, 1.4), _TRANSFORM - SAMPLES
+    times = np.arange(size, dtype=np.float32) / WIDE_RATE
+    white = scipy.fft.rfft(random.standard_normal(size, np.float32))
+    white *= colour(random, len(white), 4, 3)
+    hertz, tail = np.linspace(0, WIDE_RATE / 2, len(white)), np.zeros(size, np.float32)
+    lengths = random.uniform(0.8, 1.4), 1, random.uniform(0.4, 1)
+    for band, length in zip(np.eye(3), lengths, strict=True):
+        part = scipy.fft.irfft(white * np.interp(hertz, (150, 1000, 7000), band).astype(np.float32))
+        tail += part * 10 ** np.maximum(-3 * times / (seconds * length), -8)
+    tail *= np.minimum(times / log_uniform(random, 0.002, 0.04), 1)
+    response = tail / np.linalg.norm(tail)
+    delays = random.integers(20, 900, random.integers(12))
+    response[delays] += random.normal(0, 0.2, len(delays)) * 10 ** (-3 * times[delays] / seconds)
+    response[0] = 10 ** (random.uniform(-16, 6) / 20)
+    return response
+
+
+def _in_room(speech: Floats, response: Floats) -> tuple[Floats, Floats]:
+    """The speech as it is heard, and its early part alone."""
+    times = np.arange(len(response), dtype=np.float32) / WIDE_RATE
+    early = response * np.exp(-np.minimum(times / _EARLY_SECONDS, 30))
+    spectrum = scipy.fft.rfft(speech, _TRANSFORM)
+    heard, clean = (
+        scipy.fft.irfft(spectrum * scipy.fft.rfft(one, _TRANSFORM))[:SAMPLES]
+        for one in (response, early)
+    )
+    return heard, clean
+
+
+def _analysed(
+    heard: Floats, clean: Floats, options: NsgtOptions
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The first fields of a `Mixture`, by the steps of features/nsgt.py."""
+    noisy, target = Utterance(heard, options.frames), Utterance(clean, options.frames)
+    tones = harmonic_filters(track_pitch(noisy, options.pitch), options.filters)
+    (block,) = power_on_bins(tones, options.filters, options.window)
+    assert block.pitch is not None
+    fourier, wanted = (options.window.power_spectra(u.samples, u.grid) for u in (noisy, target))
+    return fourier, wanted, block.values, block.pitch
+
+
+def _channel(random: Generator) -> Floats:
+    """A gain on the power: a microphone's colour, and at times a telephone's or codec's band."""
+    gains = np.square(colour(random, WIDE_BINS, 6, 5))
+    hertz = np.arange(1, WIDE_BINS + 1, dtype=np.float32) * (WIDE_RATE / 2 / WIDE_BINS)
+    if random.random() < 0.25:
+        gains *= 1e-4 + 1 / (1 + (random.uniform(60, 350) / hertz) ** 6)
+    if random.random() < 0.15:
+        gains *= 1e-5 + 1 / (1 + (hertz / random.uniform(3300, 7600)) ** 40)
+    return gains

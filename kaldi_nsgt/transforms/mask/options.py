@@ -1,0 +1,52 @@
+"""The options of mask training. They stand apart so that --help needs no torch."""
+
+from dataclasses import dataclass
+
+from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.options import Options, option
+
+
+@dataclass(frozen=True)
+class MixtureOptions(Options):
+    min_snr: float = option(-3.0, "Lowest signal-to-noise ratio of a mixture, in dB", (-30, 60))
+    max_snr: float = option(22.0, "Highest signal-to-noise ratio, in dB", (-30, 60))
+    room_share: float = option(0.4, "Share of the mixtures that are heard in a room", (0, 1))
+    narrowband_share: float = option(
+        0.15, "Share of the mixtures of wideband speech that are brought down to 8 kHz", (0, 1)
+    )
+
+    def check(self) -> None:
+        if self.min_snr > self.max_snr:
+            raise OptionError(f"--min-snr={self.min_snr:g} is above --max-snr={self.max_snr:g}")
+
+
+@dataclass(frozen=True)
+class MaskTrainingOptions(Options):
+    mixtures: MixtureOptions
+    hours: float = option(20.0, "Hours of mixtures to train on", (0.001, 1e6))
+    start_from: str = option(
+        "enhanced",
+        "Model to adapt: a file, 'enhanced' for the one that ships, or 'random' for a new net",
+    )
+    learning_rate: float = option(
+        0.0,
+        "Peak learning rate; 0 for 0.008 with a new net, and 0.002 to adapt",
+        (0, 1),
+    )
+    pitch_inputs: bool = option(
+        True, "Let the net learn from F0 and the harmonics' filters, which nsgt gives it"
+    )
+    held_out: float = option(0.1, "Share of the speakers that is kept for validation", (0.001, 0.5))
+    seed: int = option(
+        0, "Seed of the initial weights, the held-out speakers and the mixtures", (0, 2**31)
+    )
+    num_threads: int = option(1, "Number of threads", (1, 1024))
+    use_gpu: bool = option(True, "Train on a CUDA GPU, if there is one")
+
+    @property
+    def is_new(self) -> bool:
+        return self.start_from == "random"
+
+    @property
+    def peak_rate(self) -> float:
+        return self.learning_rate or (0.008 if self.is_new else 0.002)

@@ -1,0 +1,162 @@
+"""Training a mask on mixtures that are made as it goes."""
+
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+from tqdm import tqdm
+from tqdm.contrib.logging import logging_redirect_tqdm
+
+from kaldi_nsgt.errors import InputError, OptionError
+from kaldi_nsgt.features.shared import mask_model
+from kaldi_nsgt.io.atomic import write_file
+from kaldi_nsgt.model_file import ModelFormat
+from kaldi_nsgt.transforms.mask.clips import Clips
+from kaldi_nsgt.transforms.mask.mixtures import (
+    FRAMES,
+    Example,
+    Material,
+    random_example,
+    random_mixture,
+)
+from kaldi_nsgt.transforms.mask.net import MaskLoss, MaskNet
+from kaldi_nsgt.transforms.mask.optimiser import Muon
+from kaldi_nsgt.transforms.mask.options import MaskTrainingOptions
+from kaldi_nsgt.transforms.net_training import held_out_speakers, start_torch
+
+log = logging.getLogger(__name__)
+
+Batch = tuple[Tensor, ...]
+
+_CHECKPOINT = ModelFormat("checkpoint.json", 1, "a checkpoint of kaldi-nsgt train-mask")
+_BATCH = 16
+# Mixing costs as much as learning, so a round's mixtures are each used through several channels.
+_ROUND_MIXTURES, _USES = 96, 3
+_ROUND_STEPS = _ROUND_MIXTURES * _USES // _BATCH
+_ROUND_HOURS = _ROUND_MIXTURES * _USES * FRAMES / 100 / 3600
+_CHECKPOINT_ROUNDS = 5
+_VALIDATIONS, _MOST_VALIDATION_ROUNDS = 10, 2
+_WARM_UP, _COOL_DOWN = 0.02, 0.6  # shares of the steps, in which the rate rises and falls
+
+
+def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, digest: str) -> bytes:
+    """The model file. It goes on from `checkpoint`, if that is of the same options and `digest`.
+
+    A round's mixtures depend on the seed and its number alone, so stopping changes nothing.
+    """
+    device = start_torch(options.seed, options.num_threads, options.use_gpu)
+    start = None if options.is_new else mask_model.read_mask(options.start_from, "--start-from")
+    net = (MaskNet.of(start) if start else MaskNet()).to(device)
+    if not options.pitch_inputs:
+        net.forget_pitch()
+    material, held_out = _split(material, options)
+    log.info("Training on the %s", device)
+    rounds = math.ceil(options.hours / _ROUND_HOURS)
+    count = min(_MOST_VALIDATION_ROUNDS, rounds)
+    validation = _Validation(held_out, options, count, device)
+    before = validation.share_left(net)
+
+    optimiser, loss_of = Muon(net), MaskLoss().to(device)
+    state = dict(net.state_dict()) | {f"momentum.{k}": v for k, v in optimiser.momenta.items()}
+    settings = {**options.values(), "data": digest, "num_threads": None, "use_gpu": None}
+    done = _resume(checkpoint, settings, state)
+    progress = tqdm(range(done, rounds), "Training", rounds, False, initial=done, disable=None)
+    with logging_redirect_tqdm([logging.getLogger("kaldi_nsgt")]):
+        for number in progress:
+            batches = _batches((options.seed, 1, number), material, options, _USES, device)
+            for step, (inputs, *targets) in enumerate(batches, number * _ROUND_STEPS):
+                loss = loss_of(net(inputs), *targets)
+                if not loss.isfinite():
+                    raise OptionError("training diverged; lower --learning-rate")
+                loss.backward()
+                optimiser.step(options.peak_rate * _rate_at((step + 0.5) / rounds / _ROUND_STEPS))
+            done = number + 1
+            if done % _CHECKPOINT_ROUNDS == 0:
+                arrays = {name: one.cpu().numpy() for name, one in state.items()}
+                header = {"settings": settings, "rounds": done}
+                write_file(checkpoint, _CHECKPOINT.to_bytes(header, arrays))
+            if done < rounds and done % max(rounds // _VALIDATIONS, _CHECKPOINT_ROUNDS) == 0:
+                hours, left = done * _ROUND_HOURS, validation.share_left(net)
+                log.info("After %.1f hours, %.2f%% of the held-out distortion is left", hours, left)
+
+    after = validation.share_left(net)
+    log.info("The mask leaves %.2f%% of the held-out distortion; at first, %.2f%%", after, before)
+    if after > before:
+        log.warning("The mask is worse than it was; raise --hours, or lower --learning-rate")
+    header = {"dilations": net.dilations, "held_out_distortion": round(after / 100, 4)}
+    return mask_model.FORMAT.to_bytes(header, net.arrays())
+
+
+def _split(material: Material, options: MaskTrainingOptions) -> tuple[Material, Material]:
+    """For training, and for validation."""
+    store, clips = material.speech.store, material.speech.clips
+    speakers, random = {clip.owner for clip in clips}, np.random.default_rng(options.seed)
+    chosen = set(held_out_speakers(speakers, options.held_out, random))
+    log.info("%d of %d speakers are held out", len(chosen), len(speakers))
+    training = Clips(store, [clip for clip in clips if clip.owner not in chosen])
+    validation = Clips(store, [clip for clip in clips if clip.owner in chosen])
+    return material._replace(speech=training), material._replace(speech=validation)
+
+
+def _batches(
+    seed: Sequence[int], material: Material, options: MaskTrainingOptions, uses: int, device: str
+) -> Iterator[Batch]:
+    random = np.random.default_rng(seed)
+    mixtures = [random_mixture(random, material, options.mixtures) for _ in range(_ROUND_MIXTURES)]
+    for _ in range(uses):
+        for chosen in random.permutation(len(mixtures)).reshape(-1, _BATCH):
+            examples: list[Example] = [
+                random_example(random, mixtures[i], options.pitch_inputs) for i in chosen
+            ]
+            fields = zip(*examples, strict=True)
+            yield tuple(torch.from_numpy(np.stack(field)).to(device) for field in fields)
+
+
+class _Validation:
+    """The same mixtures each time, of speakers that training never hears."""
+
+    def __init__(
+        self, material: Material, options: MaskTrainingOptions, rounds: int, device: str
+    ) -> None:
+        self._loss = MaskLoss().to(device)
+        self._batches = [
+            batch
+            for number in range(rounds)
+            for batch in _batches((options.seed, 0, number), material, options, 1, device)
+        ]
+        ones = torch.ones(_BATCH, FRAMES, mask_model.BANDS, device=device)
+        self._unmasked = sum(self._loss(ones, *targets).item() for _, *targets in self._batches)
+
+    @torch.no_grad()
+    def share_left(self, net: MaskNet) -> float:
+        """The loss, in percent of that without a mask."""
+        losses = (self._loss(net(inputs), *targets).item() for inputs, *targets in self._batches)
+        return 100 * sum(losses) / self._unmasked
+
+
+def _rate_at(progress: float) -> float:
+    return min(progress / _WARM_UP, 1, (1 - progress) / _COOL_DOWN)
+
+
+def _resume(path: Path, settings: Mapping[str, object], state: dict[str, Tensor]) -> int:
+    """Fills `state` from the checkpoint, and returns the rounds that are done."""
+    if not path.exists():
+        return 0
+    try:
+        header, arrays = _CHECKPOINT.parse(path.read_bytes(), str(path))
+        stored = header.get("settings", {})
+        changed = [name for name, value in settings.items() if stored.get(name) != value]
+        shapes = {name: array.shape for name, array in arrays.items()}
+        if changed or shapes != {name: one.shape for name, one in state.items()}:
+            what = ", ".join(name.replace("_", "-") for name in changed) or "layers"
+            raise InputError(f"{path} is of a run with other settings ({what})")
+    except InputError as error:
+        raise InputError(f"{error}; remove it to start afresh") from None
+    for name, one in state.items():
+        one.copy_(torch.tensor(arrays[name]))
+    log.info("Going on from %s, after %.1f hours", path, header["rounds"] * _ROUND_HOURS)
+    return int(header["rounds"])

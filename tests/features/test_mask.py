@@ -1,0 +1,176 @@
+"""--preset=enhanced and --mask. tests/transforms/test_mask_training.py compares with PyTorch."""
+
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soxr
+
+from kaldi_nsgt import compute
+from kaldi_nsgt.dsp.dense import Dense
+from kaldi_nsgt.dsp.resample import resampled
+from kaldi_nsgt.dsp.surroundings import floors_and_means
+from kaldi_nsgt.evaluation.rooms import reverberated, room_response
+from kaldi_nsgt.features.shared import mask_model
+from tests.support import corpora
+
+RATE = 16000
+SHIPPED = Path(mask_model.__file__).with_name("enhanced.npz")
+LOG_BANDS = {"num_ceps": 0, "power_law": 0, "trajectory_smoothing": 0, "dither": 0}
+both_types = pytest.mark.parametrize("name", ["nsgt", "mfcc"])
+
+
+def constant_mask(path, logits):
+    """A model whose gains are the same in every frame."""
+    model = mask_model.read_mask("enhanced")
+    last = {"last.weight": 0 * model.arrays["last.weight"], "last.bias": np.float32(logits)}
+    path.write_bytes(mask_model.FORMAT.to_bytes(model.header, {**model.arrays, **last}))
+    return str(path)
+
+
+def distortion(name, clean, heard, rate, **options):
+    """Of the cepstra less their means, relative to their variance."""
+    wanted, got = (compute(name, x, rate, subtract_mean=True, **options) for x in (clean, heard))
+    return np.mean(np.square(got - wanted).mean(axis=0) / wanted.var(axis=0))
+
+
+@pytest.mark.parametrize(("frames", "inputs", "outputs"), [(1, 1, 1), (7, 185, 50), (12, 9, 48)])
+def test_a_dense_layer(frames, inputs, outputs):
+    random = np.random.default_rng(0)
+    rows, weights = (random.standard_normal((n, inputs), np.float32) for n in (frames, outputs))
+    bias = random.standard_normal(outputs, np.float32)
+    np.testing.assert_allclose(Dense.of(weights, bias)(rows), rows @ weights.T + bias, atol=1e-4)
+
+
+def test_floors_and_means():
+    rows = np.random.default_rng(0).standard_normal((60, 5), np.float32)
+    floors, means = floors_and_means(rows, 25, 35, 19, 8)
+    for t in range(25, 35):
+        stretches = rows[t - 19 : t + 9].reshape(-1, 4, 5).mean(axis=1)
+        np.testing.assert_allclose(floors[t - 25], stretches.min(axis=0), atol=1e-6)
+        np.testing.assert_allclose(means[t - 25], stretches.mean(axis=0), atol=1e-6)
+
+
+@both_types
+@pytest.mark.parametrize("bands", [23, 80])
+def test_the_gains_reach_the_users_bands(name, bands, synthetic_speech, tmp_path):
+    low_pass = constant_mask(tmp_path / "mask", np.where(np.arange(48) < 24, 0, -50))
+    options = {**LOG_BANDS, "preset": "enhanced", "num_mel_bins": bands}
+    options |= {"f0_warp": 0} if name == "nsgt" else {}
+    masked, plain = (
+        compute(name, synthetic_speech, RATE, mask=m, **options) for m in (low_pass, "")
+    )
+    gains = np.exp((masked - plain) / 2)
+    np.testing.assert_allclose(gains[:, : bands * 2 // 5], 0.505, rtol=1e-3)
+    np.testing.assert_allclose(gains[:, bands * 3 // 5 :], 0.01, rtol=1e-3)
+
+
+@both_types
+@pytest.mark.parametrize("online", [False, True])
+@pytest.mark.parametrize("rate", [8000, 16000])
+def test_noise_changes_the_features_less(name, online, rate, real_speech, data):
+    noise = corpora.read_int16(data / "noise/city.wav")
+    pair = real_speech / 32768, corpora.with_noise(real_speech, noise, 5, "a")
+    clean, noisy = (soxr.resample(audio, RATE, rate) for audio in pair)
+    options = {"preset": "enhanced", "online": online}
+    with_mask = distortion(name, clean, noisy, rate, **options)
+    assert with_mask < 0.75 * distortion(name, clean, noisy, rate, mask="", **options)
+
+
+@both_types
+def test_a_room_changes_the_features_less(name, real_speech):
+    clean = real_speech / 32768
+    heard = reverberated(clean, room_response("0.7s", RATE))
+    with_mask = distortion(name, clean, heard, RATE, preset="enhanced")
+    assert with_mask < 0.9 * distortion(name, clean, heard, RATE, preset="enhanced", mask="")
+
+
+@both_types
+def test_the_recordings_gain_does_not_count(name, synthetic_speech):
+    loud, quiet = (
+        compute(name, synthetic_speech / scale, RATE, preset="enhanced", dither=0)
+        for scale in (32768, 327680)
+    )
+    np.testing.assert_allclose(quiet, loud, atol=0.02)
+
+
+@both_types
+@pytest.mark.parametrize(("rate", "served"), [(11025, 8000), (22050, 16000), (48000, 16000)])
+def test_other_rates_are_resampled(name, rate, served, synthetic_speech):
+    audio = soxr.resample(np.float32(synthetic_speech / 32768), RATE, rate)
+    options = {"preset": "enhanced", "dither": 0}
+    expected = compute(name, resampled(audio, rate, served), served, **options)
+    np.testing.assert_allclose(compute(name, audio, rate, **options), expected, atol=1e-3)
+
+
+@both_types
+@pytest.mark.parametrize("online", [False, True])
+def test_awkward_audio_gives_finite_features(name, online, speech):
+    chord = sum(np.sin(2 * np.pi * hertz * np.arange(RATE) / RATE) for hertz in (220, 277, 330)) / 3
+    gap = np.r_[speech[:8000], np.zeros(RATE), speech[8000:]] / 32768
+    for audio in (np.zeros(RATE), np.sign(gap), gap, chord, speech[4000:5600], speech[4000:4400]):
+        features = compute(name, audio, RATE, preset="enhanced", dither=0, online=online)
+        assert features.shape == (1 + (len(audio) - 400) // 160, 13)
+        assert np.isfinite(features).all()
+
+
+def test_kaldis_hires_config(speech):
+    hires = {"num_mel_bins": 40, "num_ceps": 40, "low_freq": 20, "high_freq": -400}
+    cepstra = compute("nsgt", speech, RATE, preset="enhanced", cepstral_lifter=0, **hires)
+    bands = compute("nsgt", speech, RATE, preset="enhanced", **{**hires, "num_ceps": 0})
+    np.testing.assert_allclose(*(np.linalg.norm(x, axis=1) for x in (cepstra, bands)), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"frame_shift": 12.5}, "trained with frame_shift=10, and cannot serve 12.5"),
+        ({"frame_length": 20}, "frame_length=25"),
+        ({"preemphasis_coefficient": 0.97}, "preemphasis_coefficient=0"),
+        ({"bandwidth": 75}, "bandwidth=50"),
+        ({"integration": "magnitude"}, "integration=power"),
+        ({"sample_frequency": 6000}, "8 or 16 kHz"),
+        ({"mask": "absent.npz"}, "cannot be read: No such file"),
+    ],
+)
+def test_what_it_cannot_serve_is_refused(options, cause, speech):
+    with pytest.raises(ValueError, match=cause):
+        compute("nsgt", speech, RATE, preset="enhanced", **options)
+
+
+def test_a_file_brings_the_preset_and_is_read_anew(speech, tmp_path):
+    path = tmp_path / "mask"
+    path.write_bytes(SHIPPED.read_bytes())
+    expected = compute("nsgt", speech, RATE, preset="enhanced")
+    np.testing.assert_array_equal(compute("nsgt", speech, RATE, mask=str(path)), expected)
+    constant_mask(path, np.zeros(48))
+    assert not np.allclose(compute("nsgt", speech, RATE, mask=str(path)), expected, atol=0.1)
+
+
+def test_the_shipped_model_is_small_and_has_no_pickle():
+    assert SHIPPED.stat().st_size < 2_000_000
+    with np.load(SHIPPED, allow_pickle=False) as archive:
+        kinds = {archive[name].dtype for name in archive.files if name != "mask.json"}
+    assert kinds == {np.dtype("f2")}
+
+
+def test_a_damaged_file_gets_a_clear_error(speech, tmp_path):
+    content, model = SHIPPED.read_bytes(), mask_model.read_mask("enhanced")
+    write, pickled = mask_model.FORMAT.to_bytes, io.BytesIO(content)
+    with zipfile.ZipFile(pickled, "a") as archive, archive.open("object.npy", "w") as member:
+        np.save(member, np.array([{}]), allow_pickle=True)
+    for damaged, cause in (
+        (b"", "is not a model"),
+        (content[: len(content) // 2], "cut short or damaged"),
+        (content[:5000] + bytes([content[5000] ^ 1]) + content[5001:], "cut short or damaged"),
+        (pickled.getvalue(), "cut short or damaged"),
+        (write({**model.header, "format_version": 2}, model.arrays), "format version 2"),
+        (write({**model.header, "dilations": [1]}, model.arrays), "do not make up a net"),
+        (write(model.header, {**model.arrays, "last.bias": np.full(48, np.nan)}), "make up a net"),
+        (write(model.header, {**model.arrays, "taps.0": np.ones((3, 5))}), "make up a net"),
+    ):
+        (tmp_path / "mask").write_bytes(damaged)
+        with pytest.raises(ValueError, match=cause):
+            compute("mfcc", speech, RATE, mask=str(tmp_path / "mask"))

@@ -1,0 +1,131 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import torch
+
+from kaldi_nsgt import compute
+from kaldi_nsgt.features.nsgt import NsgtOptions
+from kaldi_nsgt.features.shared import mask, mask_model
+from kaldi_nsgt.features.shared.banks import harmonic_filters, power_on_bins
+from kaldi_nsgt.features.shared.blocks import joined, split
+from kaldi_nsgt.features.shared.pitch import track_pitch
+from kaldi_nsgt.features.shared.source import Utterance
+from kaldi_nsgt.transforms.mask import noises, training
+from kaldi_nsgt.transforms.mask.clips import Clips, ClipStore
+from kaldi_nsgt.transforms.mask.mixtures import SAMPLES, Material, random_mixture
+from kaldi_nsgt.transforms.mask.net import MaskNet
+from kaldi_nsgt.transforms.mask.options import MixtureOptions
+
+
+@pytest.fixture
+def small_rounds(monkeypatch):
+    """A round is then one step of a few seconds, and an hour."""
+    sizes = {"BATCH": 4, "ROUND_MIXTURES": 4, "USES": 1, "ROUND_STEPS": 1, "ROUND_HOURS": 1}
+    for name, size in {**sizes, "CHECKPOINT_ROUNDS": 2}.items():
+        monkeypatch.setattr(training, f"_{name}", size)
+
+
+@pytest.fixture(scope="module")
+def clips(synthetic_speech):
+    store = ClipStore()
+    store.add("a", np.float32(synthetic_speech), 16000)
+    return Clips(store, store.clips)
+
+
+@pytest.mark.parametrize("online", [False, True])
+def test_inference_equals_pytorch(online, synthetic_speech):
+    options = NsgtOptions.of({"preset": "enhanced"})
+    source = Utterance(np.float32(synthetic_speech), options.frames)
+    tones = harmonic_filters(track_pitch(source, options.pitch), options.filters)
+    bands = mask.net_bands(power_on_bins(tones, options.filters, options.window), options.window)
+    inputs, model = joined(mask.net_inputs(bands, online)), options.mask.model
+    gains = joined(mask.net_outputs(split(inputs, 7), model, online)).values
+    expected = MaskNet.of(model)(torch.from_numpy(inputs.values)[None])[0].detach()
+    assert gains.std() > 0.1
+    np.testing.assert_allclose(gains, expected, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("snr", [0, 10])
+def test_mixtures_have_their_snr(snr, clips):
+    options = MixtureOptions(min_snr=snr, max_snr=snr, room_share=0, narrowband_share=0)
+    random, material = np.random.default_rng(0), Material(clips, None, [])
+    mixtures = [random_mixture(random, material, options) for _ in range(12)]
+    excess = np.median([one.noisy.sum() / one.clean.sum() - 1 for one in mixtures])
+    assert -10 * np.log10(excess) == pytest.approx(snr, abs=1)
+
+
+def test_in_a_room_the_target_lacks_the_late_echo(clips):
+    echo = np.zeros(8000, np.float32)
+    echo[[0, 4000]] = 1
+    options = MixtureOptions(min_snr=60, max_snr=60, room_share=1, narrowband_share=0)
+    random, material = np.random.default_rng(1), Material(clips, None, [echo])
+    mixtures = [random_mixture(random, material, options) for _ in range(10)]
+    ratios = np.array([one.noisy.sum() / one.clean.sum() for one in mixtures])
+    assert (np.abs(ratios - 1.8) < 0.4).sum() >= 4  # the other rooms are simulated
+
+
+def test_noises_have_unit_power(clips):
+    random = np.random.default_rng(0)
+    for _ in range(60):
+        noise = noises.random_noise(random, SAMPLES, clips, clips)
+        assert (noise.shape, noise.dtype) == ((SAMPLES,), np.float32)
+        assert noise.std() == pytest.approx(1, abs=1e-3)
+
+
+def test_a_new_net_learns_and_its_file_works(cli, train, small_rounds, speech):
+    (train / "text").unlink()
+    random = np.random.default_rng(0)
+    Path("noises").mkdir()
+    soundfile.write("noises/hiss.flac", random.normal(0, 0.1, 9000), 44100)
+    soundfile.write("noises/silent.wav", np.zeros(9000), 16000)
+    soundfile.write("room.wav", random.normal(0, 0.1, 4000) * 0.999 ** np.arange(4000), 8000)
+    flags = "--start-from=random --hours=20 --noise=noises --rooms=room.wav --pitch-inputs=false"
+    done = cli("train-mask", *flags.split(), train, "mask")
+    assert done.status == 0, done.err
+    assert re.search("silent.wav: it is silent", done.err) and "1 of 5 speakers" in done.err
+    after, before = map(float, re.search(r"leaves ([\d.]+)%.* ([\d.]+)%", done.err).groups())
+    assert after < 0.85 * before
+    weights = mask_model.read_mask("mask").arrays["first.weight"]
+    assert not weights[:, mask_model.PITCH_INPUTS].any()
+    assert compute("nsgt", speech, 16000, mask="mask").shape == compute("nsgt", speech, 16000).shape
+
+
+def test_a_stopped_run_goes_on_to_the_same_file(cli, train, small_rounds, monkeypatch):
+    assert cli("train-mask", "--hours=3", train, "whole").status == 0
+    batches = training._batches
+
+    def stopping(seed, *rest):
+        if seed[1:] == (1, 2):
+            raise KeyboardInterrupt
+        return batches(seed, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(training, "_batches", stopping)
+        assert cli("train-mask", "--hours=3", train, "parts").status == 130
+    refused = cli("train-mask", "--hours=3", "--seed=1", train, "parts")
+    assert refused.status == 255 and "other settings (seed)" in refused.err
+    assert "Going on" in cli("train-mask", "--hours=3", train, "parts").err
+    assert Path("parts").read_bytes() == Path("whole").read_bytes()
+    assert not Path("parts.checkpoint").exists()
+    adapted, shipped = (
+        mask_model.read_mask(n).arrays["last.weight"] for n in ("whole", "enhanced")
+    )
+    assert 0 < np.abs(adapted - shipped).max() < 0.1 * np.abs(shipped).max()
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("--noise=absent data/train mask", "absent is no audio file"),
+        ("--start-from=data/train/text data/train mask", "--start-from=data/train/text is not a"),
+        ("--min-snr=30 data/train mask", "above --max-snr"),
+        ("data/train absent/mask", "No such file"),
+        ("data/train data", "is a folder"),
+    ],
+)
+def test_what_is_refused(cli, train, line, cause):
+    done = cli("train-mask", *line.split())
+    assert (done.status, cause in done.err) == (255, True), done.err
