@@ -569,7 +569,7 @@ class _Mfcc(TypedDict, total=False):
     preset: Literal["none", "robust", "enhanced"]
     """Other defaults, which given options override."""
 
-class _Any(TypedDict, total=False):
+class _Fbank(TypedDict, total=False):
     sample_frequency: float
     """Sample rate of the audio, in Hz."""
     allow_downsample: bool
@@ -586,6 +586,124 @@ class _Any(TypedDict, total=False):
     """Standard deviation of added noise, in 16-bit steps."""
     remove_dc_offset: bool
     """Subtract each frame's mean from its samples."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    round_to_power_of_two: bool
+    """Round the FFT size up to a power of two."""
+    preemphasis_coefficient: float
+    """Pre-emphasis coefficient."""
+    window_type: Literal["povey", "hamming", "hanning", "sine", "rectangular", "blackman"]
+    """Window."""
+    blackman_coeff: float
+    """Constant term of the Blackman window."""
+    low_freq: float
+    """Lower edge of the bands, in Hz."""
+    high_freq: float
+    """Upper edge of the bands, in Hz; if <= 0, added to Nyquist."""
+    vtln_warp: float
+    """VTLN warp factor."""
+    vtln_low: float
+    """Lower knee of the VTLN warp, in Hz."""
+    vtln_high: float
+    """Upper knee of the warp, in Hz; if < 0, added to Nyquist."""
+    num_mel_bins: int
+    """Number of mel bands."""
+    noise_suppression: float
+    """Largest attenuation of bands that hold only noise, in dB; 0 for none."""
+    trajectory_smoothing: float
+    """Standard deviation of a Gaussian that smooths each band along time, in ms; 0 for none."""
+    power_law: float
+    """Exponent that compresses the bands; 0 for the log."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. It brings the defaults of --preset=enhanced."""
+    preset: Literal["none", "robust", "enhanced"]
+    """Other defaults, which given options override."""
+    use_energy: bool
+    """Add the frame's log energy as the first column."""
+    energy_floor: float
+    """Lower limit of the energy."""
+    raw_energy: bool
+    """Take the energy before pre-emphasis and the window."""
+    htk_compat: bool
+    """Put the energy last."""
+    use_log_fbank: bool
+    """Take the log of the bands."""
+    use_power: bool
+    """Sum power in the bands; if false, magnitudes."""
+
+class _Pitch(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Has no effect: the tracker's band-pass always removes DC."""
+    subtract_mean: bool
+    """Subtract each feature's mean over the utterance."""
+    online: bool
+    """Compute as on a stream: running estimates replace values of the whole utterance."""
+    min_f0: float
+    """Lowest F0 that the tracker considers, in Hz."""
+    max_f0: float
+    """Highest F0 that the tracker considers, in Hz."""
+    f0_gaps: Literal["linear", "tracked"]
+    """The tracker's F0 in weakly voiced frames, a straight line or the faint contour."""
+    add_pov_feature: bool
+    """Give the warped voicing strength."""
+    add_normalized_log_pitch: bool
+    """Give log F0 less its mean around the frame."""
+    add_delta_pitch: bool
+    """Give the slope of log F0."""
+    add_raw_log_pitch: bool
+    """Give log F0."""
+    pov_scale: float
+    """Factor on the warped voicing strength."""
+    pov_offset: float
+    """Added to it after that."""
+    pitch_scale: float
+    """Factor on the normalised log F0."""
+    normalization_left_context: int
+    """Earlier frames in that mean."""
+    normalization_right_context: int
+    """Later frames in that mean, for which a stream must wait."""
+    delta_pitch_scale: float
+    """Factor on the slope."""
+    delta_window: int
+    """Frames on each side that give the slope."""
+    delta_pitch_noise_stddev: float
+    """Deviation of noise added to the slope, which is otherwise constant in gaps."""
+    delay: int
+    """Frames by which the features come late; their number stays."""
+
+class _Any(TypedDict, total=False):
+    sample_frequency: float
+    """Sample rate of the audio, in Hz."""
+    allow_downsample: bool
+    """Resample audio that has a higher rate."""
+    allow_upsample: bool
+    """Resample audio that has a lower rate."""
+    frame_length: float
+    """Frame length, in ms."""
+    frame_shift: float
+    """Frame shift, in ms."""
+    snip_edges: bool
+    """Keep only frames that fit within the audio. If false, there is one frame for each shift, and the audio is mirrored at its ends."""
+    dither: float
+    """Standard deviation of added noise, in 16-bit steps."""
+    remove_dc_offset: bool
+    """Has no effect: the tracker's band-pass always removes DC."""
     subtract_mean: bool
     """Subtract each feature's mean over the utterance."""
     online: bool
@@ -633,13 +751,13 @@ class _Any(TypedDict, total=False):
     num_ceps: int
     """Number of cepstra, with C0; 0 gives the log bands."""
     use_energy: bool
-    """Put the frame's log energy in place of C0."""
+    """Add the frame's log energy as the first column."""
     energy_floor: float
     """Lower limit of the energy."""
     cepstral_lifter: float
     """Liftering constant; 0 for none."""
     htk_compat: bool
-    """Put the energy or C0 last, and scale C0 as HTK does."""
+    """Put the energy last."""
     raw_energy: bool
     """Take the energy before pre-emphasis and the window."""
     fourier_blend: bool
@@ -684,6 +802,36 @@ class _Any(TypedDict, total=False):
     """How inst-freq is measured."""
     append_ceps: int
     """Number of MFCC to append, from C0 on."""
+    use_log_fbank: bool
+    """Take the log of the bands."""
+    use_power: bool
+    """Sum power in the bands; if false, magnitudes."""
+    add_pov_feature: bool
+    """Give the warped voicing strength."""
+    add_normalized_log_pitch: bool
+    """Give log F0 less its mean around the frame."""
+    add_delta_pitch: bool
+    """Give the slope of log F0."""
+    add_raw_log_pitch: bool
+    """Give log F0."""
+    pov_scale: float
+    """Factor on the warped voicing strength."""
+    pov_offset: float
+    """Added to it after that."""
+    pitch_scale: float
+    """Factor on the normalised log F0."""
+    normalization_left_context: int
+    """Earlier frames in that mean."""
+    normalization_right_context: int
+    """Later frames in that mean, for which a stream must wait."""
+    delta_pitch_scale: float
+    """Factor on the slope."""
+    delta_window: int
+    """Frames on each side that give the slope."""
+    delta_pitch_noise_stddev: float
+    """Deviation of noise added to the slope, which is otherwise constant in gaps."""
+    delay: int
+    """Frames by which the features come late; their number stays."""
 
 class _PartTones(TypedDict, total=False):
     sample_frequency: float
@@ -730,7 +878,8 @@ def compute(
     """Compute the features of one utterance.
 
     Args:
-        feature_type: The front end, such as "nsgt", "phasegram", "f0" or "mfcc".
+        feature_type: The front end, such as "nsgt", "phasegram", "f0" or "mfcc", or several
+            side by side, as in "fbank + pitch".
         samples: One channel, of shape (N,), (1, N) or (N, 1). Integers are at their type's full
             scale, and floats at ±1.
         sample_rate: In Hz.
@@ -820,6 +969,22 @@ def compute(
 ) -> NDArray[np.float32]: ...
 @overload
 def compute(
+    feature_type: Literal["fbank"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Fbank],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
+    feature_type: Literal["pitch"],
+    samples: ArrayLike,
+    sample_rate: float,
+    f0: ArrayLike | None = None,
+    **options: Unpack[_Pitch],
+) -> NDArray[np.float32]: ...
+@overload
+def compute(
     feature_type: str,
     samples: ArrayLike,
     sample_rate: float,
@@ -893,6 +1058,14 @@ class OnlineExtractor:
     @overload
     def __init__(
         self, feature_type: Literal["mfcc"], sample_rate: float, **options: Unpack[_Mfcc]
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, feature_type: Literal["fbank"], sample_rate: float, **options: Unpack[_Fbank]
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, feature_type: Literal["pitch"], sample_rate: float, **options: Unpack[_Pitch]
     ) -> None: ...
     @overload
     def __init__(self, feature_type: str, sample_rate: float, **options: Unpack[_Any]) -> None: ...

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,15 +18,21 @@ from kaldi_nsgt.features.shared.compression import COMPRESSION_STEPS
 from kaldi_nsgt.features.shared.frames import FrameOptions
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
 from kaldi_nsgt.features.shared.samples import int16_scale
-from kaldi_nsgt.options import ineffective, suggestion
+from kaldi_nsgt.options import ineffective
 
 _FORMAT_VERSION = 1
 _DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse's differ from Kaldi's
 _USUAL_RATES = (16000, 8000, 48000)
 # Their bands are log powers after fixed filters, so those of independent sounds add.
-_ADDITIVE = ("mfcc", "gammatone", "teager")
+_ADDITIVE = ("mfcc", "fbank", "gammatone", "teager")
 _UNMIXABLE = ("num_ceps", "subtract_mean", "mask", *COMPRESSION_STEPS)  # unless these are off
-_LOG_POWER = {"integration": "power", "filter_bank": "uniform"}  # for the types that have a choice
+# For the types that have a choice.
+_LOG_POWER = {
+    "integration": "power",
+    "filter_bank": "uniform",
+    "use_power": True,
+    "use_log_fbank": True,
+}
 
 
 class _Config:
@@ -38,7 +44,12 @@ class _Config:
     snip_edges: bool
 
     def __post_init__(self) -> None:
-        # Without a rate, refuse now only what would fail at any usual one.
+        for name, value in self._checked_options().values().items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, value)  # as a plain value, which YAML can hold
+
+    def _checked_options(self) -> FrontEndOptions:
+        """Without a rate, refuse now only what would fail at any usual one."""
         errors = []
         for rate in _USUAL_RATES:
             try:
@@ -48,29 +59,32 @@ class _Config:
                 continue
             if options.frames.snip_edges:
                 raise OptionError("lhotse needs the frame count of snip_edges=False")
-            for name, value in options.values().items():  # as plain values, which YAML can hold
-                if getattr(self, name) is not None:
-                    object.__setattr__(self, name, value)
-            return
+            return options
         raise errors[0]
+
+    def _values(self) -> Mapping[str, Any]:
+        return vars(self)
 
     def options(self, sampling_rate: float) -> FrontEndOptions:
         rate = sampling_rate if self.sample_frequency is None else self.sample_frequency
+        values = {**self._values(), "sample_frequency": rate}
         with python_spelling():
-            return front_end(self.feature_type).options.of({**vars(self), "sample_frequency": rate})
+            return front_end(self.feature_type).options.of(values)
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "format_version": _FORMAT_VERSION}
+        return {**self._values(), "format_version": _FORMAT_VERSION}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "_Config":
         values = dict(data)
         if (version := values.pop("format_version", 1)) != _FORMAT_VERSION:
             raise OptionError(f"this config has format version {version}; upgrade kaldi_nsgt")
-        known = front_end(cls.feature_type).options.declared()
-        for name in values.keys() - known.keys():
-            raise OptionError(f"unknown option {name}{suggestion(name, known)}")
+        cls._refuse_unknown(values)
         return cls(**values)
+
+    @classmethod
+    def _refuse_unknown(cls, names: Iterable[str]) -> None:
+        front_end(cls.feature_type).options.refuse_unknown(names)
 
 
 class _Extractor(FeatureExtractor):  # type: ignore[misc]
@@ -86,9 +100,10 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
             raise OptionError(f"{type(self).__name__} takes a {self.config_type.__name__}")
         # lhotse finds `mix` by the stored name alone, so mixable features need their own.
         values = vars(self.config)
-        if self.config.feature_type in _ADDITIVE:
+        if self.config.feature_type in _ADDITIVE and not isinstance(self.config, JoinedConfig):
             mixable = not any(values.get(name) for name in _UNMIXABLE)
             mixable &= all(values.get(name, form) == form for name, form in _LOG_POWER.items())
+            mixable &= "num_ceps" in values or not values["use_energy"]
             self.name = _registered_name(self.config.feature_type) + "-bands" * mixable
 
     @property
@@ -213,7 +228,8 @@ class _LogPowerMixing:
 
 
 def _registered_name(feature_type: str) -> str:
-    return "kaldi-nsgt-mfcc" if feature_type == "mfcc" else feature_type  # lhotse has an "mfcc"
+    is_taken = feature_type in ("mfcc", "fbank")  # by lhotse's own
+    return f"kaldi-nsgt-{feature_type}" if is_taken else feature_type
 
 
 def _with_implied_values(start: Callable[..., None], feature_type: str) -> Callable[..., None]:
@@ -250,13 +266,62 @@ def _define(feature_type: str) -> list[type]:
         return [config, extractor]
 
     def start(self: _Extractor, settings: _Config | None = None) -> None:
-        extractor.__init__(self, settings or config(num_ceps=0))
+        extractor.__init__(
+            self, settings or config(**{"num_ceps": 0} if "num_ceps" in declared else {})
+        )
 
     members = {"name": f"{name}-bands", "__init__": start, **module}
     bands = register_extractor(type(f"_{title}Bands", (_LogPowerMixing, extractor), members))
     return [config, extractor, bands]
 
 
+@dataclasses.dataclass(frozen=True, init=False)
+class JoinedConfig(_Config):
+    """Several types side by side, as in JoinedConfig("fbank + pitch", num_mel_bins=80)."""
+
+    types: str
+    values: dict[str, Any]
+
+    def __init__(self, types: str = "fbank + pitch", **values: Any) -> None:
+        with python_spelling():
+            chosen = front_end(types)
+            chosen.options.refuse_unknown(values)
+        declared = chosen.options.declared()
+        values = {n: None if v is None else declared[n].checked(v) for n, v in values.items()}
+        object.__setattr__(self, "types", types)
+        object.__setattr__(self, "values", {**_DEFAULTS, **values})
+        self._checked_options()
+        for message in ineffective([chosen.options], values):
+            warnings.warn(with_keywords(message), stacklevel=2)
+
+    def __getattr__(self, name: str) -> Any:
+        """What `_Config` and `_Extractor` read as fields."""
+        if name == "feature_type":
+            return self.types
+        if name in FrameOptions.declared():
+            return self.values.get(name, FrameOptions.declared()[name].default)
+        raise AttributeError(name)
+
+    def _values(self) -> Mapping[str, Any]:
+        return self.values
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"types": self.types, **super().to_dict()}
+
+    @classmethod
+    def _refuse_unknown(cls, names: Iterable[str]) -> None:
+        """They depend on the types, so __init__ does it."""
+
+
+@register_extractor
+class Joined(_Extractor):
+    """Several types side by side, from one reading of the audio and one search for F0."""
+
+    name = "kaldi-nsgt-joined"
+    config_type = JoinedConfig
+
+
 _CLASSES = {defined.__name__: defined for name in NAMES for defined in _define(name)}
 globals().update(_CLASSES)
-__all__ = [name for name in _CLASSES if not name.startswith("_")]
+__all__ = ["Joined", "JoinedConfig"]
+__all__ += [name for name in _CLASSES if not name.startswith("_")]

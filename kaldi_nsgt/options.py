@@ -138,15 +138,20 @@ class Options:
     @classmethod
     def of(cls: type[Group], values: Mapping[str, Any]) -> Group:
         """From keywords that may be misspelt."""
+        cls.refuse_unknown(values)
         declared = cls.declared()
-        for name in values:
-            if name not in declared:
-                raise OptionError(f"unknown option {name}{suggestion(name, declared)}")
         defaults = {name: declared[name].default for name in cls.REDECLARED}
         values = {**defaults, **cls.completed(values)}
         for group in _groups(cls).values():
             values |= group.enforced(values)
         return _made(cls, values, {})
+
+    @classmethod
+    def refuse_unknown(cls, names: Iterable[str]) -> None:
+        declared = cls.declared()
+        for name in names:
+            if name not in declared:
+                raise OptionError(f"unknown option {name}{suggestion(name, declared)}")
 
     @classmethod
     def picked_from(cls: type[Group], values: Mapping[str, Any]) -> Group:
@@ -182,28 +187,44 @@ def ineffective(
 
     A saved config lists every option, so one at its default counts only if it was `typed`.
     """
-    declared, defaults = dict[str, Option](), dict[str, Any]()
-    for group in groups:
-        declared |= group.declared()
-        defaults |= {name: one.default for name, one in group.declared().items()}
-    kinds = dict.fromkeys(kind for group in groups for kind in _with_nested(group))
-    for kind in kinds:
-        defaults |= kind.implied(given, declared)
-    reasons: dict[str, str] = {}
-    for kind in kinds:
-        reasons = kind.idle({**defaults, **given}) | reasons
+    declared, defaults = _declared_and_defaults(groups, given)
+    reasons = idle_options(groups, given)
     messages = [
         f"{declared[name].flag} has no effect {reasons[name]}"
         for name in declared
         if name in reasons and name in given and (name in typed or given[name] != defaults[name])
     ]
+    kinds = _kinds(groups)
     return messages + [message for kind in kinds for message in kind.thwarted(given, declared)]
 
 
-def _with_nested(group: type[Options]) -> Iterator[type[Options]]:
+def idle_options(groups: Sequence[type[Options]], given: Mapping[str, Any]) -> dict[str, str]:
+    """The reasons from `Options.idle` of all these groups, and of those within them."""
+    values = {**_declared_and_defaults(groups, given)[1], **given}
+    reasons: dict[str, str] = {}
+    for kind in _kinds(groups):
+        reasons = kind.idle(values) | reasons
+    return reasons
+
+
+def _declared_and_defaults(
+    groups: Sequence[type[Options]], given: Mapping[str, Any]
+) -> tuple[dict[str, Option], dict[str, Any]]:
+    declared = {name: one for group in groups for name, one in group.declared().items()}
+    defaults = {name: one.default for name, one in declared.items()}
+    for kind in _kinds(groups):
+        defaults |= kind.implied(given, declared)
+    return declared, defaults
+
+
+def _kinds(groups: Sequence[type[Options]]) -> list[type[Options]]:
+    return list(dict.fromkeys(kind for group in groups for kind in with_nested(group)))
+
+
+def with_nested(group: type[Options]) -> Iterator[type[Options]]:
     yield group
     for nested in _groups(group).values():
-        yield from _with_nested(nested)
+        yield from with_nested(nested)
 
 
 def _made(group: type[Group], values: Mapping[str, Any], made: dict[type, Any]) -> Group:

@@ -35,6 +35,7 @@ HARMONIC_TYPES = ("nsgt", "phasegram")  # they share figure 1 of Tüske et al. (
 _RANGE_DB = 70
 _DECIBELS = 10 / math.log(10)  # for each unit of a natural log of power
 _UNVOICED_OPACITY = 0.15
+_LOG_BANDS: Values = {"num_ceps": 0, "use_energy": False, "use_log_fbank": True}
 _NO_CLEANING: Values = {"mask": "", **dict.fromkeys(COMPRESSION_STEPS, 0)}
 _NO_BANDS = {
     "num_ceps": 0,
@@ -173,6 +174,10 @@ def _panels(
     if name == "f0":
         return []
     bands = _bands(name, utterance, values)
+    if name == "pitch":
+        return [
+            _signed_panel("Pitch features, less their means", bands)._replace(row_name="column")
+        ]
     if name == "moments":
         frequencies, cepstra = np.hsplit(
             bands, [MomentsOptions.picked_from(values).mel.num_mel_bins]
@@ -198,7 +203,7 @@ def _panels(
 
 def _bands(name: str, utterance: Utterance, values: Values) -> Floats:
     chosen = front_end(name)
-    options = chosen.options.picked_from({**values, "num_ceps": 0})
+    options = chosen.options.picked_from({**values, **_LOG_BANDS})
     return joined(chosen.blocks(utterance, options, chosen.warp_of(options))).values
 
 
@@ -212,7 +217,8 @@ def _nsgt_panel(utterance: Utterance, values: Values, view: ViewOptions) -> Pane
 def _band_panel(name: str, bands: Floats, values: Values) -> Panel:
     if values.get("filter_bank") == "auditory":
         return Panel("Tenth roots of the auditory bands", bands, "", {"cmap": "gray_r"})
-    decibels = _DECIBELS * bands * (2 if values.get("integration") == "magnitude" else 1)
+    of_magnitudes = values.get("integration") == "magnitude" or not values.get("use_power", True)
+    decibels = _DECIBELS * bands * (2 if of_magnitudes else 1)
     return Panel(f"Log bands of {name}", decibels, "dB", _levels(decibels))
 
 

@@ -10,8 +10,14 @@ usage() {
 Usage: $0 --feat-type <type> [options] <data-dir> [<log-dir> [<feat-dir>]]
 <log-dir> defaults to <data-dir>/log, and <feat-dir> to <data-dir>/data.
 Options:
-  --feat-type <type>                   a type of kaldi-nsgt make-feats (nsgt)
-  --feat-config <file>                 or --mfcc-config (conf/<type>.conf, else conf/mfcc.conf)
+  --feat-type <type>                   a type of kaldi-nsgt make-feats, or several joined by + (nsgt)
+  --preset <name>                      enhanced or robust: for noise and rooms, on top of the config
+  --mask <file>                        a model from kaldi-nsgt train-mask, in place of enhanced's
+  --feat-config <file>                 or --mfcc-config or --fbank-config
+                                       (conf/<first type>.conf, else conf/mfcc.conf)
+  --pitch-config <file>                for a joined pitch (conf/pitch.conf, if there is one)
+  --pitch-postprocess-config <file>    likewise, of process-kaldi-pitch-feats
+  --paste-length-tolerance <n>         needless, since all types have the same frames
   --nj <n>                             number of jobs (4)
   --cmd <launcher>                     run.pl, or queue.pl or slurm.pl with options (run.pl)
   --compress <true|false>              (true)
@@ -25,8 +31,9 @@ END
 set_option() {
   local name=${1//-/_}
   case $name in
-    mfcc_config) name=feat_config ;;
-    feat_type | feat_config | nj | cmd) ;;
+    mfcc_config | fbank_config) name=feat_config ;;
+    feat_type | feat_config | preset | mask | nj | cmd) ;;
+    pitch_config | pitch_postprocess_config | paste_length_tolerance) ;;
     compress | write_utt2num_frames | write_utt2dur | recompute)
       [[ $2 == true || $2 == false ]] || fail "--$1 must be true or false, not '$2'" ;;
     *) fail "unknown option --$1; see --help" ;;
@@ -57,6 +64,7 @@ echo "$0 $*"
 [[ -f path.sh ]] && . ./path.sh
 
 feat_type=nsgt feat_config='' nj=4 cmd=run.pl
+preset='' mask='' pitch_config='' pitch_postprocess_config=''
 compress=true write_utt2num_frames=true write_utt2dur=true recompute=false
 
 positionals=()
@@ -72,8 +80,16 @@ read -ra launcher <<<"$cmd"
 command -v "${launcher[0]-}" >/dev/null ||
   fail "cannot find the launcher '$cmd'; without Kaldi, use kaldi-nsgt make-feats"
 
+feat_type=${feat_type// /}
+if [[ -z $pitch_config && $feat_type+ == *+pitch+* && -f conf/pitch.conf ]]; then
+  pitch_config=conf/pitch.conf
+fi
+flags=()
+for name in preset mask pitch_config pitch_postprocess_config; do
+  [[ -z ${!name} ]] || flags+=("--${name//_/-}=${!name}")
+done
 if [[ -z $feat_config ]]; then
-  feat_config=conf/$feat_type.conf
+  feat_config=conf/${feat_type%%+*}.conf
   [[ -f $feat_config ]] || feat_config=conf/mfcc.conf
 fi
 [[ -f $feat_config ]] || fail "there is no config file $feat_config; an empty one gives the defaults"
@@ -92,7 +108,7 @@ fi
 
 # The run lasts while descriptor 9 is open: however this script ends, its jobs stop, on any machine.
 exec 9< <(exec "$program" step hold --type="$feat_type" --config="$feat_config" --nj="$nj" \
-  --compress="$compress" --write-utt2num-frames="$write_utt2num_frames" \
+  "${flags[@]}" --compress="$compress" --write-utt2num-frames="$write_utt2num_frames" \
   --write-utt2dur="$write_utt2dur" --recompute="$recompute" -- "$data" "$log_dir" "$feat_dir")
 read -r jobs staging <&9 || exit 1
 

@@ -149,8 +149,9 @@ def test_yaml_and_pickle_round_trips(name, tmp_path):
         FeatureExtractor.from_yaml(tmp_path / "a.yaml"),
         pickle.loads(pickle.dumps(extractor)),
     ):
-        assert (type(copy), copy.config, copy.frame_shift) == (
-            type(extractor),
+        assert isinstance(copy, type(extractor))  # bands that can be mixed come as a subclass
+        assert (copy.name, copy.config, copy.frame_shift) == (
+            extractor.name,
             extractor.config,
             0.008,
         )

@@ -7,7 +7,7 @@ from kaldi_nsgt.cli.parsing import Parser
 from kaldi_nsgt.extraction.extractor import InputOptions
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd
-from kaldi_nsgt.options import Option, Options
+from kaldi_nsgt.options import Option, Options, Value
 
 # What a config for compute-mfcc-feats can hold, whether or not a front end has a use for it.
 _KALDI_FLAGS = {
@@ -15,6 +15,23 @@ _KALDI_FLAGS = {
     "max_feature_vectors": Option("max_feature_vectors", -1, ""),
     "debug_mel": Option("debug_mel", False, ""),
     "print_args": Option("print_args", True, ""),
+}
+# These tune Kaldi's own tracker, and a recipe's conf/pitch.conf may have them.
+_KALDI_PITCH_DEFAULTS: dict[str, Value] = {
+    "soft_min_f0": 10.0,
+    "penalty_factor": 0.1,
+    "lowpass_cutoff": 1000.0,
+    "delta_pitch": 0.005,
+    "resample_frequency": 4000.0,
+    "nccf_ballast": 7000.0,
+    "nccf_ballast_online": False,
+    "lowpass_filter_width": 1,
+    "upsample_filter_width": 5,
+    "frames_per_chunk": 0,
+    "simulate_first_pass_online": False,
+    "recompute_frame": 500,
+    "max_frames_latency": 0,
+    "srand": 0,
 }
 _WARP_FLAGS = ("vtln_map", "utt2spk")
 
@@ -55,6 +72,8 @@ def feature_parser(
         *(() if front_end.uses_warp else _WARP_FLAGS),
     ]
     ignored = {name: declared.pop(name) for name in unused if name in declared}
+    if "pitch" in front_end.name.split("+"):
+        ignored |= {name: Option(name, value, "") for name, value in _KALDI_PITCH_DEFAULTS.items()}
     return Parser(usage, declared, {**_KALDI_FLAGS, **ignored}, relaxed, [*all_groups, _Inputs])
 
 

@@ -15,10 +15,11 @@ from kaldi_nsgt.extraction import cluster
 from kaldi_nsgt.extraction.launch import run_jobs, supervised
 from kaldi_nsgt.extraction.plan import RunPlan, StorageOptions, make_plan
 from kaldi_nsgt.extraction.publish import TooFewUtterances, publish
-from kaldi_nsgt.features.registry import NAMES, front_end
+from kaldi_nsgt.features.registry import NAMES, front_end, parts_of
+from kaldi_nsgt.features.shared.frames import FrameOptions
 from kaldi_nsgt.io.audio.folder import is_own_listing, list_audio
 from kaldi_nsgt.logs import set_verbosity
-from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.options import Options, Value, option
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +31,14 @@ Usage: kaldi-nsgt make-feats --type <type> [options] <data-dir> [<log-dir> [<fea
 
 @dataclass(frozen=True)
 class RunOptions(Options):
-    type: str = option("nsgt", "Feature type", choices=NAMES)
+    type: str = option("nsgt", f"Feature type, or several joined by +: {', '.join(NAMES)}")
     nj: int = option(4, "Number of parallel jobs", (1, 10000))
     audio: str = option("", "Create <data-dir> from the audio files in this folder")
     scheduler: str = option("", "Address of a Dask scheduler whose workers run the jobs")
+    pitch_config: str = option(
+        "", "Config of compute-kaldi-pitch-feats, for a joined pitch. Its framing is left out"
+    )
+    pitch_postprocess_config: str = option("", "Config of process-kaldi-pitch-feats, likewise")
 
 
 def run(program: str, argv: list[str]) -> int:
@@ -67,7 +72,9 @@ def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], R
     settings = RunOptions.picked_from(values)
     if settings.type != chosen_type(argv, RunOptions.type):
         raise OptionError("--type belongs on the command line, not in a config file")
-    front_end(settings.type).options.picked_from(values)  # refuse bad options before any output
+    chosen = front_end(settings.type)
+    values = {**_pitch_values(settings), **values}
+    chosen.options.picked_from(values)  # refuse bad options before any output
     data = Path(positionals[0])
     if settings.audio:
         list_audio(Path(settings.audio), data)
@@ -77,7 +84,22 @@ def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], R
         list_audio(data, data)
     logs = Path(positionals[1]) if len(positionals) > 1 else data / "log"
     feats = Path(positionals[2]) if len(positionals) > 2 else data / "data"
-    return data, functools.partial(make_plan, settings.type, values, settings.nj, data, logs, feats)
+    return data, functools.partial(make_plan, chosen.name, values, settings.nj, data, logs, feats)
+
+
+def _pitch_values(settings: RunOptions) -> dict[str, Value]:
+    """The frames are those of the other part, so that nothing need be cut off to paste them."""
+    paths = [path for path in (settings.pitch_config, settings.pitch_postprocess_config) if path]
+    if not paths:
+        return {}
+    if "pitch" not in parts_of(settings.type):
+        raise OptionError(
+            f"a pitch config needs a type with pitch, as in '{settings.type} + pitch'"
+        )
+    parser = feature_parser("", front_end("pitch"), [])
+    values = parser.parse([f"--config={path}" for path in paths]).values
+    own = front_end("pitch").options.declared().keys() - FrameOptions.declared().keys()
+    return {name: value for name, value in values.items() if name in own}
 
 
 def finish(plan: RunPlan) -> int:

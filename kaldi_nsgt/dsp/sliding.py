@@ -44,3 +44,18 @@ def sliding_median(levels: Integers, weights: Integers, reach: int) -> Doubles:
                 below += histogram[level]
             out[t] = level
     return out
+
+
+@kernel
+def weighted_means(
+    values: Doubles, weights: Doubles, centres: Integers, behind: int, ahead: int
+) -> Doubles:
+    """Of the values from `behind` before each centre to `ahead` after it, as far as they go."""
+    means = np.empty(len(centres))
+    for i, centre in enumerate(centres):
+        total = mass = 0.0
+        for t in range(max(centre - behind, 0), min(centre + ahead + 1, len(values))):
+            total += weights[t] * values[t]
+            mass += weights[t]
+        means[i] = total / mass
+    return means

@@ -36,7 +36,10 @@ class CodeState(NamedTuple):
 
 def feature_code(feature_type: str) -> CodeState:
     """Of stored features: from reading the audio to compressing the matrix."""
-    return code_state(f"{_PACKAGE}.features.{feature_type}", f"{_PACKAGE}.extraction.job.run_job")
+    names = feature_type.split("+")
+    modules = [*names, "shared.joining"] if names[1:] else names
+    makers = (f"{_PACKAGE}.features.{module}" for module in modules)
+    return code_state(*makers, f"{_PACKAGE}.extraction.job.run_job")
 
 
 @functools.cache

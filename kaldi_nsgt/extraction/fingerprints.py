@@ -34,7 +34,7 @@ def option_state(options: Options) -> dict[str, object]:
     """The values, with the content of the files that they name."""
     state: dict[str, object] = dict(options.values())
     for name, option in options.declared().items():
-        value = state[name]
+        value = state.get(name)
         if isinstance(value, str) and not option.choices and os.path.isfile(value):
             state[name] = _content_digest(Path(value))
     return state

@@ -8,14 +8,15 @@ from kaldi_nsgt.options import config_text
 
 _USUAL_SHIFT = "0.01"
 # By type: the fields of Kaldi's options class, which all its readers of such a config know.
+_OF_BOTH = {
+    *("sample_frequency", "allow_downsample", "allow_upsample", "frame_length", "frame_shift"),
+    *("snip_edges", "dither", "remove_dc_offset", "round_to_power_of_two", "window_type"),
+    *("preemphasis_coefficient", "blackman_coeff", "num_mel_bins", "low_freq", "high_freq"),
+    *("vtln_low", "vtln_high", "use_energy", "energy_floor", "raw_energy", "htk_compat"),
+}
 _KALDI_OPTIONS = {
-    "mfcc": {
-        *("sample_frequency", "allow_downsample", "allow_upsample", "frame_length", "frame_shift"),
-        *("snip_edges", "dither", "remove_dc_offset", "round_to_power_of_two", "window_type"),
-        *("preemphasis_coefficient", "blackman_coeff", "num_mel_bins", "low_freq", "high_freq"),
-        *("vtln_low", "vtln_high", "num_ceps", "use_energy", "energy_floor", "raw_energy"),
-        *("cepstral_lifter", "htk_compat"),
-    },
+    "mfcc": {*_OF_BOTH, "num_ceps", "cepstral_lifter"},
+    "fbank": {*_OF_BOTH, "use_log_fbank", "use_power"},
 }
 _MEL_TYPES = ("mfcc", "nsgt", "gammatone", "straight", "teager")
 
@@ -49,6 +50,9 @@ def saved_config(feature_type: str, options: FrontEndOptions, given: Container[s
 def htk_kind(feature_type: str, options: FrontEndOptions) -> HtkKind:
     """Mel cepstra are labelled as by compute-mfcc-feats."""
     values = options.values()
+    if feature_type == "fbank":
+        is_plain = values["use_log_fbank"] and not (values["power_law"] or values["use_energy"])
+        return HtkKind.FBANK if is_plain else HtkKind.USER
     if feature_type not in _MEL_TYPES or values.get("filter_bank") == "auditory":
         return HtkKind.USER
     if values["num_ceps"]:

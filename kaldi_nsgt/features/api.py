@@ -13,7 +13,7 @@ from kaldi_nsgt.dsp.resample import Resampler, resampling_delay
 from kaldi_nsgt.errors import InputError, OptionError, python_spelling
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.banks import AdaptiveFilterOptions, harmonic_filters
-from kaldi_nsgt.features.shared.frontend import FrontEndOptions, OnlineRun, usable_samples
+from kaldi_nsgt.features.shared.frontend import FrontEndOptions, usable_samples
 from kaldi_nsgt.features.shared.pitch import F0, PitchOptions, track_pitch
 from kaldi_nsgt.features.shared.samples import check_resampling, check_samples, int16_scale
 from kaldi_nsgt.features.shared.source import Utterance
@@ -51,7 +51,8 @@ def compute(
     """Compute the features of one utterance.
 
     Args:
-        feature_type: The front end, such as "nsgt", "phasegram", "f0" or "mfcc".
+        feature_type: The front end, such as "nsgt", "phasegram", "f0" or "mfcc", or several
+            side by side, as in "fbank + pitch".
         samples: One channel, of shape (N,), (1, N) or (N, 1). Integers are at their type's full
             scale, and floats at ±1.
         sample_rate: In Hz.
@@ -95,7 +96,7 @@ class OnlineExtractor:
             frames = settings.frames
             if not frames.online:
                 raise OptionError("an OnlineExtractor cannot have --online=False; use compute")
-            self._run = OnlineRun(chosen, settings, chosen.warp_of(settings))
+            self._run = chosen.start_stream(settings, chosen.warp_of(settings))
             self.dim = self._run.dimension
             self.delay = self._run.delay_samples / frames.sample_frequency
             self._resampler, self._is_finished = None, False

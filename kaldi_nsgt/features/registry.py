@@ -6,6 +6,7 @@ from typing import Any
 
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.frontend import FrontEnd
+from kaldi_nsgt.features.shared.joining import join
 
 NAMES = (
     "nsgt",
@@ -18,13 +19,30 @@ NAMES = (
     "teager",
     "moments",
     "mfcc",
+    "fbank",
+    "pitch",
 )
 
 
 def front_end(name: str) -> FrontEnd[Any]:
-    if name not in NAMES:
-        raise OptionError(f"unknown feature type {name!r}; the types are {', '.join(NAMES)}")
-    return _imported(name)
+    """One type, or several joined by '+'."""
+    names = parts_of(name)
+    return _joined(names) if names[1:] else _imported(names[0])
+
+
+def parts_of(name: str) -> tuple[str, ...]:
+    names = tuple(part.strip() for part in str(name).split("+"))
+    for part in names:
+        if part not in NAMES:
+            raise OptionError(f"unknown feature type {part!r}; the types are {', '.join(NAMES)}")
+        if names.count(part) > 1:
+            raise OptionError(f"{name!r} has {part} twice")
+    return names
+
+
+@functools.cache
+def _joined(names: tuple[str, ...]) -> FrontEnd[Any]:
+    return join([_imported(name) for name in names])
 
 
 @functools.cache

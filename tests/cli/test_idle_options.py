@@ -21,6 +21,8 @@ OTHER_VALUES = {
     "filter_spacing": 100.0,
     "power_law": 0.2,
     "f0_warp": 0.5,
+    "normalization_left_context": 5,
+    "normalization_right_context": 5,
     "mask": "enhanced",
     "trajectory_smoothing": 9.0,
 }

@@ -174,8 +174,9 @@ def test_the_track_equals_its_plain_twin(speech):
     interrupted = 32768 * vowel(np.repeat([240.0, 100.0, 240.0], [12000, 1500, 12000]))
     signal = np.r_[speech, quiet, np.zeros(40000), noisy, interrupted].astype(np.float32)
     given = signal, FrameGrid.over(len(signal), 400, 160, True), 16000.0, 50.0, 500.0
-    expected = plain_track(*pitch_candidates.find_candidates(*given))
-    np.testing.assert_allclose(pitch.track(*given), expected, rtol=1e-6)
+    candidates = pitch_candidates.find_candidates(*given)
+    found = pitch.track(candidates, 100.0, 50.0, 500.0)
+    np.testing.assert_allclose(found, plain_track(*candidates), rtol=1e-6)
 
 
 def test_sliding_statistics_equal_their_definitions():

@@ -15,7 +15,7 @@ pitch_types = pytest.mark.parametrize(
     "name", [name for name in NAMES if front_end(name).uses_pitch]
 )
 DIMENSIONS = {"nsgt": 13, "phasegram": 8, "f0": 2, "gammatone": 13, "mfcc": 13, "straight": 13}
-DIMENSIONS |= {"rasta": 28, "hilbert": 38, "teager": 13, "moments": 23}
+DIMENSIONS |= {"rasta": 28, "hilbert": 38, "teager": 13, "moments": 23, "fbank": 23, "pitch": 3}
 
 
 @every_type
@@ -140,7 +140,8 @@ def test_a_warp_undoes_a_scaled_vocal_tract(name, warp):
 
 @pitch_types
 def test_our_own_track_given_back_changes_nothing(name, speech):
-    track = compute("f0", speech, 16000)
+    gaps = front_end(name).options.declared()["f0_gaps"].default
+    track = compute("f0", speech, 16000, f0_gaps=gaps)
     expected = compute(name, speech, 16000)
     np.testing.assert_array_equal(compute(name, speech, 16000, track), expected)
     one_row_more = np.vstack([track, track[-1]])

@@ -23,6 +23,8 @@ VARIANTS = [
     ("nsgt", {"preset": "enhanced"}),
     ("mfcc", {"preset": "enhanced", "num_mel_bins": 80, "num_ceps": 0}),
     ("f0", {"f0_gaps": "tracked"}),
+    ("pitch", {"delay": 3, "normalization_right_context": 5, "add_raw_log_pitch": True}),
+    ("fbank + pitch", {"preset": "robust", "use_energy": True, "subtract_mean": True}),
     ("nsgt", {"integration": "magnitude", "f0_warp": 0.3, "bandwidth": 30}),
     ("nsgt", {"frame_length": 10, "frame_shift": 35, "min_f0": 30}),
     ("nsgt", {"frame_length": 50, "frame_shift": 3.3}),

@@ -63,6 +63,28 @@ def test_our_mfcc_step_equals_kaldis(kaldi, train, data):
         assert (train / name).read_text().split() == Path("data/theirs", name).read_text().split()
 
 
+@pytest.mark.parametrize("step", ["fbank", "mfcc_pitch", "fbank_pitch"])
+def test_the_steps_have_the_shapes_of_those_that_they_replace(kaldi, train, step):
+    Path("conf/mfcc.conf").write_text("--dither=0\n--use-energy=false\n")
+    Path("conf/fbank.conf").write_text("--dither=0\n--num-mel-bins=40\n")
+    Path("conf/pitch.conf").write_text("--sample-frequency=16000\n--nccf-ballast=5000\n")
+    Path("conf/post.conf").write_text("--add-raw-log-pitch=true\n")
+    flags = "--nj 2 --compress false"
+    if "pitch" in step:
+        flags += " --pitch-postprocess-config conf/post.conf --paste-length-tolerance 2"
+    kaldi(f"cp -r {train} data/theirs; steps/make_{step}.sh {flags} data/theirs")
+    kaldi(f"local/make_{step}.sh {flags} {train}; utils/validate_data_dir.sh {train}")
+    ours, theirs = (kaldi_read(f"scp:{one}/feats.scp") for one in (train, "data/theirs"))
+    assert [one.shape for one in ours.values()] == [one.shape for one in theirs.values()]
+    columns = 13 if step == "mfcc_pitch" else 40
+    spectral = ({key: one[:, :columns] for key, one in table.items()} for table in (ours, theirs))
+    assert_tables_close(*spectral, 0.05)  # synthetic speech has no noise floor to hide rounding
+    kaldi(f"local/make_{step}.sh --preset enhanced {flags} {train}")
+    enhanced = kaldi_read(f"scp:{train}/feats.scp")
+    assert [one.shape for one in enhanced.values()] == [one.shape for one in ours.values()]
+    assert "--preset=enhanced" in next(train.glob("conf/*.conf")).read_text()
+
+
 @pytest.mark.parametrize(
     ("launcher", "submitter", "passed"),
     [("queue.pl", "qsub", "-v PATH "), ("slurm.pl", "sbatch", "--export=PATH ")],

@@ -97,7 +97,16 @@ def lhotse_stub():
             f'class {title}(_Extractor):\n    """{chosen.summary}."""\n    config: {title}Config\n'
         )
         text += f"    def __init__(self, config: {title}Config | None = None) -> None: ...\n"
-    return text
+    return text + textwrap.dedent("""
+        class JoinedConfig(_Config):
+            types: str
+            values: dict[str, Any]
+            def __init__(self, types: str = ..., **values: Any) -> None: ...
+
+        class Joined(_Extractor):
+            config: JoinedConfig
+            def __init__(self, config: JoinedConfig | None = None) -> None: ...
+        """)
 
 
 def current_stubs():

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats, Integers, Signal
-from kaldi_nsgt.dsp.framing import FrameGrid
-from kaldi_nsgt.dsp.pitch.candidates import CANDIDATES, find_candidates
+from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats, Integers
+from kaldi_nsgt.dsp.pitch.candidates import CANDIDATES, Candidates
 from kaldi_nsgt.dsp.sliding import sliding_maximum, sliding_median
 from kaldi_nsgt.dsp.vector.elementary import log
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
@@ -78,11 +77,10 @@ def fallback_f0(min_f0: float, max_f0: float) -> float:
 
 
 def track(
-    signal: Signal, grid: FrameGrid, rate: float, min_f0: float, max_f0: float, weak: bool = False
+    candidates: Candidates, frame_rate: float, min_f0: float, max_f0: float, weak: bool = False
 ) -> Pitch:
     """`weak` follows F0 through weak voicing, and leaves the strengths as they are."""
-    f0, nccf, energy = find_candidates(signal, grid, rate, min_f0, max_f0)
-    frame_rate = rate / grid.shift
+    f0, nccf, energy = candidates
     changes = change_costs(frame_rate)
     costs, octaves = voiced_costs(f0, nccf, min_f0, max_f0)
     unvoiced_costs = _unvoiced_costs(energy, round(LOUDEST_SECONDS * frame_rate))

@@ -61,10 +61,7 @@ class CepstrumOptions(DctOptions):
         return bool(self.use_energy and self.num_ceps and not self.raw_energy)
 
     def energies(self, block: Block[Any]) -> Floats:
-        if self.raw_energy:
-            return super().energies(block)
-        frames = self.window.windowed_frames(block.source.samples, block.grid, self.window.fft_size)
-        return np.square(frames).sum(axis=1)
+        return self.window.energies(block.source.samples, block.grid, self.raw_energy)
 
 
 def fourier_spectra(frames: Iterable[Block[Any]], options: WindowOptions) -> Blocks:

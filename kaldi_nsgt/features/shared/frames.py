@@ -123,6 +123,12 @@ class WindowOptions(FftOptions):
         conditioning = self.frames.remove_dc_offset, self.preemphasis_coefficient
         return framing.windowed_frames(samples, grid, self.taper, width, *conditioning)
 
+    def energies(self, samples: Signal, grid: framing.FrameGrid, raw: bool) -> Floats:
+        """(frames,): each frame's sum of squares; if `raw`, before pre-emphasis and the window."""
+        if raw:
+            return framing.frame_energies(samples, grid, self.frames.remove_dc_offset)
+        return np.square(self.windowed_frames(samples, grid, self.fft_size)).sum(axis=1)
+
     def power_spectra(self, samples: Signal, grid: framing.FrameGrid) -> Floats:
         """(frames, bins): |FFT|² of the windowed frames."""
         conditioning = self.frames.remove_dc_offset, self.preemphasis_coefficient

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,19 @@ class FrontEndOptions(Options):
     """A front end's options add the groups of its steps, and its own."""
 
     frames: FrameOptions
+
+
+class StreamRun(Protocol):
+    """Features from one stream of checked samples at --sample-frequency."""
+
+    dimension: int
+    delay_samples: int
+
+    def accept(self, samples: Signal) -> Floats:
+        """(frames, dimensions): those that these samples complete."""
+
+    def finish(self) -> Floats:
+        """The remaining frames."""
 
 
 OwnOptions = TypeVar("OwnOptions", bound=FrontEndOptions)
@@ -63,6 +76,9 @@ class FrontEnd(Generic[OwnOptions]):
         """All steps in turn."""
         return self.finish(self.analyse(source, options), warp, options)
 
+    def start_stream(self, options: OwnOptions, warp: float) -> StreamRun:
+        return OnlineRun(self, options, warp)
+
     def __call__(
         self,
         samples: Signal,
@@ -80,7 +96,7 @@ class FrontEnd(Generic[OwnOptions]):
         if options.frames.online:
             if f0 is not None and self.uses_pitch:
                 raise InputError("--online=true tracks F0 as a stream would, so it takes no track")
-            return _as_a_stream(OnlineRun(self, options, warp), samples, options.frames)
+            return _as_a_stream(self.start_stream(options, warp), samples, options.frames)
         blocks = self.blocks(Utterance(samples, options.frames, f0), options, warp)
         features = _finite(np.ascontiguousarray(joined(blocks).values, np.float32))
         if options.frames.subtract_mean:
@@ -105,7 +121,7 @@ def usable_samples(samples: Signal, rate: float, options: FrameOptions) -> Signa
 
 
 class OnlineRun:
-    """A front end's steps on one stream of checked samples at --sample-frequency."""
+    """A `StreamRun` through a front end's steps."""
 
     def __init__(self, front_end: FrontEnd[OwnOptions], options: OwnOptions, warp: float) -> None:
         assert front_end.context, "its options should refuse --online"
@@ -121,7 +137,6 @@ class OnlineRun:
             self._mean = RunningMean(self.dimension, _MEAN_SECONDS * frames.frame_rate)
 
     def accept(self, samples: Signal) -> Floats:
-        """(frames, dimensions): those that these samples complete."""
         ready = []
         for piece in pieces(samples, self._piece):
             self._stream.append(piece)
@@ -130,7 +145,6 @@ class OnlineRun:
         return self._output(ready)
 
     def finish(self) -> Floats:
-        """The remaining frames."""
         self._stream.close()
         has_rest = self._stream.has_output
         return self._output([block.values for block in self._blocks] if has_rest else [])
@@ -142,7 +156,7 @@ class OnlineRun:
         return features - self._mean.after(features) if self._mean else features
 
 
-def _as_a_stream(run: OnlineRun, samples: Signal, options: FrameOptions) -> Floats:
+def _as_a_stream(run: StreamRun, samples: Signal, options: FrameOptions) -> Floats:
     features, done = np.empty((options.grid(len(samples)).size, run.dimension), np.float32), 0
     for piece in pieces(samples):
         ready = run.accept(piece)

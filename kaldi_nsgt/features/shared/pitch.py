@@ -61,7 +61,7 @@ def track_pitch(source: Source, options: PitchOptions) -> Blocks:
     if frames.online:
         return _tracked_online(source, options)
     if source.given_f0 is None:
-        pitch = track(source.samples, source.grid, frames.sample_frequency, *options.search)
+        pitch = _tracked(source, options)
     else:
         pitch = _given_pitch(source.given_f0, source.grid.size, options.f0_limit)
     rows = np.empty((source.grid.size, 2), np.float32)
@@ -76,6 +76,18 @@ def pitch_block_frames(options: FrameOptions) -> int:
 def pitch_in(rows: Floats) -> Pitch:
     """From the rows of `track_pitch`."""
     return Pitch(rows[:, STRENGTH], rows[:, F0])
+
+
+def _tracked(source: Source, options: PitchOptions) -> Pitch:
+    frames, limits = options.frames, (options.min_f0, options.max_f0)
+    done = {} if source.pitch_work is None else source.pitch_work
+    if limits not in done:
+        done[limits] = find_candidates(
+            source.samples, source.grid, frames.sample_frequency, *limits
+        )
+    if options.search not in done:
+        done[options.search] = track(done[limits], frames.frame_rate, *options.search)
+    return done[options.search]
 
 
 def _tracked_online(source: Source, options: PitchOptions) -> Blocks:

@@ -61,7 +61,8 @@ class PresetOptions(Options):
             for key, value in cls.implied(values, declared).items()
             if values.get(key, value) != value
         ]
-        if overriding:
+        # The number of bands is the user's to choose, as a neural model's config does.
+        if any(not one.startswith("--num-mel-bins=") for one in overriding):
             yield f"--preset={name} is overridden by {', '.join(overriding)}"
         if name != "none":
             return

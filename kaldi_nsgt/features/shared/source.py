@@ -4,6 +4,7 @@ import abc
 import functools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,6 +39,8 @@ class Source(abc.ABC):
     samples: Signal
     grid: FrameGrid  # all frames; of a stream, those so far
     given_f0: ArrayLike | None = None
+    # The tracker's results so far, by their settings, where several types share the source.
+    pitch_work: dict[tuple[Any, ...], Any] | None = None
     is_long = True  # too long for its samples, or anything as large, to be held
 
     @property

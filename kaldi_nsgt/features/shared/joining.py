@@ -1,0 +1,142 @@
+"""Several types side by side, as in 'fbank + pitch'. They share the samples and F0's search.
+
+An option goes to each part that has it. Where it is not given, each keeps its own default.
+"""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats, Signal
+from kaldi_nsgt.features.shared.blocks import Block, Blocks, joined
+from kaldi_nsgt.features.shared.frames import FrameOptions
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions, OnlineRun, StreamRun
+from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.options import Option, Options, Value, idle_options, with_nested
+
+
+@dataclass(frozen=True)
+class JoinedOptions(FrontEndOptions):
+    """`join` makes a subclass that names the parts."""
+
+    PARTS: ClassVar[Sequence[FrontEnd[Any]]] = ()
+    of_parts: ClassVar[Sequence[FrontEndOptions]]  # `of` sets them on the instance
+
+    @classmethod
+    def declared(cls) -> dict[str, Option]:
+        declared: dict[str, Option] = {}
+        for part in cls.PARTS:
+            declared = declared | part.options.declared() | declared  # the first part's help wins
+        return declared
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        cls.refuse_unknown(values)
+        # A preset can change the frames' options, and those must be the same in all parts.
+        plain, frames = FrameOptions.picked_from(values).values(), dict[str, Value]()
+        for part in cls.PARTS:
+            own = part.options.picked_from(values).frames.values()
+            frames |= {name: value for name, value in own.items() if value != plain[name]}
+        parts = [part.options.picked_from({**values, **frames}) for part in cls.PARTS]
+        options = cls(parts[0].frames)
+        object.__setattr__(options, "of_parts", parts)
+        return options
+
+    @classmethod
+    def field_of(cls, group: type[Options]) -> str | None:
+        return next(filter(None, (part.options.field_of(group) for part in cls.PARTS)), None)
+
+    @classmethod
+    def implied(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> dict[str, Any]:
+        return {k: v for part in cls.PARTS for k, v in part.options.completed(values).items()}
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        """Those that are idle in every part that has them."""
+        reasons, active = dict[str, str](), set[str]()
+        for part in cls.PARTS:
+            own = idle_options([part.options], values)
+            reasons |= own
+            active |= part.options.declared().keys() - own.keys()
+        return {name: reason for name, reason in reasons.items() if name not in active}
+
+    @classmethod
+    def thwarted(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
+        yield from dict.fromkeys(
+            message
+            for part in cls.PARTS
+            for group in with_nested(part.options)
+            for message in group.thwarted(values, part.options.declared())
+        )
+
+    def values(self) -> dict[str, Value]:
+        """Without those in which the parts differ, since those were left to their defaults."""
+        values: dict[str, set[Value]] = {}
+        for options in self.of_parts:
+            for name, value in options.values().items():
+                values.setdefault(name, set()).add(value)
+        return {name: own.pop() for name, own in values.items() if len(own) == 1}
+
+    @property
+    def pairs(self) -> list[tuple[FrontEnd[Any], FrontEndOptions]]:
+        return list(zip(self.PARTS, self.of_parts, strict=True))
+
+
+class _Joined(FrontEnd[JoinedOptions]):
+    def warp_of(self, options: JoinedOptions) -> float:
+        return float(options.values().get("vtln_warp", 1))
+
+    def start_stream(self, options: JoinedOptions, warp: float) -> StreamRun:
+        return _JoinedRun([OnlineRun(part, own, warp) for part, own in options.pairs])
+
+
+def join(parts: Sequence[FrontEnd[Any]]) -> FrontEnd[JoinedOptions]:
+    names = [part.name for part in parts]
+    options = dataclasses.make_dataclass(
+        "JoinedOptions", [], bases=(JoinedOptions,), namespace={"PARTS": parts}, frozen=True
+    )
+    summary = f"The columns of {', then '.join(names)}"
+    return _Joined("+".join(names), summary, options, _whole, _side_by_side, _dimension, None)
+
+
+def _whole(source: Source, options: JoinedOptions) -> Iterable[Block[None]]:
+    source.pitch_work = {}
+    return [Block(source, source.grid, None, is_last=True)]
+
+
+def _side_by_side(blocks: Iterable[Block[None]], warp: float, options: JoinedOptions) -> Blocks:
+    for whole in blocks:
+        rows, start = np.empty((whole.grid.size, _dimension(options)), np.float32), 0
+        for part, own in options.pairs:
+            stop = start + part.dimension(own)
+            rows[:, start:stop], start = joined(part.blocks(whole.source, own, warp)).values, stop
+        yield whole.holding(rows)
+
+
+def _dimension(options: JoinedOptions) -> int:
+    return sum(part.dimension(own) for part, own in options.pairs)
+
+
+class _JoinedRun:
+    """Each part has a stream of its own, and its frames wait for those of the slowest."""
+
+    def __init__(self, runs: Sequence[OnlineRun]) -> None:
+        self._runs = runs
+        self._waiting = [np.empty((0, run.dimension), np.float32) for run in runs]
+        self.dimension = sum(run.dimension for run in runs)
+        self.delay_samples = max(run.delay_samples for run in runs)
+
+    def accept(self, samples: Signal) -> Floats:
+        return self._complete([run.accept(samples) for run in self._runs])
+
+    def finish(self) -> Floats:
+        return self._complete([run.finish() for run in self._runs])
+
+    def _complete(self, new: list[Floats]) -> Floats:
+        parts = [np.concatenate(pair) for pair in zip(self._waiting, new, strict=True)]
+        count = min(map(len, parts))
+        self._waiting = [rows[count:] for rows in parts]
+        return np.hstack([rows[:count] for rows in parts])
