@@ -6,12 +6,29 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.projection import Projection
+from kaldi_nsgt.dsp.vector.elementary import log
+from kaldi_nsgt.dsp.vector.jit import kernel
 
 POWER_FLOOR = float(np.finfo(np.float32).eps)
 
 
 def floored_log(power: Floats, floor: float = 0.0) -> Floats:
-    return np.log(np.maximum(power, np.float32(max(floor, POWER_FLOOR))))
+    return log_above(power, max(floor, POWER_FLOOR))
+
+
+def log_above(values: Floats, floor: float) -> Floats:
+    """log max(values, floor), for a floor of 1e-37 or more."""
+    flat = np.ascontiguousarray(values, np.float32).reshape(-1)
+    return _logs(flat, np.float32(floor)).reshape(values.shape)
+
+
+@kernel
+def _logs(values: Floats, floor: np.float32) -> Floats:
+    out = np.empty_like(values)
+    for i in range(len(values)):
+        value = floor if values[i] < floor else values[i]
+        out[i] = log(value) if value < np.inf else value  # an overflow must still show
+    return out
 
 
 @functools.lru_cache(maxsize=16)

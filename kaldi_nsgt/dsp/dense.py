@@ -10,7 +10,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.dsp.vector import simd
-from kaldi_nsgt.dsp.vector.jit import kernel
+from kaldi_nsgt.dsp.vector.jit import helper, kernel
 from kaldi_nsgt.dsp.vector.simd import LANES
 
 # A tile of sums fills 12 of the 16 vector registers, and its weights and an input take the rest.
@@ -42,17 +42,15 @@ class Dense(NamedTuple):
 def rectified_sums(rows: Floats, first: int, stop: int, offsets: Integers, taps: Floats) -> Floats:
     """max(Σ taps[i] · rows[t + offsets[i]], 0) for t from `first` to `stop`, column by column.
 
-    It takes as many columns as `taps` has. Beyond the ends, the first and the last row repeat.
+    There are three taps. Beyond the ends, the first and the last row repeat.
     """
-    out = np.zeros((stop - first, taps.shape[1]), np.float32)
+    out, last = np.empty((stop - first, rows.shape[1]), np.float32), len(rows) - 1
     for t in range(first, stop):
-        sums = out[t - first]
-        for i in range(len(offsets)):
-            row, own = rows[min(max(t + offsets[i], 0), len(rows) - 1)], taps[i]
-            for k in range(len(sums)):
-                sums[k] += own[k] * row[k]
-        for k in range(len(sums)):
-            sums[k] = sums[k] if sums[k] > 0 else np.float32(0)
+        a, b = _within(t + offsets[0], last), _within(t + offsets[1], last)
+        c, row = _within(t + offsets[2], last), np.uint64(t - first)
+        for k in range(rows.shape[1]):
+            total = taps[0, k] * rows[a, k] + taps[1, k] * rows[b, k] + taps[2, k] * rows[c, k]
+            out[row, k] = total if total > 0 else np.float32(0)
     return out
 
 
@@ -83,7 +81,6 @@ def _affine(rows: Floats, panels: Floats) -> Floats:
                 simd.put(sums, i, simd.get(panels, bias + i % _TILE_VECTORS))
             for k in range(inputs):
                 for row in range(_TILE_FRAMES):
-                    # An unsigned index spares numba's check for a negative one.
                     value = values[np.uint64(min(t + row, last) * inputs + k)]
                     for i in range(_TILE_VECTORS):
                         term = value * simd.get(panels, bias + (k + 1) * _TILE_VECTORS + i)
@@ -94,3 +91,9 @@ def _affine(rows: Floats, panels: Floats) -> Floats:
                     place = (t + row) * width + tile * _TILE_OUTPUTS + i * LANES
                     simd.store(out, place, simd.get(sums, row * _TILE_VECTORS + i))
     return out
+
+
+@helper
+def _within(row: int, last: int) -> np.uint64:
+    """An unsigned index spares numba's check for a negative one."""
+    return np.uint64(min(max(row, 0), last))

@@ -3,33 +3,43 @@
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.vector import simd
 from kaldi_nsgt.dsp.vector.jit import kernel
+from kaldi_nsgt.dsp.vector.simd import LANES
 
 _STRETCH = 4  # frames that are averaged before the lowest is sought
+COLUMNS = 48  # a constant, so that a row's sums stay in registers
+_VECTORS = COLUMNS // LANES
 
 
 @kernel
 def floors_and_means(
     rows: Floats, first: int, stop: int, behind: int, ahead: int
 ) -> tuple[Floats, Floats]:
-    """For rows[first:stop]: the lowest and the mean of the stretches that end within reach."""
-    columns = rows.shape[1]
-    stretches = np.zeros(rows.shape, np.float32)
+    """For rows[first:stop]: the lowest and the mean of the stretches that lie within reach."""
+    if rows.shape[1] != COLUMNS:
+        raise ValueError("the rows have the wrong length")
+    stretches = np.empty(rows.shape, np.float32)
     for t in range(max(first - behind, 0), min(stop + ahead, len(rows))):
-        for earlier in range(t - _STRETCH + 1, t + 1):
-            row = rows[max(earlier, 0)]
-            for k in range(columns):
-                stretches[t, k] += row[k] * np.float32(1 / _STRETCH)
-    floors, means = stretches[first:stop].copy(), np.zeros((stop - first, columns), np.float32)
+        for v in range(_VECTORS):
+            total = simd.splat(0)
+            for earlier in range(_STRETCH):
+                total += simd.get(rows, max(t - earlier, 0) * _VECTORS + v)
+            simd.put(stretches, t * _VECTORS + v, total * (1 / _STRETCH))
+    floors = np.empty((stop - first, COLUMNS), np.float32)
+    means, lowest, sums = np.empty_like(floors), simd.stack(), simd.stack()
     for t in range(first, stop):
-        floor, mean = floors[t - first], means[t - first]
-        ends = range(
-            min(t + ahead, len(rows) - 1), max(t - behind + _STRETCH - 1, 0) - 1, -_STRETCH
-        )
-        share = np.float32(1 / len(ends))
+        for v in range(_VECTORS):
+            simd.put(lowest, v, simd.get(stretches, t * _VECTORS + v))
+            simd.put(sums, v, simd.splat(0))
+        earliest = max(t - behind + _STRETCH - 1, 0)
+        ends = range(min(t + ahead, len(rows) - 1), earliest - 1, -_STRETCH)
         for end in ends:
-            stretch = stretches[end]
-            for k in range(columns):
-                floor[k] = stretch[k] if stretch[k] < floor[k] else floor[k]
-                mean[k] += stretch[k] * share
+            for v in range(_VECTORS):
+                stretch, floor = simd.get(stretches, end * _VECTORS + v), simd.get(lowest, v)
+                simd.put(lowest, v, simd.where(floor > stretch, stretch, floor))
+                simd.put(sums, v, simd.get(sums, v) + stretch)
+        for v in range(_VECTORS):
+            simd.put(floors, (t - first) * _VECTORS + v, simd.get(lowest, v))
+            simd.put(means, (t - first) * _VECTORS + v, simd.get(sums, v) / len(ends))
     return floors, means

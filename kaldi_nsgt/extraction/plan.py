@@ -164,6 +164,8 @@ def make_plan(
     if warps is not None and not front_end(feature_type).uses_warp:
         log.info("Ignoring the warp factors in %s: %s has no bands to warp", data, feature_type)
         warps = None
+    if warps is not None and values.get("vtln_warp", 1) != 1:
+        log.warning("--vtln-warp has no effect, since %s has warp factors of its own", data)
     if values.get("cmvn"):
         data_dir.read_speakers(data, keys)  # fail now, not after all the work
 

@@ -26,7 +26,7 @@ NAMES = (
 
 def front_end(name: str) -> FrontEnd[Any]:
     """One type, or several joined by '+'."""
-    names = parts_of(name)
+    names = (name,) if name in NAMES else parts_of(name)
     return _joined(names) if names[1:] else _imported(names[0])
 
 

@@ -86,7 +86,7 @@ def main(names):
     print(f"| | 1 second, compiling | 1 second | {lengths} | Growth |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         recordings = list(write_recordings(speech, Path(folder)))
-        for name in names or (*NAMES, "nsgt:preset=robust"):
+        for name in names or (*NAMES, "nsgt:preset=robust", "nsgt:preset=enhanced"):
             cells = " | ".join(costs(name, recordings, folder))
             print(f"| {name} | {cells} | {growth(name, speech):.1f} |", flush=True)
         if not names or "nsgt" in names:

@@ -50,7 +50,8 @@ def megabytes(name, minute, hours):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("names", nargs="*", default=["mfcc", "f0", "nsgt", "nsgt:preset=robust"])
+    usual = ["mfcc", "f0", "nsgt", "nsgt:preset=enhanced", "nsgt:preset=robust"]
+    parser.add_argument("names", nargs="*", default=usual)
     parser.add_argument("--hours", type=float, default=10, help="of the stream; 0 for none")
     arguments = parser.parse_args()
     utterances = list(map(corpora.read_int16, corpora.an4_files()[::10]))

@@ -23,15 +23,21 @@ from tests.support import corpora
 RATE = 16000
 TURN = 20  # utterances; short turns share a busy spell among all, and still leave the caches warm
 LHOTSE, NATIVE, RAPT, CHEAPTRICK = "lhotse-mfcc", "kaldi-native-fbank", "rapt", "cheaptrick"
+ASRFRONT = "asrfront-fbank"
 # Each of ours with the peer that it is measured against.
 PEER_OF = {
     "nsgt": LHOTSE,
-    "nsgt:preset=robust": "nsgt",
+    "nsgt:preset=robust": LHOTSE,
+    "nsgt:preset=enhanced": LHOTSE,
+    "mfcc:preset=enhanced": LHOTSE,
+    "fbank:num_mel_bins=80:dither=0": ASRFRONT,
     "phasegram": LHOTSE,
     "gammatone": LHOTSE,
     "mfcc": LHOTSE,
     "rasta": LHOTSE,
     "f0": RAPT,
+    "f0:f0_gaps=tracked": RAPT,
+    "pitch": RAPT,
     "straight": CHEAPTRICK,
     "hilbert": NATIVE,
     "teager": NATIVE,
@@ -64,6 +70,13 @@ def native_mfcc():
     return lambda samples: samples.astype(float).tolist(), run
 
 
+def asrfront_fbank():
+    """80 bands, undithered."""
+    from asrfront.sensevoice import fbank_raw
+
+    return lambda samples: np.float32(samples / 32768), fbank_raw
+
+
 def rapt():
     import pysptk
 
@@ -86,7 +99,13 @@ def ours(name):
     return np.asarray, lambda samples: kaldi_nsgt.compute(feature_type, samples, RATE, **options)
 
 
-PEERS = {LHOTSE: lhotse_mfcc, NATIVE: native_mfcc, RAPT: rapt, CHEAPTRICK: cheaptrick}
+PEERS = {
+    LHOTSE: lhotse_mfcc,
+    NATIVE: native_mfcc,
+    RAPT: rapt,
+    CHEAPTRICK: cheaptrick,
+    ASRFRONT: asrfront_fbank,
+}
 
 
 def cpu_seconds(prepare, run, audio):

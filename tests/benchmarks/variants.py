@@ -3,4 +3,5 @@
 
 def type_and_options(name):
     feature_type, *flags = name.split(":")
-    return feature_type, dict(flag.split("=") for flag in flags)
+    pairs = (flag.split("=") for flag in flags)
+    return feature_type, {key: int(text) if text.isdigit() else text for key, text in pairs}

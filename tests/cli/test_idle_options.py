@@ -135,3 +135,10 @@ def test_a_shared_config_names_what_a_type_has_no_use_for(cli, tmp_path):
     config = f"--config={tmp_path}/conf"
     (tmp_path / "conf").write_text("--num-ceps=20\n--num-mel-bins=23\n")
     assert "no use for the config's --num-ceps\n" in cli("compute", "f0", config).err
+
+
+def test_a_directorys_warps_are_said_to_replace_the_option(cli, train):
+    speakers = (line.split()[0] for line in (train / "spk2utt").read_text().splitlines())
+    (train / "spk2warp").write_text("".join(f"{name} 1.1\n" for name in speakers))
+    done = cli("make-feats", "--type=mfcc", "--nj=1", "--vtln-warp=0.9", train)
+    assert (done.status, "--vtln-warp has no effect" in done.err) == (0, True)

@@ -29,7 +29,7 @@ from tests.support.corpora import ROOT
 SHARED = {
     "frames": [FrameOptions],
     "mel": [CepstrumOptions, CompressionOptions],
-    "pitch": [PitchOptions],
+    "tracker": [PitchOptions],
     "input": [InputOptions],
     "programs": [ProgramOptions],
     "make-feats": [RunOptions, StorageOptions],

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
+from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR, log_above
 from kaldi_nsgt.dsp.mel import mel_scale
 from kaldi_nsgt.dsp.noise_floor import RunningQuantile, TrackedQuantile
 from kaldi_nsgt.dsp.projection import Projection
@@ -91,7 +91,7 @@ def compress_magnitudes(magnitudes: Blocks, options: CompressionOptions) -> Bloc
 
 def _logarithm(power: Blocks, floor: float) -> Blocks:
     for block in power:
-        yield block.holding(np.log(np.maximum(block.values, np.float32(floor))))
+        yield block.holding(log_above(block.values, floor))
 
 
 def _power_law(
@@ -100,7 +100,7 @@ def _power_law(
     """Relative to the mean power, so that the recording's gain does not count."""
     exponent, running = np.float32(options.power_law), _RunningLevel(options, floor)
     for block in power:
-        bands = np.log(np.maximum(block.values, np.float32(floor)))
+        bands = log_above(block.values, floor)
         bands -= running.log_after(block.values) if level is None else np.float32(math.log(level))
         relative: Floats = np.expm1(exponent * bands)
         yield block.holding(relative / exponent)

@@ -14,6 +14,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp import mel
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
+from kaldi_nsgt.dsp.cepstrum import floored_log
 from kaldi_nsgt.dsp.dense import normalised, rectified_sums
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.dsp.surroundings import floors_and_means
@@ -42,6 +43,8 @@ SERVED: dict[str, tuple[Any, ...]] = {
 
 _EDGES = mel.mel_edges(BANDS, 20, WIDE_RATE / 2)
 _BIN_HERTZ = np.arange(WIDE_BINS) * WIDE_RATE / 2 / WIDE_BINS
+# The mean of the bands below 4 kHz, which both rates have.
+_LEVEL = Projection.of((np.arange(BANDS)[None] < NARROW_BANDS) / NARROW_BANDS)
 _SURROUNDING_FRAMES = 300  # around the frame; on a stream, before it
 _LEAST_POWER = 1e-3  # far below the dither
 _WIDEST_LOG_RATIO = 16.0  # about 70 dB; digital silence would give inputs that training never saw
@@ -150,14 +153,16 @@ def in_surroundings(rows: Floats, own: slice, online: bool) -> Floats:
     The recording's gain cancels in all three.
     """
     count = BANDS if rows[0, BANDS - 1] else NARROW_BANDS
-    logs = np.log(rows[:, :count])
+    logs = floored_log(rows[:, :BANDS])
     floors, means = floors_and_means(logs, own.start, own.stop, *_reach(online))
-    level = _mean_of_bands(count)(means)
+    level = _LEVEL(means)
     inputs = np.zeros((len(means), mask_model.INPUTS), np.float32)
     for start, ratio in zip(
         itertools.count(0, BANDS), (logs[own] - means, logs[own] - floors, means - level)
     ):
-        inputs[:, start : start + count] = ratio.clip(-_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO)
+        inputs[:, start : start + count] = ratio[:, :count].clip(
+            -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO
+        )
     inputs[:, mask_model.SPECTRAL_INPUTS] *= np.float32(0.4)  # to a deviation of about 1
     inputs[:, mask_model.PITCH_INPUTS] = rows[own, BANDS:]
     inputs[:, mask_model.IS_WIDEBAND], inputs[:, mask_model.IS_ONLINE] = count == BANDS, online
@@ -174,14 +179,11 @@ def net_outputs(inputs: Blocks, model: MaskModel, online: bool) -> Blocks:
 
 
 def _through(hidden: Blocks, layer: Layer, online: bool) -> Blocks:
-    offsets, count = layer.offsets(online), layer.expand.outputs
-    both = (
-        block.holding(np.hstack((layer.expand(normalised(block.values)), block.values)))
-        for block in hidden
-    )
-    for block, own in with_neighbours(both, layer.dilation, int(offsets[-1])):
-        units = rectified_sums(block.values, own.start, own.stop, offsets, layer.taps)
-        yield block.holding(block.values[own, count:] + layer.mix(units))
+    offsets = layer.offsets(online)
+    for block, own in with_neighbours(hidden, layer.dilation, int(offsets[-1])):
+        units = layer.expand(normalised(block.values))
+        change = layer.mix(rectified_sums(units, own.start, own.stop, offsets, layer.taps))
+        yield block.holding(np.add(change, block.values[own], out=change))
 
 
 def _reach(online: bool) -> tuple[int, int]:
@@ -208,9 +210,3 @@ def _bands(bins: int) -> Projection:
 @functools.cache
 def _onto_bins(bins: int) -> Projection:
     return Projection.of(gain_weights(bins))
-
-
-@functools.cache
-def _mean_of_bands(count: int) -> Projection:
-    """Of those below 4 kHz, which both rates have."""
-    return Projection.of((np.arange(count)[None] < NARROW_BANDS) / NARROW_BANDS)
