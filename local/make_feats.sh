@@ -64,6 +64,7 @@ echo "$0 $*"
 [[ -f path.sh ]] && . ./path.sh
 
 feat_type=nsgt feat_config='' nj=4 cmd=run.pl
+# shellcheck disable=SC2034 # read by name below
 preset='' mask='' pitch_config='' pitch_postprocess_config=''
 compress=true write_utt2num_frames=true write_utt2dur=true recompute=false
 
