@@ -6,7 +6,9 @@ between the harmonics. Then the spectrum is smoothed along frequency, by triangl
 The paper's S1 has both steps, S2 the first alone, and S3 the second on MFCC's window.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +44,10 @@ class StraightOptions(FrontEndOptions):
         "Both steps, the pitch-adaptive window alone, or the smoothing alone",
         choices=("full", "adaptive", "smooth"),
     )
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        return {"f0_gaps": "on straight, which has a fixed F0 in unvoiced frames"}
 
     def check(self) -> None:
         self.cues.check_bands(self.mel, self.window)

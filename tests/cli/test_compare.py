@@ -207,11 +207,11 @@ def test_transcripts_of_other_audio_get_no_rate(compare, train):
         ([], "mlp --dim=20", "--dim=20 is too many"),
         (["--gaussians=5"], "nsgt", "--gaussians=5 is too few"),
         (["--feat-config=conf", "--delta-order=1"], "nsgt", "overridden by --feat-config"),
-        (["--feat-config=conf"], "nsgt --preset=robust", "overridden by --num-mel-bins=40"),
+        (["--feat-config=conf"], "nsgt --preset=robust", "overridden by --use-energy=true"),
     ],
 )
 def test_options_without_effect_are_named(compare, flags, system, message):
-    Path("conf").write_text("--delta-order=0\n--num-mel-bins=40\n")
+    Path("conf").write_text("--delta-order=0\n--use-energy=true\n")
     Path("work").touch()  # so that it stops before any work
     assert message in compare(*flags, systems=[system]).err
 

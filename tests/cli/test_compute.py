@@ -13,6 +13,7 @@ from tests.support.programs import BIN, assert_tables_close, kaldi_read, read_pa
 from tests.support.signals import wav_bytes
 
 AUDIO = "scp:data/train/wav.scp"
+WITH_A_PROGRAM = [name for name in NAMES if name not in ("mfcc", "fbank")]
 STOCK_CONFIG = """\
 --use-energy=false   # only non-default option.
 --sample-frequency=16000
@@ -29,7 +30,7 @@ def expected(name, train, **options):
     return {key: compute(name, read_int16(path), 16000, **options) for key, path in paths.items()}
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "mfcc"])
+@pytest.mark.parametrize("name", WITH_A_PROGRAM)
 def test_each_program_takes_a_stock_config_and_a_wave_archive(name, speech, tmp_path):
     (tmp_path / "mfcc.conf").write_text(STOCK_CONFIG)
     (tmp_path / "wav.ark").write_bytes(b"a " + wav_bytes(speech) + b"b " + wav_bytes(speech[:9000]))
@@ -44,9 +45,9 @@ def test_each_program_takes_a_stock_config_and_a_wave_archive(name, speech, tmp_
     assert re.fullmatch(rf"LOG {place}  Done 2 out of 2 utterances\.", lines[-1])
 
 
-def test_kaldis_mfcc_program_is_not_shadowed():
+def test_kaldis_programs_are_not_shadowed():
     assert {path.name for path in BIN.glob("compute-*-feats")} == {
-        f"compute-{name}-feats" for name in NAMES if name != "mfcc"
+        f"compute-{name}-feats" for name in WITH_A_PROGRAM
     }
 
 

@@ -97,6 +97,7 @@ def test_commands_name_an_option_without_effect(cli, line, flag):
     "line",
     [
         "compute mfcc --vtln-map=ark:map --vtln-low=200",
+        "compute fbank --preset=enhanced --num-mel-bins=80",
         "compute nsgt --preset=robust --vtln-low=200 --num-mel-bins=32",
         "make-feats --vtln-low=200 --num-ceps=0 --use-energy=false",
         "hlda-stats --norm-means=false --norm-vars=false",

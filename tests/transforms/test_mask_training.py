@@ -38,7 +38,8 @@ def clips(synthetic_speech):
 @pytest.mark.parametrize("online", [False, True])
 def test_inference_equals_pytorch(online, synthetic_speech):
     options = NsgtOptions.of({"preset": "enhanced"})
-    source = Utterance(np.float32(synthetic_speech), options.frames)
+    noisy = synthetic_speech + np.random.default_rng(0).normal(0, 1000, len(synthetic_speech))
+    source = Utterance(np.float32(noisy), options.frames)
     tones = harmonic_filters(track_pitch(source, options.pitch), options.filters)
     bands = mask.net_bands(power_on_bins(tones, options.filters, options.window), options.window)
     inputs, model = joined(mask.net_inputs(bands, online)), options.mask.model
