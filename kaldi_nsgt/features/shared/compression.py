@@ -72,7 +72,8 @@ def compress(power: Blocks, options: CompressionOptions, floor: float = POWER_FL
     if options.noise_suppression:
         power = (_denoised_online if online else _denoised)(power, options)
     if options.power_law and not online:
-        power = list(power)
+        # In one array, as after the suppression: many small ones would fragment the heap.
+        power = list(power if options.noise_suppression else split(joined(power), _BLOCK_FRAMES))
         total = sum(block.values.sum(dtype=np.float64) for block in power)
         level = max(float(total) / sum(block.values.size for block in power), floor)
     # Smoothing the power fills the dips of noise, and smoothing afterwards takes out its bursts.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from kaldi_nsgt.dsp import mel
-from kaldi_nsgt.dsp.arrays import Doubles, Floats
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
 from kaldi_nsgt.dsp.cepstrum import floored_log
 from kaldi_nsgt.dsp.dense import normalised, rectified_sums
 from kaldi_nsgt.dsp.projection import Projection
@@ -181,9 +181,13 @@ def net_outputs(inputs: Blocks, model: MaskModel, online: bool) -> Blocks:
 def _through(hidden: Blocks, layer: Layer, online: bool) -> Blocks:
     offsets = layer.offsets(online)
     for block, own in with_neighbours(hidden, layer.dilation, int(offsets[-1])):
-        units = layer.expand(normalised(block.values))
-        change = layer.mix(rectified_sums(units, own.start, own.stop, offsets, layer.taps))
-        yield block.holding(np.add(change, block.values[own], out=change))
+        yield block.holding(_layer_output(block.values, own, layer, offsets))
+
+
+def _layer_output(rows: Floats, own: slice, layer: Layer, offsets: Integers) -> Floats:
+    units = layer.expand(normalised(rows))
+    change = layer.mix(rectified_sums(units, own.start, own.stop, offsets, layer.taps))
+    return np.add(change, rows[own], out=change)
 
 
 def _reach(online: bool) -> tuple[int, int]:

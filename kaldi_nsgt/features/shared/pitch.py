@@ -18,7 +18,7 @@ from kaldi_nsgt.options import Options, option
 
 F0_RANGE = (20.0, 1500.0)
 STRENGTH, F0, F0_WARP = 0, 1, 2  # the columns of a block of pitch; only --f0-warp adds the last
-_BLOCK_SECONDS = 10.0
+_BLOCK_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
