@@ -11,10 +11,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats, Integers
+from kaldi_nsgt.dsp.arrays import Booleans, Floats, Integers
 from kaldi_nsgt.dsp.cepstrum import dct
 from kaldi_nsgt.dsp.gammatone.relative_phase import (
     CENTRING_PAIRS,
+    add_resultants,
     angles,
     difference_phasors,
     lowest_resultants,
@@ -108,28 +109,34 @@ def _differences(
         )
 
 
-def _resultants(block: Block[Differences]) -> tuple[Floats, Floats]:
-    """Each (frames, 2): the lowest pairs' phasors summed, and that in voiced frames only."""
+def _resultants(block: Block[Differences]) -> tuple[Floats, Booleans]:
+    """(frames, 2): the lowest pairs' phasors summed; and which frames are voiced."""
     assert block.pitch is not None
-    resultants = lowest_resultants(block.values.phasors)
-    return resultants, resultants * pitch_in(block.pitch).voiced[:, None]
+    return lowest_resultants(block.values.phasors), pitch_in(block.pitch).voiced
 
 
 def _mean_direction(differences: Iterable[Block[Differences]]) -> Floats:
     """Over the voiced frames, or over all if none is voiced."""
-    sums = [np.sum(_resultants(block), axis=1, dtype=np.float64) for block in differences]
-    of_all, of_voiced = np.sum(sums, axis=0).astype(np.float32)
-    return of_voiced if of_voiced.any() else of_all
+    sums = np.zeros((2, 2))
+    for block in differences:
+        add_resultants(sums, *_resultants(block))
+    of_all, of_voiced = sums.astype(np.float32)
+    return of_voiced if of_voiced[0] or of_voiced[1] else of_all
 
 
 def _on_bins(
     differences: Iterable[Block[Differences]], centre: Floats | None, options: PhasegramOptions
 ) -> Blocks:
     """Without a `centre`, each frame takes the mean direction of the voiced frames so far."""
-    running = RunningMean(2, _CENTRE_SECONDS * options.frames.frame_rate)
+    running = None
     for block in differences:
         phasors, midpoints, counts = block.values
-        centres = running.after(_resultants(block)[1]) if centre is None else centre[None]
+        if centre is None:
+            running = running or RunningMean(2, _CENTRE_SECONDS * options.frames.frame_rate)
+            resultants, voiced = _resultants(block)
+            centres = running.after(resultants * voiced[:, None])
+        else:
+            centres = centre[None]
         yield block.holding(
             onto_bins(angles(phasors, centres), midpoints, counts, options.phase_bins)
         )

@@ -100,11 +100,19 @@ def _read_offsets(frames: int, shift: int, per_frame: int, half: int) -> tuple[I
 
 def harmonic_counts(f0: Floats, rate: float, highest: float = math.inf) -> Integers:
     """The harmonics below Nyquist, or as many as put one pair's midpoint above `highest` Hz."""
-    counts = np.ceil(np.divide(rate / 2, f0, dtype=np.float64))
-    if highest < math.inf:
-        pairs = np.ceil(np.divide(highest, f0, dtype=np.float64) + 0.5)
-        counts = np.minimum(counts, np.maximum(pairs, 2) + 1)
-    return counts.astype(np.int64) - 1
+    return _counts(np.ascontiguousarray(f0, np.float32), rate / 2, float(highest))
+
+
+@kernel
+def _counts(f0: Floats, nyquist: float, highest: float) -> Integers:
+    """In two loops, or the divisions would share a reciprocal and miss whole quotients."""
+    counts = np.empty(len(f0), np.int64)
+    for t in range(len(f0)):
+        counts[t] = np.ceil(nyquist / np.float64(f0[t])) - 1
+    for t in range(len(f0) if highest < math.inf else 0):
+        pairs = np.ceil(highest / np.float64(f0[t]) + 0.5)
+        counts[t] = min(counts[t], max(pairs, 2))
+    return counts
 
 
 class HarmonicFilters:

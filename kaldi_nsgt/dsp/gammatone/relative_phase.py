@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats
 from kaldi_nsgt.dsp.vector.elementary import angle
 from kaldi_nsgt.dsp.vector.jit import kernel
 
@@ -47,6 +47,15 @@ def lowest_resultants(phasors: Floats) -> Floats:
             out[t, 0] += phasors[t, 0, j]
             out[t, 1] += phasors[t, 1, j]
     return out
+
+
+@kernel
+def add_resultants(sums: Doubles, resultants: Floats, voiced: Booleans) -> None:
+    """To sums[0] those of all frames, and to sums[1] those of the voiced ones."""
+    for t in range(len(resultants)):
+        for part in range(2):
+            sums[0, part] += resultants[t, part]
+            sums[1, part] += resultants[t, part] * voiced[t]
 
 
 @kernel
