@@ -3,9 +3,10 @@
 import contextlib
 import logging
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from kaldi_nsgt import plot
 from kaldi_nsgt.cli.command import run_with
@@ -47,6 +48,16 @@ class PlotOptions(Options):
         super().check()
         if self.responses and self.type != "rasta":
             raise OptionError("--responses needs --type=rasta")
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        after_bands = ("num_ceps", "use_energy", "energy_floor", "cepstral_lifter", "htk_compat")
+        idle = dict.fromkeys((*after_bands, "subtract_mean"), "on a picture, which shows the bands")
+        idle["min_duration"] = "on a picture of one utterance"
+        if values["responses"]:
+            of_audio = ("utt", "title", "start", "duration", "max_freq", "channel", "dither")
+            idle |= dict.fromkeys(of_audio, "with --responses, which draws no utterance")
+        return idle
 
 
 def run(program: str, argv: list[str]) -> int:
