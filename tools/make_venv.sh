@@ -8,7 +8,15 @@ python=${PYTHON:-python3}
 
 stamp=.venv/.installed-$extras
 wanted="$PWD $(cat setup.cfg tools/constraints.txt | cksum)"
-[[ -f $stamp && $(<"$stamp") == "$wanted" ]] && exit 0
+# An earlier installation with more extras will do. Installing again would remove the programs
+# for a moment, from under whatever else is running them.
+for earlier in .venv/.installed-*; do
+  [[ -f $earlier && $(<"$earlier") == "$wanted" ]] || continue
+  for extra in ${extras//,/ }; do
+    [[ ,${earlier#*installed-}, == *",$extra,"* ]] || continue 2
+  done
+  exit 0
+done
 
 if [[ ! -x .venv/bin/pip ]]; then
   "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
