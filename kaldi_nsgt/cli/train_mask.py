@@ -93,7 +93,8 @@ def _speech(directory: Path) -> Clips:
     for source in tqdm(sources, "Reading speech", leave=False, unit="utt", disable=None):
         try:
             recording = recordings.open(source)
-            samples = samples_of(source.key, recording, source.segment)
+            channel = source.channel_of(recording.channels)
+            samples = samples_of(source.key, recording, source.segment, channel)
             store.add(speaker_of[source.key], samples, recording.rate)
         except InputError as error:
             log.warning("Skipping utterance %s: %s", source.key, error)

@@ -7,6 +7,7 @@ import soundfile
 import torch
 
 from kaldi_nsgt import compute
+from kaldi_nsgt.cli import train_mask
 from kaldi_nsgt.features.nsgt import NsgtOptions
 from kaldi_nsgt.features.shared import mask, mask_model
 from kaldi_nsgt.features.shared.banks import harmonic_filters, power_on_bins
@@ -130,3 +131,13 @@ def test_a_stopped_run_goes_on_to_the_same_file(cli, train, small_rounds, monkey
 def test_what_is_refused(cli, train, line, cause):
     done = cli("train-mask", *line.split())
     assert (done.status, cause in done.err) == (255, True), done.err
+
+
+def test_the_sides_of_a_call_are_told_apart(tmp_path):
+    sides = np.random.default_rng(0).normal(0, 0.1, (8000, 2))
+    soundfile.write(tmp_path / "c.wav", sides, 16000)
+    (tmp_path / "wav.scp").write_text(f"c-A {tmp_path}/c.wav\nc-B {tmp_path}/c.wav\n")
+    (tmp_path / "reco2file_and_channel").write_text("c-A c A\nc-B c B\n")
+    speech = train_mask._speech(tmp_path)
+    for clip, side in zip(speech.clips, sides.T, strict=True):
+        assert np.corrcoef(speech.store.read(clip, 0, 8000), side)[0, 1] > 0.999
