@@ -2,10 +2,22 @@
 
 import importlib.util
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from kaldi_nsgt.errors import InputError, UserError
+from kaldi_nsgt.options import Options, option
+
+
+@dataclass(frozen=True)
+class NetTrainingOptions(Options):
+    held_out: float = option(0.1, "Share of the speakers that is kept for validation", (0.001, 0.5))
+    seed: int = option(
+        0, "Seed of the initial weights, the held-out speakers and the batches", (0, 2**31)
+    )
+    num_threads: int = option(1, "Number of threads", (1, 1024))
+    use_gpu: bool = option(True, "Train on a CUDA GPU, if there is one")
 
 
 def require_torch(product: str) -> None:
@@ -13,13 +25,13 @@ def require_torch(product: str) -> None:
         raise UserError(f"training {product} needs PyTorch: install kaldi_nsgt's 'tandem' extra")
 
 
-def start_torch(seed: int, threads: int, use_gpu: bool) -> str:
+def start_torch(options: NetTrainingOptions) -> str:
     """Returns the device."""
     import torch
 
-    torch.set_num_threads(threads)
-    torch.manual_seed(seed)
-    return "cuda" if use_gpu and torch.cuda.is_available() else "cpu"
+    torch.set_num_threads(options.num_threads)
+    torch.manual_seed(options.seed)
+    return "cuda" if options.use_gpu and torch.cuda.is_available() else "cpu"
 
 
 def held_out_speakers(

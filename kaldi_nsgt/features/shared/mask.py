@@ -42,7 +42,7 @@ SERVED: dict[str, tuple[Any, ...]] = {
 }
 
 _EDGES = mel.mel_edges(BANDS, 20, WIDE_RATE / 2)
-_BIN_HERTZ = np.arange(WIDE_BINS) * WIDE_RATE / 2 / WIDE_BINS
+BIN_HERTZ = np.arange(WIDE_BINS) * WIDE_RATE / 2 / WIDE_BINS
 # The mean of the bands below 4 kHz, which both rates have.
 _LEVEL = Projection.of((np.arange(BANDS)[None] < NARROW_BANDS) / NARROW_BANDS)
 _SURROUNDING_FRAMES = 300  # around the frame; on a stream, before it
@@ -79,8 +79,10 @@ class MaskOptions(Options):
         self.model  # noqa: B018 (a bad file is refused before any output)
 
     def check_analysis(self, front_end: Options) -> None:
+        if not self.mask:
+            return
         values, declared = front_end.values(), front_end.declared()
-        for name, served in SERVED.items() if self.mask else ():
+        for name, served in SERVED.items():
             if name in values and values[name] not in served:
                 raise OptionError(
                     f"the mask was trained with {declared[name].flag}="
@@ -197,12 +199,12 @@ def _reach(online: bool) -> tuple[int, int]:
 
 def band_weights(bins: int = WIDE_BINS) -> Doubles:
     """(bands, bins): the triangles of the net's bands."""
-    return mel.triangles(_EDGES, _BIN_HERTZ[:bins])[: BANDS if bins == WIDE_BINS else NARROW_BANDS]
+    return mel.triangles(_EDGES, BIN_HERTZ[:bins])[: BANDS if bins == WIDE_BINS else NARROW_BANDS]
 
 
 def gain_weights(bins: int = WIDE_BINS) -> Doubles:
     """(bins, BANDS): linear interpolation between the bands' centres, on the mel scale."""
-    places, centres = mel.mel_scale(_BIN_HERTZ[:bins]), mel.mel_scale(_EDGES[1:-1])
+    places, centres = mel.mel_scale(BIN_HERTZ[:bins]), mel.mel_scale(_EDGES[1:-1])
     return np.column_stack([np.interp(places, centres, one) for one in np.eye(BANDS)])
 
 

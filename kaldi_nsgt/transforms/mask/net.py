@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from kaldi_nsgt.dsp import mel
 from kaldi_nsgt.dsp.dense import NORM_FLOOR
 from kaldi_nsgt.features.shared import mask_model
-from kaldi_nsgt.features.shared.mask import WIDE_BINS, WIDE_RATE, band_weights, gain_weights
+from kaldi_nsgt.features.shared.mask import BIN_HERTZ, WIDE_RATE, band_weights, gain_weights
 from kaldi_nsgt.features.shared.mask_model import BANDS, LEAST_GAIN, MaskModel, frames_ahead
 from kaldi_nsgt.model_file import Arrays
 
@@ -74,8 +74,7 @@ class MaskLoss(nn.Module):  # type: ignore[misc]
 
     def __init__(self) -> None:
         super().__init__()
-        hertz = np.arange(WIDE_BINS) * WIDE_RATE / 2 / WIDE_BINS
-        envelope = mel.triangles(mel.mel_edges(_ENVELOPE_BANDS, 20, WIDE_RATE / 2), hertz)
+        envelope = mel.triangles(mel.mel_edges(_ENVELOPE_BANDS, 20, WIDE_RATE / 2), BIN_HERTZ)
         # The envelope counts twice, since cepstra keep little else.
         bands = np.concatenate((band_weights(), envelope, envelope)).T
         self.register_buffer("onto_bins", torch.tensor(gain_weights().T, dtype=torch.float32))

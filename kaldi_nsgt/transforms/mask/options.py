@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.transforms.net_training import NetTrainingOptions
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,8 @@ class MixtureOptions(Options):
             raise OptionError(f"--min-snr={self.min_snr:g} is above --max-snr={self.max_snr:g}")
 
 
-@dataclass(frozen=True)
-class MaskTrainingOptions(Options):
+@dataclass(frozen=True, kw_only=True)
+class MaskTrainingOptions(NetTrainingOptions):
     mixtures: MixtureOptions
     hours: float = option(20.0, "Hours of mixtures to train on", (0.001, 1e6))
     start_from: str = option(
@@ -36,12 +37,6 @@ class MaskTrainingOptions(Options):
     pitch_inputs: bool = option(
         True, "Let the net learn from F0 and the harmonics' filters, which nsgt gives it"
     )
-    held_out: float = option(0.1, "Share of the speakers that is kept for validation", (0.001, 0.5))
-    seed: int = option(
-        0, "Seed of the initial weights, the held-out speakers and the mixtures", (0, 2**31)
-    )
-    num_threads: int = option(1, "Number of threads", (1, 1024))
-    use_gpu: bool = option(True, "Train on a CUDA GPU, if there is one")
 
     @property
     def is_new(self) -> bool:

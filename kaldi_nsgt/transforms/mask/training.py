@@ -48,7 +48,7 @@ def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, di
 
     A round's mixtures depend on the seed and its number alone, so stopping changes nothing.
     """
-    device = start_torch(options.seed, options.num_threads, options.use_gpu)
+    device = start_torch(options)
     start = None if options.is_new else mask_model.read_mask(options.start_from, "--start-from")
     net = (MaskNet.of(start) if start else MaskNet()).to(device)
     if not options.pitch_inputs:

@@ -7,6 +7,7 @@ from typing import Any
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.options import Options, Value, option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
+from kaldi_nsgt.transforms.net_training import NetTrainingOptions
 
 ARCHITECTURES = ("mlp", "hats", "ipp", "lthp", "s-lthp")
 _MLP_WINDOW, _BAND_WINDOW = 9, 51
@@ -48,7 +49,7 @@ class InputLayout(Options):
 
 
 @dataclass(frozen=True)
-class TrainingOptions(InputLayout):
+class TrainingOptions(NetTrainingOptions, InputLayout):
     hidden_units: int = option(0, "Hidden units; 0 for 256 (mlp) or 128 (merger)", (0, 20000))
     band_units: int = option(12, "Hidden units of each band net", (1, 1000))
     fine_tune: bool = option(
@@ -57,12 +58,6 @@ class TrainingOptions(InputLayout):
     dropout: float = option(0.2, "Dropout rate of hidden units, and of whole band nets", (0, 0.9))
     learning_rate: float = option(0.003, "Initial learning rate of Adam", (1e-8, 1))
     max_epochs: int = option(40, "Maximum number of epochs in each stage of training", (1, 10000))
-    held_out: float = option(0.1, "Share of the speakers that is kept for validation", (0.001, 0.5))
-    seed: int = option(
-        0, "Seed of the initial weights, the held-out speakers and the batches", (0, 2**31)
-    )
-    num_threads: int = option(1, "Number of threads", (1, 1024))
-    use_gpu: bool = option(True, "Train on a CUDA GPU, if there is one")
 
     @classmethod
     def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:

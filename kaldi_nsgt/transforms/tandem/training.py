@@ -48,7 +48,7 @@ def train(
     dynamics: DynamicsOptions | None = None,
 ) -> Trained:
     """`dynamics` is only recorded: it is what has been done to the features."""
-    device = start_torch(options.seed, options.num_threads, options.use_gpu)
+    device = start_torch(options)
     layout, utterances = _fitting_layout(
         InputLayout.picked_from(options.values()), iter(utterances)
     )
