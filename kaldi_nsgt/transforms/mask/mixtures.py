@@ -30,7 +30,7 @@ FRAMES = 305
 _TRANSFORM = 65536  # with room for a second of reverberation
 _QUIET_SHARE = 0.15  # of the mixtures have no added noise; twice that in rooms
 _EARLY_SECONDS = 0.012  # reflections count as speech with this time constant
-_ONLINE_SHARE, _PITCH_SHARE = 0.3, 0.6
+_ONLINE_SHARE, _PITCH_SHARE = 0.4, 0.6
 
 _ANALYSES = {
     rate: NsgtOptions.of({"preset": "enhanced", "mask": "", "sample_frequency": rate})
