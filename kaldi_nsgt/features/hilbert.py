@@ -99,7 +99,9 @@ def _with_phases(source: Source, warp: float, options: HilbertOptions) -> Floats
     tracks = np.empty((2 * len(bands), grid.size), np.float32)
     phases = np.empty((len(bands), grid.size))  # unwrapped, less that of the band's centre
     so_far = [0.0] * len(bands)
-    blocks = subband_blocks(source.centred, _low_pass_grid(grid), bands)
+    blocks = subband_blocks(
+        source.centred, _low_pass_grid(grid), bands, options.frames.may_filter_by_fft
+    )
     for band, frames, signal in blocks:
         tracks[band, frames], so_far[band] = analytic_tracks(
             signal, carriers[band], so_far[band], phases[band, frames]
@@ -115,7 +117,9 @@ def _with_frequencies(source: Source, warp: float, options: HilbertOptions) -> F
     bands, hann_weights = _subbands(options, warp), _hann_weights(options, warp)
     tracks = np.empty((2 * len(bands), grid.size), np.float32)
     envelopes, frequencies = tracks[: len(bands)], tracks[len(bands) :]
-    blocks = subband_blocks(source.centred, _low_pass_grid(grid), bands)
+    blocks = subband_blocks(
+        source.centred, _low_pass_grid(grid), bands, options.frames.may_filter_by_fft
+    )
     for band, frames, signal in blocks:
         outputs = filtered(signal)
         envelopes[band, frames] = averages(signal, log_envelopes(outputs))

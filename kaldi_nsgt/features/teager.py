@@ -53,7 +53,8 @@ def energy_spectrum(frames: Iterable[Block[None]], warp: float, options: GaborOp
     bands, window_sum = _subbands(options, warp), options.power_window.sum()
     for block in frames:
         energies = np.empty((block.grid.size, len(bands)), np.float32)
-        for band, part, signal in subband_blocks(block.source.centred, block.grid, bands):
+        by_fft = options.mel.frames.may_filter_by_fft
+        for band, part, signal in subband_blocks(block.source.centred, block.grid, bands, by_fft):
             energies[part, band] = teager_track(signal)
         energies *= window_sum
         yield block.holding(energies)

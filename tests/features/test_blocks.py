@@ -5,6 +5,7 @@ import pytest
 
 from kaldi_nsgt import compute
 from kaldi_nsgt.dsp.framing import FrameGrid
+from kaldi_nsgt.dsp.subbands import fir
 from kaldi_nsgt.features.registry import NAMES
 
 # The gammatone filters start each block from rest, early enough for 1e-5 of their response to be
@@ -39,6 +40,7 @@ def in_blocks_of(frames, monkeypatch, *arguments, **options):
 @pytest.mark.parametrize("snip_edges", [True, False])
 @pytest.mark.parametrize(("name", "options"), [*((name, {}) for name in NAMES), *VARIANTS])
 def test_blocks_give_the_result_of_one_piece(name, options, snip_edges, speech, monkeypatch):
+    monkeypatch.setattr(fir, "_FEWEST_FFT_TAPS", np.inf)  # the FFT has the test below
     options = {"snip_edges": snip_edges, **options, **({"num_ceps": 0} if name in BANDS else {})}
     audio = speech + np.int16(100)  # an offset must be the same for all blocks
     whole, one = in_blocks_of(10**9, monkeypatch, name, audio, 16000, **options)
@@ -46,3 +48,14 @@ def test_blocks_give_the_result_of_one_piece(name, options, snip_edges, speech, 
     assert one == {1}
     assert max(many) > 5  # a step may ask a block for blocks again, and then gets one
     np.testing.assert_allclose(pieces, whole, rtol=0, atol=TOLERANCES.get(name, 0))
+
+
+@pytest.mark.parametrize("frames", [45, 10**9])
+@pytest.mark.parametrize(
+    ("name", "options"), [("teager", {}), ("hilbert", {}), ("moments", {"estimator": "inst-freq"})]
+)
+def test_filters_by_the_fft_differ_by_rounding(name, options, frames, any_speech, monkeypatch):
+    ours, _ = in_blocks_of(frames, monkeypatch, name, any_speech, 16000, **options)
+    monkeypatch.setattr(fir, "_FEWEST_FFT_TAPS", np.inf)
+    exact = compute(name, any_speech, 16000, **options)
+    assert 0 < (np.abs(ours - exact) / exact.std(axis=0)).max() < 1e-3

@@ -4,8 +4,19 @@ Each band takes one call: it is too little work to bear Python between its steps
 """
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
-from kaldi_nsgt.dsp.subbands.demodulation import log_envelopes, phase_advances, teager_energies
-from kaldi_nsgt.dsp.subbands.fir import BandSignal, averages, averages_of_total, filtered
+from kaldi_nsgt.dsp.subbands.demodulation import (
+    log_envelopes,
+    may_slip,
+    phase_advances,
+    teager_energies,
+)
+from kaldi_nsgt.dsp.subbands.fir import (
+    BandSignal,
+    averages,
+    averages_of_total,
+    filtered,
+    tap_by_tap,
+)
 from kaldi_nsgt.dsp.vector.jit import kernel
 
 
@@ -23,7 +34,11 @@ def analytic_tracks(
     Returns the log envelope, and the `phase` with which the next block starts.
     """
     analytic = filtered(band)
-    phase = averages_of_total(band, phase_advances(analytic, carrier * band.step), phase, phases)
+    advances = phase_advances(analytic, carrier * band.step)
+    # A turn more or less stays in the phase for good, so the FFT's rounding must not decide it.
+    if len(band.convolution.gains) and may_slip(analytic, advances, band.rounding):
+        advances = phase_advances(tap_by_tap(band), carrier * band.step)
+    phase = averages_of_total(band, advances, phase, phases)
     return averages(band, log_envelopes(analytic)), phase
 
 

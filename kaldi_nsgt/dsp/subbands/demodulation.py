@@ -9,6 +9,8 @@ from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
 from kaldi_nsgt.dsp.vector.elementary import TINY, angle, log
 from kaldi_nsgt.dsp.vector.jit import kernel
 
+_ALMOST_PI = np.float32(math.pi - 1e-5)
+
 
 @kernel
 def log_envelopes(analytic: Floats) -> Floats:
@@ -33,6 +35,19 @@ def phase_advances(analytic: Floats, expected: float) -> Floats:
         across = imaginary[m + 1] * real[m] - real[m + 1] * imaginary[m]
         out[m + 1] = angle(along * cosine + across * sine, across * cosine - along * sine)
     return out
+
+
+@kernel
+def may_slip(analytic: Floats, advances: Floats, error: float) -> bool:
+    """Whether that error in the signal could carry an advance across ±π, and so add a turn."""
+    real, imaginary, limit = analytic[0], analytic[1], np.float32(4 * error * error)
+    doubtful = 0
+    for m in range(len(advances) - 1):
+        before = real[m] * real[m] + imaginary[m] * imaginary[m]
+        after = real[m + 1] * real[m + 1] + imaginary[m + 1] * imaginary[m + 1]
+        margin = max(_ALMOST_PI - abs(advances[m + 1]), np.float32(0))
+        doubtful |= margin * margin * min(before, after) < limit
+    return doubtful != 0
 
 
 @kernel

@@ -11,7 +11,14 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Signal
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
-from kaldi_nsgt.dsp.vector import lanes, simd
+from kaldi_nsgt.dsp.subbands.fast_convolution import (
+    SIZES,
+    UNUSED,
+    Convolution,
+    convolved,
+    segment_spectra,
+)
+from kaldi_nsgt.dsp.vector import fft, lanes, simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
 from kaldi_nsgt.dsp.vector.simd import LANES
 
@@ -23,6 +30,8 @@ _MOST_INSTANTS = 4
 _MOST_SUMS = 16 if LANES == 16 else 8  # half the registers
 _BLOCK_SAMPLES = 1 << 16  # a band's outputs stay in the processor's cache
 _FEWEST_BLOCK_FRAMES = 16
+_FEWEST_FFT_TAPS = 56  # on each side
+_FFT_ROUNDING = 1e-7  # of the signal's root mean square
 
 
 def step_for(rate: float) -> int:
@@ -37,6 +46,7 @@ class Subband(NamedTuple):
     step: int
     weights: Floats  # row r is the window from its sample r on, in steps, scaled to sum to 1
     tails: Floats  # each weight plus all that follow it in its row
+    convolutions: dict[int, Convolution]  # by the FFT's size, as they are needed
 
     @classmethod
     def of(cls, responses: Sequence[Doubles], step: int, window: Doubles) -> "Subband":
@@ -46,13 +56,23 @@ class Subband(NamedTuple):
         weights = np.pad(window, (0, -len(window) % (step * LANES))).reshape(-1, step).T
         weights = weights / weights.sum(axis=1, keepdims=True)
         tails = weights[:, ::-1].cumsum(axis=1)[:, ::-1]
-        return cls(tuple(taps), step, *np.array([weights, tails], np.float32, order="C"))
+        weights, tails = np.array([weights, tails], np.float32, order="C")
+        return cls(tuple(taps), step, weights, tails, {})
+
+    def convolution(self, size: int) -> Convolution:
+        if not size or len(self.taps[0]) < _FEWEST_FFT_TAPS:
+            return UNUSED
+        if size not in self.convolutions:
+            self.convolutions[size] = Convolution.of(self.taps, self.step, size)
+        return self.convolutions[size]
 
 
 class BandSignal(NamedTuple):
     """One band over a run of frames. Its instants begin one step or more before the first frame."""
 
     samples: Floats  # a stretch of the signal in each lane, each following the one before
+    spectra: Floats  # of the halves of those stretches, with their margins
+    rounding: float  # a bound on how much the FFT changes an output
     origin: int  # the vector of the first instant
     stretch: int  # samples from one lane to the next, a multiple of the step
     lead: int  # samples from the first instant to the start of the first frame
@@ -62,6 +82,7 @@ class BandSignal(NamedTuple):
     step: int
     weights: Floats
     tails: Floats
+    convolution: Convolution
 
 
 def block_frames(shift: int) -> int:
@@ -75,7 +96,7 @@ def filter_reach(bands: Sequence[Subband]) -> int:
 
 
 def subband_blocks(
-    signal: Signal, grid: FrameGrid, bands: Sequence[Subband]
+    signal: Signal, grid: FrameGrid, bands: Sequence[Subband], by_fft: bool = False
 ) -> Iterator[tuple[int, slice, BandSignal]]:
     """Each band of each block in turn, with its number and frames.
 
@@ -83,19 +104,41 @@ def subband_blocks(
     """
     period = math.lcm(*[band.step for band in bands])
     reach = filter_reach(bands)
+    if by_fft:
+        reach = -(-reach // period) * period
     # The last frame's weights are padded to whole vectors.
     beyond = max([band.weights.size + band.step for band in bands]) - grid.length
     for frames in grid.blocks(block_frames(grid.shift)):
         part = grid.part(frames)
         lead = period + part.start % period
         first = part.start - lead
-        stretch = -(-(part.stop + beyond - first) // (LANES * period)) * period
+        unit = 2 * period if by_fft else period
+        stretch = -(-(part.stop + beyond - first) // (LANES * unit)) * unit
+        size = _fft_size(stretch // 2, reach) if by_fft else 0
         margins = 2 * reach + _MOST_INSTANTS * period
-        span = excerpt(signal, first - reach, first - reach + LANES * stretch + margins)
-        samples = _in_lanes(span, stretch, stretch + margins)
-        layout = samples, reach, stretch, lead, grid.shift, part.size
+        span = excerpt(signal, first - reach, first - reach + LANES * stretch + max(margins, size))
+        samples = spectra = _in_lanes(span, stretch, stretch + margins)
+        rounding = 0.0
+        if size:
+            spectra = segment_spectra(span, stretch // 2, *fft.mixed_plan(size))
+            rounding = _FFT_ROUNDING * _root_mean_square(span)
+        layout = samples, spectra, rounding, reach, stretch, lead, grid.shift, part.size
         for index, band in enumerate(bands):
-            yield index, frames, BandSignal._make(layout + band)
+            yield index, frames, BandSignal(*layout, *band[:-1], band.convolution(size))
+
+
+def _fft_size(segment: int, reach: int) -> int:
+    """0 where the margins would outweigh the gain."""
+    fitting = (size for size in SIZES if segment + 2 * reach <= size <= 4 * segment)
+    return next(fitting, 0)
+
+
+@kernel
+def _root_mean_square(span: Floats) -> float:
+    total = np.float32(0)
+    for n in range(len(span)):
+        total += span[n] * span[n]
+    return math.sqrt(total / len(span))
 
 
 @kernel
@@ -107,7 +150,16 @@ def _in_lanes(span: Floats, stretch: int, length: int) -> Floats:
 
 @kernel
 def filtered(band: BandSignal) -> Floats:
-    """(filters, instants): the outputs. Symmetry halves the products.
+    """(filters, instants): the outputs."""
+    if len(band.convolution.gains) == 0:
+        return tap_by_tap(band)
+    instants = band.origin // band.step, band.stretch // (2 * band.step)
+    return convolved(band.spectra, band.convolution, *instants)
+
+
+@kernel
+def tap_by_tap(band: BandSignal) -> Floats:
+    """`filtered` without the FFT. Symmetry halves the products.
 
     The number of filters is part of the tuple's type, so the loops over them unroll.
     """

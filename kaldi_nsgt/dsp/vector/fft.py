@@ -1,4 +1,4 @@
-"""The FFT of `LANES` signals at once, in the layout of `lanes`, for powers of two."""
+"""The FFT of `LANES` signals at once, in the layout of `lanes`."""
 
 import functools
 from typing import Any, NamedTuple
@@ -7,7 +7,9 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.dsp.vector import simd
-from kaldi_nsgt.dsp.vector.jit import helper
+from kaldi_nsgt.dsp.vector.jit import helper, kernel
+
+_SINE_OF_A_THIRD = 0.75**0.5
 
 
 def any_size_power(rows: Floats) -> Floats:
@@ -24,10 +26,29 @@ class Plan(NamedTuple):
 
 @functools.lru_cache(maxsize=16)
 def plan(size: int) -> Plan:
-    """For `size` complex points."""
-    angles = -np.pi / size * np.arange(2 * size)
+    """For `size` complex points, a power of two."""
     places = np.arange(size).reshape((2,) * (size.bit_length() - 1)).T.flatten()
-    return Plan(np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32), places)
+    return Plan(_roots(2 * size), places)
+
+
+class MixedPlan(NamedTuple):
+    roots: Floats  # (size, 2): cosine and sine of -2πk/size
+    twiddles: Floats  # of the power of two in the size
+    places: Integers
+
+
+@functools.lru_cache(maxsize=128)
+def mixed_plan(size: int) -> MixedPlan:
+    """For a power of two times a power of three."""
+    twiddles, places = plan(size & -size)
+    while len(places) < size:
+        places = np.add.outer(places, len(places) * np.arange(3)).flatten()
+    return MixedPlan(_roots(size), twiddles, places)
+
+
+def _roots(count: int) -> Floats:
+    angles = -2 * np.pi / count * np.arange(count)
+    return np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
 
 
 @helper
@@ -37,7 +58,7 @@ def point(points: Floats, index: int) -> tuple[Any, Any]:
 
 
 @helper
-def _set(points: Floats, index: int, value: tuple[Any, Any]) -> None:
+def set_point(points: Floats, index: int, value: tuple[Any, Any]) -> None:
     simd.put(points, 2 * index, value[0])
     simd.put(points, 2 * index + 1, value[1])
 
@@ -63,13 +84,37 @@ def transform(points: Floats, twiddles: Floats) -> None:
                 d_re, d_im = point(points, at + 3 * quarter)
                 a_re, a_im, c_re, c_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
                 b_re, b_im, d_re, d_im = b_re + d_re, b_im + d_im, b_re - d_re, b_im - d_im
-                _set(points, at, (a_re + b_re, a_im + b_im))
-                _set(points, at + quarter, twiddled(a_re - b_re, a_im - b_im, twiddles, 2 * k))
-                _set(points, at + 2 * quarter, twiddled(c_re + d_im, c_im - d_re, twiddles, k))
-                _set(points, at + 3 * quarter, twiddled(c_re - d_im, c_im + d_re, twiddles, 3 * k))
+                set_point(points, at, (a_re + b_re, a_im + b_im))
+                set_point(points, at + quarter, twiddled(a_re - b_re, a_im - b_im, twiddles, 2 * k))
+                set_point(points, at + 2 * quarter, twiddled(c_re + d_im, c_im - d_re, twiddles, k))
+                set_point(
+                    points, at + 3 * quarter, twiddled(c_re - d_im, c_im + d_re, twiddles, 3 * k)
+                )
         span = quarter
     if span == 2:
         for at in range(0, size, 2):
             (a_re, a_im), (b_re, b_im) = point(points, at), point(points, at + 1)
-            _set(points, at, (a_re + b_re, a_im + b_im))
-            _set(points, at + 1, (a_re - b_re, a_im - b_im))
+            set_point(points, at, (a_re + b_re, a_im + b_im))
+            set_point(points, at + 1, (a_re - b_re, a_im - b_im))
+
+
+@kernel
+def mixed_transform(points: Floats, roots: Floats, twiddles: Floats) -> None:
+    """In place: splits into thirds until a power of two is left."""
+    size = span = len(roots)
+    while span % 3 == 0:
+        third, turn = span // 3, size // span
+        for first in range(0, size, span):
+            for j in range(third):
+                at, k = first + j, j * turn
+                (a_re, a_im), (b_re, b_im) = point(points, at), point(points, at + third)
+                c_re, c_im = point(points, at + 2 * third)
+                b_re, b_im, c_re, c_im = b_re + c_re, b_im + c_im, b_re - c_re, b_im - c_im
+                set_point(points, at, (a_re + b_re, a_im + b_im))
+                re, im = a_re - 0.5 * b_re, a_im - 0.5 * b_im
+                c_re, c_im = c_re * _SINE_OF_A_THIRD, c_im * _SINE_OF_A_THIRD
+                set_point(points, at + third, twiddled(re + c_im, im - c_re, roots, k))
+                set_point(points, at + 2 * third, twiddled(re - c_im, im + c_re, roots, 2 * k))
+        span = third
+    for first in range(0, size, span):
+        transform(points[2 * first * simd.LANES :], twiddles)

@@ -47,6 +47,16 @@ class FrameOptions(Options):
             raise OptionError(f"--frame-length={self.frame_length:g} ms is less than four samples")
 
     @property
+    def is_dithered(self) -> bool:
+        """Enough to hide the faint errors of the fast filters, which digital silence would show."""
+        return self.dither >= 0.1
+
+    @property
+    def may_filter_by_fft(self) -> bool:
+        """Its rounding depends on where the blocks fall, and a stream's values must not."""
+        return self.is_dithered and not self.online
+
+    @property
     def nyquist(self) -> float:
         return self.sample_frequency / 2
 
