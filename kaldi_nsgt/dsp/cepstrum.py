@@ -6,7 +6,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.projection import Projection
-from kaldi_nsgt.dsp.vector.elementary import log
+from kaldi_nsgt.dsp.vector.elementary import expm1, log
 from kaldi_nsgt.dsp.vector.jit import kernel
 
 POWER_FLOOR = float(np.finfo(np.float32).eps)
@@ -28,6 +28,19 @@ def _logs(values: Floats, floor: np.float32) -> Floats:
     for i in range(len(values)):
         value = floor if values[i] < floor else values[i]
         out[i] = log(value) if value < np.inf else value  # an overflow must still show
+    return out
+
+
+def box_cox(logs: Floats, exponent: float) -> Floats:
+    """(x^p - 1) / p, from log x."""
+    return _box_cox(logs.reshape(-1), np.float32(exponent)).reshape(logs.shape)
+
+
+@kernel
+def _box_cox(logs: Floats, exponent: np.float32) -> Floats:
+    out = np.empty_like(logs)
+    for i in range(len(logs)):
+        out[i] = expm1(exponent * logs[i]) / exponent if logs[i] < np.inf else logs[i]
     return out
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats, Integers, Signal
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers, Signal
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, windowed_frames
 from kaldi_nsgt.dsp.vector import fft, lanes, simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
@@ -73,6 +73,15 @@ def _real_power(points: Floats, twiddles: Floats, places: Integers, power: Float
         simd.put(power, k, 0.25 * (re * re + im * im))
         re, im = even_re - odd_re, even_im - odd_im
         simd.put(power, size - k, 0.25 * (re * re + im * im))
+
+
+@kernel
+def blend_into(spectra: Floats, others: Floats, shares: Doubles) -> None:
+    """Each row takes its share of the other's."""
+    for t in range(len(spectra)):
+        share = np.float32(shares[t])
+        for k in range(spectra.shape[1]):
+            spectra[t, k] = spectra[t, k] * (np.float32(1) - share) + others[t, k] * share
 
 
 @kernel

@@ -1,5 +1,6 @@
 import numpy as np
 
+from kaldi_nsgt.dsp.cepstrum import box_cox
 from kaldi_nsgt.dsp.vector.elementary import exp, softplus
 from kaldi_nsgt.dsp.vector.jit import uncached
 
@@ -18,3 +19,11 @@ def test_exp_and_softplus_keep_their_relative_precision():
     np.testing.assert_allclose(out[:, :-2], [expected, np.log1p(expected)], rtol=5e-6)
     assert 0 < out[0, -2] < 1e-37
     assert out[0, -1] == np.inf
+
+
+def test_box_cox_keeps_its_precision_at_any_exponent():
+    logs = np.linspace(-40, 40, 4001, dtype=np.float32)
+    for exponent in (1e-7, 0.1, 1):
+        expected = np.expm1(exponent * logs.astype(float)) / exponent
+        np.testing.assert_allclose(box_cox(logs, exponent), expected, rtol=5e-6)
+    assert box_cox(np.float32([np.inf]), 0.1) == np.inf

@@ -100,7 +100,7 @@ def test_blocks_give_the_retuned_filters_of_one_piece(speech, monkeypatch):
 
 
 def test_the_sample_loop_is_vectorised_and_stays_in_registers(speech):
-    kaldi_nsgt.compute("nsgt", speech, 16000)
+    kaldi_nsgt.part_tones(speech, 16000)
     signature = next(s for s in gammatone.run_bank.signatures if s[6].count == 4)
     fresh = uncached(gammatone.run_bank.py_func)  # cached code cannot be inspected
     fresh.compile(signature)

@@ -66,6 +66,25 @@ class BankState:
         self.values = np.empty(0, np.float32)
         self.awake = 0  # vectors of filters
         self.sample = -1  # the last one that the state has taken in
+        self.cycles = np.zeros(1)  # the phase of F0 there, for the decimated bank
+        self._stride = 1
+
+    def prepare(self, stride: int, size: int) -> None:
+        """For a bank with that stride and so many floats of state. Another's state is dropped."""
+        if stride != self._stride:
+            self._stride, self.awake, self.sample = stride, 0, -1
+        if (missing := size - len(self.values)) > 0:
+            self.values = np.concatenate((self.values, np.empty(missing, np.float32)))
+
+
+def running_filters(contours: Contours, shape: Gammatone, reach: int, state: BankState) -> Integers:
+    """How many must run at each knot, to be settled within `reach` samples of their use."""
+    knots, filters = contours.frequencies.shape
+    if filters % LANES or len(contours.counts) != knots:
+        raise ValueError("the contours do not fill whole vectors, or do not match their counts")
+    behind = reach // contours.spacing + 1
+    ahead = (reach + (0 if state.is_causal else shape.memory)) // contours.spacing + 1
+    return sliding_maximum(contours.counts, behind, ahead)
 
 
 def filter_outputs(
@@ -83,21 +102,16 @@ def filter_outputs(
     A filter's output is valid within `reach` samples of a knot at which it is in use.
     The state is left as it was at reads[kept_read], by default the last.
     """
-    knots, filters = contours.frequencies.shape
+    filters = contours.frequencies.shape[1]
     state, kept_read = state or BankState(), kept_read % len(reads)
-    if filters % LANES or len(contours.counts) != knots:
-        raise ValueError("the contours do not fill whole vectors, or do not match their counts")
+    running = running_filters(contours, shape, reach, state)
+    state.prepare(1, state_size(filters, shape.order))
     if not -1 <= state.sample < reads[0] or reads[-1] >= len(signal):
         raise ValueError("a read lies outside the signal")
-    behind = reach // contours.spacing + 1
-    ahead = (reach + (0 if state.is_causal else shape.memory)) // contours.spacing + 1
-    running = sliding_maximum(contours.counts, behind, ahead)
     outputs = np.empty((len(reads), 2, filters), np.float32)
     # A tuple's length is part of its type, so each order gets its own unrolled kernel.
     stages = (0,) * shape.order
     frequencies, _, first, spacing = contours
-    if (missing := state_size(filters, shape.order) - len(state.values)) > 0:
-        state.values = np.concatenate((state.values, np.empty(missing, np.float32)))
     bank = frequencies, running, first, spacing, shape.decay, stages
     carried = state.values, state.sample, state.awake, kept_read
     state.awake = run_bank(signal, *bank, reads, outputs, *carried)

@@ -8,6 +8,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Complexes, Floats, Integers, Signal
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
+from kaldi_nsgt.dsp.gammatone.decimated import decimated_outputs, leaps, stride_for
 from kaldi_nsgt.dsp.gammatone.filter_update import FIT_SECONDS, output_frequencies
 from kaldi_nsgt.dsp.gammatone.filters import (
     BankState,
@@ -16,6 +17,7 @@ from kaldi_nsgt.dsp.gammatone.filters import (
     filter_outputs,
     turn_back,
 )
+from kaldi_nsgt.dsp.gammatone.split import MARGIN
 from kaldi_nsgt.dsp.mel import MEL_CORNER, MEL_FACTOR
 from kaldi_nsgt.dsp.pitch.search import Pitch
 from kaldi_nsgt.dsp.vector import simd
@@ -70,23 +72,34 @@ class HarmonicBank(NamedTuple):
         _to_magnitudes_and_mels(parts, logs, self.counts, np.float32(gain))
         return parts
 
-    def mean_power(self, taper: Floats, gain: float = 1.0) -> Floats:
-        """(frames, filters): gain·|X|² averaged over each frame, weighted by the squared taper."""
+    def mean_power(self, taper: Floats, gain: float = 1.0, may_decimate: bool = False) -> Floats:
+        """(frames, filters): gain·|X|² averaged over each frame, weighted by the squared taper.
+
+        `may_decimate` is for contours that are the multiples of F0.
+        """
         shift, half = self.contours.spacing, len(taper) // 2
         step = min(_READ_SECONDS * self.rate, _READ_TIME_CONSTANTS / self.shape.decay)
         per_frame = min(shift, math.ceil(shift / step - 0.01))
         frames = self.knots.stop - self.knots.start
         offsets, places = _read_offsets(frames, shift, per_frame, half)
+        stride = 1
+        # A lone read would show its error in full. A stream has too little past to change banks.
+        if (
+            may_decimate
+            and len(places) > 1
+            and (self.state.is_causal or not leaps(self.contours.frequencies))
+        ):
+            stride = stride_for(self.shape, self.rate, shift, per_frame)
         # The next block goes on from the read before its own first one.
-        parts = self._read(offsets, half, kept=frames * per_frame - 1)
+        parts = self._read(offsets, half, frames * per_frame - 1, stride)
         return _weighted_power(parts, taper[places], gain, per_frame, frames)
 
-    def _read(self, offsets: Integers, reach: int, kept: int = -1) -> Floats:
+    def _read(self, offsets: Integers, reach: int, kept: int = -1, stride: int = 1) -> Floats:
         """The outputs τ after these samples, which count from the first frame's centre."""
         delay, (_, _, first, spacing) = self.shape.delay, self.contours
         reads = offsets + (first + self.knots.start * spacing + delay)
-        bank = self.signal, self.contours, self.shape
-        return filter_outputs(*bank, reads, reach + delay, self.state, kept)
+        bank = self.signal, self.contours, self.shape, reads, reach + delay, self.state, kept
+        return filter_outputs(*bank) if stride == 1 else decimated_outputs(*bank, stride)
 
 
 @functools.lru_cache(maxsize=16)
@@ -142,8 +155,10 @@ class HarmonicFilters:
             settling = 2 * (self._reach + shape.delay) + shape.memory
             self.frames_behind = self.frames_ahead = (updates + 1) * (settling // shift + 3)
         # And the samples that it needs before and after its frames' centres.
-        self.samples_behind = self.frames_behind * shift + self._reach + shape.memory + 1
-        self.samples_ahead = half + shape.delay + 1
+        self._margin = MARGIN if stride_for(shape, rate, shift, 1) > 1 else 0
+        self._run_up = self._reach + shape.memory + (shift + MARGIN if self._margin else 0)
+        self.samples_behind = self.frames_behind * shift + self._run_up + 1
+        self.samples_ahead = half + shape.delay + self._margin + 1
 
     def bank(
         self, signal: Signal, grid: FrameGrid, pitch: Pitch, counts: Integers, own: slice
@@ -153,8 +168,8 @@ class HarmonicFilters:
         Each bank must be read once, before the next is made. The signal is mirrored at its ends.
         """
         shape, first = self._shape, grid.first_centre - own.start * grid.shift
-        start = first - self._reach - shape.memory
-        stop = first + len(counts) * grid.shift + self._reach + shape.delay
+        start = first - self._run_up
+        stop = first + len(counts) * grid.shift + self._reach + shape.delay + self._margin
         span = emphasised(excerpt(signal, start - 1, stop + 1), self._preemphasis)
         if self._span_start is not None:
             self._state.sample -= start - self._span_start

@@ -7,11 +7,13 @@ This is exact, and the number of multiplications does not grow with the order.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
-from kaldi_nsgt.dsp.arrays import Floats, Integers
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
 from kaldi_nsgt.dsp.vector import lanes, simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
 from kaldi_nsgt.dsp.vector.simd import LANES
@@ -23,19 +25,28 @@ _LARGEST_GROWTH = 8.0
 _TURN_SAMPLES = 4
 # A vector of filters has a record of vectors in the state. All but the bend are complex pairs.
 _Z, _STEP, _CHANGE, _BEND, _SUMS = 0, 2, 4, 6, 7
+_TERMS = 5
+
+
+def _series(function: Callable[[Doubles], Doubles]) -> Floats:
+    """Of √2·function(x), in x², from -½ to ½."""
+    fit = Chebyshev.interpolate(lambda square: function(np.sqrt(square)), _TERMS - 1, (0, 0.25))
+    return np.asarray((math.sqrt(2) * fit).convert(kind=Polynomial).coef, np.float32)
+
+
+_SINE, _COSINE = _series(lambda x: np.pi * np.sinc(x)), _series(lambda x: np.cos(np.pi * x))
 
 
 @helper
 def phasor_less_one(cycles: Any) -> tuple[Any, Any]:
-    """exp(2πi cycles) - 1, which keeps small angles precise. By Taylor series at half the angle."""
-    half = (cycles - simd.rint(cycles)) * math.pi
-    square = half * half
-    sine, cosine = simd.splat(1), simd.splat(1)
-    for n in range(12, 0, -2):
-        sine = 1 - sine * (square * (1 / (n * (n + 1))))
-        cosine = 1 - cosine * (square * (1 / (n * (n - 1))))
-    sine *= half
-    return -2 * sine * sine, 2 * sine * cosine
+    """exp(2πi cycles) - 1, which keeps small angles precise. By series at half the angle."""
+    rest = cycles - simd.rint(cycles)
+    square = rest * rest
+    sine, cosine = simd.splat(_SINE[-1]), simd.splat(_COSINE[-1])
+    for n in range(_TERMS - 2, -1, -1):
+        sine, cosine = sine * square + _SINE[n], cosine * square + _COSINE[n]
+    sine *= rest
+    return (0 - sine) * sine, sine * cosine
 
 
 @helper
@@ -131,9 +142,9 @@ def _start_run(state: Floats, record: int, cycles: Any, slope: Any, growth: floa
     step_re, step_im = growth + step_re * growth, step_im * growth
     chirp_re, chirp_im = phasor_less_one(0 - slope)
     change_re, change_im = times(step_re, step_im, chirp_re, chirp_im)
-    _put_pair(state, record + _Z, simd.splat(1), simd.splat(0))
-    _put_pair(state, record + _STEP, step_re, step_im)
-    _put_pair(state, record + _CHANGE, change_re, change_im)
+    put_pair(state, record + _Z, simd.splat(1), simd.splat(0))
+    put_pair(state, record + _STEP, step_re, step_im)
+    put_pair(state, record + _CHANGE, change_re, change_im)
     simd.put(state, record + _BEND, 2 * chirp_re)
 
 
@@ -141,9 +152,9 @@ def _start_run(state: Floats, record: int, cycles: Any, slope: Any, growth: floa
 def _advance(
     state: Floats, record: int, stages: tuple[int, ...], signal: Floats, start: int, count: int
 ) -> None:
-    z_re, z_im = _pair(state, record + _Z)
-    step_re, step_im = _pair(state, record + _STEP)
-    change_re, change_im = _pair(state, record + _CHANGE)
+    z_re, z_im = pair(state, record + _Z)
+    step_re, step_im = pair(state, record + _STEP)
+    change_re, change_im = pair(state, record + _CHANGE)
     bend, sums = simd.get(state, record + _BEND), simd.stack()
     for row in range(2 * len(stages)):
         simd.put(sums, row, simd.get(state, record + _SUMS + row))
@@ -155,33 +166,33 @@ def _advance(
         re, im = z_re * sample, z_im * sample
         for row in range(0, 2 * len(stages), 2):
             re, im = re + simd.get(sums, row), im + simd.get(sums, row + 1)
-            _put_pair(sums, row, re, im)
+            put_pair(sums, row, re, im)
     for row in range(2 * len(stages)):
         simd.put(state, record + _SUMS + row, simd.get(sums, row))
-    _put_pair(state, record + _Z, z_re, z_im)
-    _put_pair(state, record + _STEP, step_re, step_im)
-    _put_pair(state, record + _CHANGE, change_re, change_im)
+    put_pair(state, record + _Z, z_re, z_im)
+    put_pair(state, record + _STEP, step_re, step_im)
+    put_pair(state, record + _CHANGE, change_re, change_im)
 
 
 @helper
 def _end_run(state: Floats, record: int, stages: tuple[int, ...]) -> tuple[Any, Any]:
     """Turn each stage's U into X = U / z. Returns the last."""
-    z_re, z_im = _pair(state, record + _Z)
+    z_re, z_im = pair(state, record + _Z)
     scale = 1 / (z_re * z_re + z_im * z_im)
     z_re, z_im = z_re * scale, 0 - z_im * scale
     for stage in range(len(stages)):
         row = record + _SUMS + 2 * stage
         re, im = times(simd.get(state, row), simd.get(state, row + 1), z_re, z_im)
-        _put_pair(state, row, re, im)
+        put_pair(state, row, re, im)
     return re, im
 
 
 @helper
-def _pair(vectors: Floats, row: int) -> tuple[Any, Any]:
+def pair(vectors: Floats, row: int) -> tuple[Any, Any]:
     return simd.get(vectors, row), simd.get(vectors, row + 1)
 
 
 @helper
-def _put_pair(vectors: Floats, row: int, re: Any, im: Any) -> None:
+def put_pair(vectors: Floats, row: int, re: Any, im: Any) -> None:
     simd.put(vectors, row, re)
     simd.put(vectors, row + 1, im)

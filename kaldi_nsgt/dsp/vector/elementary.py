@@ -61,6 +61,15 @@ def exp(value: np.float32) -> np.float32:
 
 
 @helper
+def expm1(value: np.float32) -> np.float32:
+    """exp(value) - 1, to full relative precision however small."""
+    series = np.float32(0)
+    for coefficient in _EXPONENTIAL[:-1]:
+        series = series * value + coefficient
+    return series * value if abs(value) < np.float32(0.3) else exp(value) - np.float32(1)
+
+
+@helper
 def softplus(value: np.float32) -> np.float32:
     """log(1 + exp(value)), to full relative precision however small."""
     small = exp(-abs(value))

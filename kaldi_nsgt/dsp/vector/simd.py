@@ -18,6 +18,7 @@ from kaldi_nsgt.dsp.vector.jit import cpu_features
 
 LANES = 16 if "+avx512f" in cpu_features() else 8
 STACK_VECTORS = 16
+TABLE_SIZE = 8  # of `look_up`
 
 _FLOAT = ir.FloatType()
 _INT = ir.IntType(32)
@@ -109,6 +110,40 @@ def _accessors(unit: Any) -> tuple[Any, Any]:
 # load(array, index) and store(array, index, value) count elements; get and put count vectors.
 load, store = _accessors(_FLOAT)
 get, put = _accessors(_VECTOR)
+
+
+@intrinsic
+def look_up(_: Any, array: Any, start: Any, places: Any) -> Any:
+    """array[start + int(place)] in each lane, for places from 0 to below `TABLE_SIZE`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        table = _address(context, builder, signature, args, _FLOAT)
+        indices = builder.fptosi(args[2], ir.VectorType(_INT, LANES))
+        choose = _permuted if "+avx2" in cpu_features() else _lane_by_lane
+        return choose(builder, table, indices)
+
+    return (_vector(array, types.intp, _vector), generate) if _is_buffer(array) else None
+
+
+def _lane_by_lane(builder: Any, table: Any, indices: Any) -> Any:
+    table, result = builder.bitcast(table, _FLOAT.as_pointer()), _VECTOR(None)
+    for lane in map(_INT, range(LANES)):
+        value = builder.load(builder.gep(table, [builder.extract_element(indices, lane)]))
+        result = builder.insert_element(result, value, lane)
+    return result
+
+
+def _permuted(builder: Any, table: Any, indices: Any) -> Any:
+    """LLVM has no portable shuffle by variable indices, so this names AVX2's."""
+    floats, integers = ir.VectorType(_FLOAT, TABLE_SIZE), ir.VectorType(_INT, TABLE_SIZE)
+    kind = ir.FunctionType(floats, [floats, integers])
+    permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps")
+    values = builder.load(builder.bitcast(table, floats.as_pointer()), align=4)
+    numbers, parts = list(range(LANES)), []
+    for first in numbers[::TABLE_SIZE]:
+        own = integers(numbers[first : first + TABLE_SIZE])
+        parts.append(builder.call(permute, [values, builder.shuffle_vector(indices, indices, own)]))
+    return builder.shuffle_vector(parts[0], parts[-1], ir.VectorType(_INT, LANES)(numbers))
 
 
 @intrinsic

@@ -77,9 +77,10 @@ def power_on_bins(tones: Banks, options: FilterOptions, window: WindowOptions) -
     The scale gives white noise the level that it has in the FFT.
     """
     gain = window.taper_energy * options.frames.sample_frequency / options.bandwidth
+    may_decimate = options.frames.is_dithered and not options.updates
     for block in tones:
         bank = block.values
-        power = bank.mean_power(window.taper, gain)
+        power = bank.mean_power(window.taper, gain, may_decimate)
         positions = bank.frequencies * np.float32(window.fft_size)
         yield block.holding(onto_bins(power, positions, bank.counts, window.bins))
 

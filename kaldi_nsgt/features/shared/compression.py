@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR, log_above
+from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR, box_cox, log_above
 from kaldi_nsgt.dsp.mel import mel_scale
 from kaldi_nsgt.dsp.noise_floor import RunningQuantile, TrackedQuantile
 from kaldi_nsgt.dsp.projection import Projection
@@ -99,12 +99,11 @@ def _power_law(
     power: Blocks, level: float | None, floor: float, options: CompressionOptions
 ) -> Blocks:
     """Relative to the mean power, so that the recording's gain does not count."""
-    exponent, running = np.float32(options.power_law), _RunningLevel(options, floor)
+    running = _RunningLevel(options, floor)
     for block in power:
         bands = log_above(block.values, floor)
         bands -= running.log_after(block.values) if level is None else np.float32(math.log(level))
-        relative: Floats = np.expm1(exponent * bands)
-        yield block.holding(relative / exponent)
+        yield block.holding(box_cox(bands, options.power_law))
 
 
 class _RunningLevel:

@@ -7,6 +7,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.running import RunningMedian
+from kaldi_nsgt.dsp.spectrum import blend_into
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import MelOptions, mel_edges, mel_filters
 from kaldi_nsgt.features.shared.blocks import Block, Blocks
@@ -79,10 +80,8 @@ def blend_with_fourier(spectra: Blocks, options: PitchCueOptions, window: Window
     for block in spectra:
         if options.fourier_blend:
             assert block.pitch is not None
-            share = np.interp(block.pitch[:, STRENGTH], *_BLEND).astype(np.float32)[:, None]
             blend = window.power_spectra(block.source.samples, block.grid)
-            blend *= 1 - share
-            blend += share * block.values
+            blend_into(blend, block.values, np.interp(block.pitch[:, STRENGTH], *_BLEND))
             block = block.holding(blend)
         yield block
 

@@ -1,0 +1,271 @@
+"""The magnitudes of narrow filters on the multiples of F0, at a fraction of the sample rate.
+
+The signal is split once into subbands, and filter j is a fixed low-pass on exp(-ijφ) times the
+subband around it, where φ is the phase of F0. A filter that moves on fades from one subband into
+the next, since a switch would let far components through.
+
+The low-pass is running sums, as in `recursion`. The full-rate impulse response is a polynomial
+times a decay, so a weighted sum of the stages gives every `stride`th value of it exactly. What is
+lost are the filters' far skirts, over 80 dB down.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
+from kaldi_nsgt.dsp.gammatone.filters import BankState, Contours, Gammatone, running_filters
+from kaldi_nsgt.dsp.gammatone.recursion import pair, phasor_less_one, put_pair, times
+from kaldi_nsgt.dsp.gammatone.split import (
+    AT_ONCE,
+    MARGIN,
+    ROW,
+    faded,
+    split,
+    split_design,
+    stays,
+    subband_at,
+    subband_of,
+)
+from kaldi_nsgt.dsp.vector import lanes, simd
+from kaldi_nsgt.dsp.vector.jit import helper, kernel
+from kaldi_nsgt.dsp.vector.simd import LANES
+
+_ORDER = 4
+_STAGES = 2 * _ORDER  # vectors in the state of a vector of filters
+_STRIDES = (8, 7, 6, 5, 4)
+# At 2 kHz, frames in which F0 jumps would be off by 7% of a deviation.
+_LEAST_RATE = 3200.0
+_LARGEST_DECAY = 0.16  # in a stride; wider skirts would leave the subband
+_LARGEST_GROWTH = 20.0  # of log |z| from knot to knot
+_LARGEST_SWEEP = 0.25  # of the subbands' rate, during one fade
+_LARGEST_LEAP = 1.25  # of F0 from knot to knot; a faster sweep is wider than a subband
+
+
+def stride_for(shape: Gammatone, rate: float, spacing: int, reads_per_knot: int) -> int:
+    """The largest that meets every knot and lies alike at every read; 1 if none will do."""
+    if shape.order != _ORDER or shape.decay * spacing > _LARGEST_GROWTH:
+        return 1
+    most = min(rate / _LEAST_RATE, _LARGEST_DECAY / shape.decay)
+    return next(
+        (one for one in _STRIDES if one <= most and spacing % (one * reads_per_knot) == 0), 1
+    )
+
+
+@kernel
+def leaps(frequencies: Floats) -> bool:
+    """Whether F0 moves too fast anywhere for the subbands to keep the values within 1%."""
+    for knot in range(len(frequencies) - 1):
+        one, other = frequencies[knot, 0], frequencies[knot + 1, 0]
+        if max(one, other) > _LARGEST_LEAP * min(one, other):
+            return True
+    return False
+
+
+class _Design(NamedTuple):
+    """A step is one stride. Steps count from the knot."""
+
+    stride: int
+    growth: float  # of |z| in a step
+    subbands: tuple[Floats, Floats]
+    weights: Floats  # (steps, stages), with |z| taken out
+    fades: Floats  # row n rises over n steps
+
+
+@functools.lru_cache(maxsize=16)
+def _design(shape: Gammatone, stride: int, lateness: int, spacing: int) -> _Design:
+    """For reads that come `lateness` samples after a step."""
+    steps = np.arange(spacing // stride + 1)
+    # n steps after an impulse, running sum number s holds (n + s choose s).
+    held = [[math.comb(n + s, s) for s in range(_ORDER)] for n in range(_ORDER)]
+    wanted = [math.comb(lateness + n * stride + _ORDER - 1, _ORDER - 1) for n in range(_ORDER)]
+    gains = (
+        np.exp(-shape.decay * (lateness + stride * steps)) * (1 - math.exp(-shape.decay)) ** _ORDER
+    )
+    weights = np.outer(gains, np.linalg.solve(held, wanted)).astype(np.float32)
+    done = (steps + 1) / (steps[:, None] + 1)
+    fades = (done**3 * (10 - 15 * done + 6 * done**2)).astype(np.float32)
+    return _Design(stride, math.exp(shape.decay * stride), split_design(stride), weights, fades)
+
+
+def decimated_outputs(
+    signal: Floats,
+    contours: Contours,
+    shape: Gammatone,
+    reads: Integers,
+    reach: int,
+    state: BankState,
+    kept_read: int,
+    stride: int,
+) -> Floats:
+    """As `filter_outputs`, but each output is turned by some angle. Reads are whole strides apart.
+
+    The state is left as it was at the last knot before reads[kept_read].
+    """
+    frequencies, _, first, spacing = contours
+    state.prepare(stride, _STAGES * frequencies.shape[1])
+    if state.sample == -1:  # at rest: the first knot that the subbands can serve
+        state.sample = MARGIN + (first - MARGIN) % spacing
+    earliest, latest, kept = reads.item(0), reads.item(-1), reads.item(kept_read)
+    lateness = (earliest - first) % stride
+    if not MARGIN <= state.sample < earliest - lateness or latest + MARGIN > len(signal):
+        raise ValueError("a read lies outside the signal")
+    kept = first + (kept - lateness - 1 - first) // spacing * spacing
+    running = running_filters(contours, shape, reach, state)
+    outputs = np.empty((len(reads), 2, frequencies.shape[1]), np.float32)
+    bank = frequencies, running, first, spacing, *_design(shape, stride, lateness, spacing)
+    carried = state.values, state.cycles, state.sample, state.awake, kept
+    state.awake, state.sample = _run(signal, *bank, reads, outputs, *carried), kept
+    return outputs
+
+
+@kernel
+def _run(
+    signal: Floats,
+    frequencies: Floats,
+    running: Integers,
+    first: int,
+    spacing: int,
+    stride: int,
+    growth: float,
+    subbands: tuple[Floats, Floats],
+    weights: Floats,
+    fades: Floats,
+    reads: Integers,
+    outputs: Floats,
+    carried: Floats,
+    cycles: Doubles,
+    done: int,
+    awake: int,
+    kept: int,
+) -> int:
+    """From knot to knot. The arguments are those of `run_bank`, but `kept` is a sample."""
+    (knots, filters), steps = frequencies.shape, spacing // stride
+    state, z = lanes.vectors(_STAGES * filters // LANES), lanes.vectors(2 * steps)
+    rows, inputs = lanes.vectors((steps + AT_ONCE) * ROW // LANES), lanes.vectors(2 * steps)
+    turns = np.zeros((2, steps + LANES), np.float32)
+    due = np.empty(steps + 1, np.int64)  # the steps after which to read; then the last one
+    read, awake, kept_awake, phase = 0, min(awake, filters // LANES), 0, cycles[0]
+    shrinking = np.float32(growth**-steps)
+    for row in range(awake * _STAGES):
+        simd.put(state, row, simd.get(carried, row))
+    while read < len(reads):
+        if done == kept:
+            kept_awake, cycles[0] = awake, phase
+            for row in range(awake * _STAGES):
+                simd.put(carried, row, simd.get(state, row))
+        knot = (done - first) // spacing
+        left, right = min(max(knot, 0), knots - 1), min(max(knot + 1, 0), knots - 1)
+        if running[left] > filters:
+            raise ValueError("more filters are in use than there are contours")
+        needed = (running[left] + LANES - 1) // LANES
+        for row in range(awake * _STAGES, needed * _STAGES):
+            simd.put(state, row, simd.splat(0))
+        awake, count = needed, 0
+        while read + count < len(reads) and reads[read + count] - done < spacing + stride:
+            due[count] = (reads[read + count] - done) // stride
+            count += 1
+        due[count] = steps if read + count < len(reads) else due[count - 1]
+        split(signal, done + stride, stride, due[count], subbands, rows)
+        f0 = np.float64(frequencies[left, 0])
+        glide = (frequencies[right, 0] - f0) / steps
+        _first_phasors(phase, f0 * stride, glide * stride, growth, steps, z, turns)
+        phase += spacing * (f0 + glide * steps / 2)  # eq. 6
+        phase -= np.rint(phase)
+
+        for v in range(awake):
+            harmonics = simd.lane_numbers() + (v * LANES + 1)
+            sweeps = abs(glide) * (v + 1) * LANES * spacing / _LARGEST_SWEEP
+            fade = steps if sweeps <= 1 else math.ceil(steps / math.ceil(sweeps))
+            begin, new = 0, subband_of(harmonics * f0)
+            while begin < due[count]:
+                end = min(begin + fade, steps)
+                old, new = new, subband_of(harmonics * (f0 + glide * end))
+                stop = min(end, due[count])
+                if stays(old, new):
+                    for n in range(begin, stop):
+                        _demodulate(subband_at(rows, n, old[0]), z, turns, n, inputs)
+                else:
+                    for n in range(begin, stop):
+                        share = fades[np.uint64(end - begin), np.uint64(n - begin)]
+                        _demodulate(faded(rows, n, old, new, share), z, turns, n, inputs)
+                begin = end
+
+            sums, m = simd.stack(), 0
+            for row in range(_STAGES):
+                simd.put(sums, row, simd.get(state, v * _STAGES + row))
+            for event in range(count + 1):
+                _add_up(inputs, m, due[event], sums)
+                m = due[event]
+                if event < count:
+                    re, im = _output(sums, weights, m)
+                    simd.store(outputs, 2 * (read + event) * filters + v * LANES, re)
+                    simd.store(outputs, (2 * (read + event) + 1) * filters + v * LANES, im)
+            for row in range(_STAGES):
+                simd.put(state, v * _STAGES + row, simd.get(sums, row) * shrinking)
+
+        for row in range(2 * read, 2 * (read + count)):
+            for j in range(awake * LANES, filters, LANES):
+                simd.store(outputs, row * filters + j, simd.splat(0))
+        read, done = read + count, done + spacing
+    return kept_awake
+
+
+@helper
+def _first_phasors(
+    phase: float, rate: float, bend: float, growth: float, steps: int, z: Floats, turns: Floats
+) -> None:
+    """z = growth^m · exp(-ijφ) for the first vector, and exp(-i·LANES·φ), which gives the next.
+
+    At step m, φ = phase + rate·m + bend·m²/2 cycles.
+    """
+    for n in range(steps):  # in double precision, or φ's jitter would be heard as noise
+        m = np.float64(np.int32(n + 1))
+        cycles = LANES * (phase + m * (rate + m * bend / 2))
+        turns[0, n] = np.rint(cycles) - cycles
+    harmonics = -1 - simd.lane_numbers()
+    z_re, z_im = phasor_less_one(harmonics * phase)
+    step_re, step_im = phasor_less_one(harmonics * (rate + bend / 2))
+    chirp_re, chirp_im = phasor_less_one(harmonics * bend)
+    z_re, step_re, step_im = z_re + 1, growth + step_re * growth, step_im * growth
+    for n in range(steps):
+        z_re, z_im = times(z_re, z_im, step_re, step_im)
+        step_re, step_im = times(step_re, step_im, chirp_re + 1, chirp_im)
+        put_pair(z, 2 * n, z_re, z_im)
+    for n in range(0, steps, LANES):
+        cosine_less_one, sine = phasor_less_one(simd.load(turns, n))
+        simd.store(turns, n, cosine_less_one + 1)
+        simd.store(turns, turns.shape[1] + n, sine)
+
+
+@helper
+def _demodulate(sample: tuple[Any, Any], z: Floats, turns: Floats, n: int, out: Floats) -> None:
+    """out[n] = z[n]·sample, and z[n] becomes that of the next vector of filters."""
+    z_re, z_im = pair(z, 2 * n)
+    next_re, next_im = times(z_re, z_im, turns[0, np.uint64(n)], turns[1, np.uint64(n)])
+    re, im = times(sample[0], sample[1], z_re, z_im)
+    put_pair(z, 2 * n, next_re, next_im)
+    put_pair(out, 2 * n, re, im)
+
+
+@helper
+def _add_up(inputs: Floats, start: int, stop: int, sums: Floats) -> None:
+    for n in range(start, stop):
+        re, im = pair(inputs, 2 * n)
+        for row in range(0, _STAGES, 2):
+            re, im = re + simd.get(sums, row), im + simd.get(sums, row + 1)
+            put_pair(sums, row, re, im)
+
+
+@helper
+def _output(sums: Floats, weights: Floats, step: int) -> tuple[Any, Any]:
+    re = im = simd.splat(0)
+    for stage in range(_ORDER):
+        weight = weights[np.uint64(step), np.uint64(stage)]
+        re, im = (
+            re + simd.get(sums, 2 * stage) * weight,
+            im + simd.get(sums, 2 * stage + 1) * weight,
+        )
+    return re, im
