@@ -80,15 +80,25 @@ def _search(
         decibels = search.decibels_of(energy[i])
         levels[_LOUDEST] = max(decibels, levels[_LOUDEST] - fading)
         unvoiced = search.unvoiced_cost(levels[_LOUDEST] - decibels)
+        typical = -1
         for own in range(len(totals)):
+            # The first search gives the typical F0, and the others pay for straying from it.
+            for state in range(CANDIDATES if typical >= 0 else 0):
+                octave = here[_OCTAVE, state]
+                is_weak = own == 2
+                costs[i, state] += (
+                    search.weak_rise_cost(octave, typical)
+                    if is_weak
+                    else search.stray_cost(octave, typical)
+                )
             unvoiced = search.WEAK_UNVOICED_COST if own == 2 else unvoiced
             paths = totals[own], before[_OCTAVE], here[_OCTAVE], costs[i], unvoiced, changes
             search.extend_paths(*paths, extended, origins[t % ring, own])
             best = search.cheapest_state(extended)
             for state in range(CANDIDATES + 1):
                 totals[own, state] = extended[state] - extended[best]
-            if own == 0:  # the first search gives the typical F0, and the second pays for straying
-                _add_stray_costs(costs[i], here, best, energy[i], histogram, forgetting)
+            if own == 0:
+                typical = _typical_step(here, best, energy[i], histogram, forgetting)
         if t >= lag:
             _decide(t - lag, t, totals, recent, origins, levels, out[done])
             done += 1
@@ -98,16 +108,15 @@ def _search(
 
 
 @helper
-def _add_stray_costs(
-    costs: Floats, frame: Floats, best: int, energy: float, histogram: Doubles, forgetting: float
-) -> None:
+def _typical_step(
+    frame: Floats, best: int, energy: float, histogram: Doubles, forgetting: float
+) -> int:
+    """With this frame taken in; -1 before any voicing."""
     step, weight = 0, 0.0
     if best != CANDIDATES:
         step = int(np.rint(search.STEPS_AN_OCTAVE * frame[_OCTAVE, best]))
         weight = search.confidence(frame[_NCCF, best], energy)
-    typical = updated_median(histogram, forgetting, step, weight)
-    for state in range(CANDIDATES if typical >= 0 else 0):
-        costs[state] += search.stray_cost(frame[_OCTAVE, state], typical)
+    return updated_median(histogram, forgetting, step, weight)
 
 
 @helper

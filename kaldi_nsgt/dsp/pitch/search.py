@@ -29,7 +29,9 @@ _FREE_OCTAVES = 0.5
 _JUMP_COST = 1.2  # an octave between frames
 _VOICING_CHANGE_COST = 0.25
 _UNVOICED_COST = 0.55
-WEAK_UNVOICED_COST = 0.85  # in the third search; chosen on LibriSpeech's train-clean-5
+# Two of the third search, chosen on LibriSpeech's train-clean-5.
+WEAK_UNVOICED_COST = 0.85
+_WEAK_RISE_COST = 0.15  # an octave above the typical F0: a fading voice leaves one harmonic ringing
 _QUIET_DISCOUNT = 0.02  # off the unvoiced cost, a dB below the quiet level: hum is periodic too
 QUIET_DB = 25  # below the loudest frame nearby
 LOUDEST_SECONDS = 3.0
@@ -85,11 +87,12 @@ def track(
     costs, octaves = voiced_costs(f0, nccf, min_f0, max_f0)
     unvoiced_costs = _unvoiced_costs(energy, round(LOUDEST_SECONDS * frame_rate))
     path = _cheapest_path(costs, unvoiced_costs, octaves, *changes)
-    _add_stray_costs(costs, octaves, nccf, energy, path, round(TYPICAL_SECONDS * frame_rate))
+    reach = round(TYPICAL_SECONDS * frame_rate)
+    weak_costs = _add_stray_costs(costs, octaves, nccf, energy, path, reach)
     strength, hertz = _along(_cheapest_path(costs, unvoiced_costs, octaves, *changes), f0, nccf)
     if weak:
         unvoiced_costs[:] = WEAK_UNVOICED_COST
-        path = _cheapest_path(costs, unvoiced_costs, octaves, *changes)
+        path = _cheapest_path(weak_costs, unvoiced_costs, octaves, *changes)
         hertz = np.where(hertz > 0, hertz, _along(path, f0, nccf)[1])
     return Pitch(strength, without_gaps(hertz, fallback_f0(min_f0, max_f0)))
 
@@ -122,8 +125,9 @@ def _unvoiced_costs(energy: Floats, reach: int) -> Doubles:
 @kernel
 def _add_stray_costs(
     costs: Floats, octaves: Floats, nccf: Floats, energy: Floats, path: Integers, reach: int
-) -> None:
-    """For the distance from the median F0 on `path`."""
+) -> Floats:
+    """For the distance from the median F0 on `path`. Returns the costs of the third search."""
+    weak_costs = np.empty_like(costs)
     frames, unvoiced = costs.shape
     steps, weights = np.zeros(frames, np.int64), np.zeros(frames, np.int64)
     for t, state in enumerate(path):
@@ -131,9 +135,13 @@ def _add_stray_costs(
             steps[t] = np.rint(STEPS_AN_OCTAVE * octaves[t, state])
             weights[t] = math.ceil(min(confidence(nccf[t, state], energy[t]) * 1e3, 1e12))
     for t, typical in enumerate(sliding_median(steps, weights, reach)):
-        if not math.isnan(typical):
-            for state in range(unvoiced):
+        for state in range(unvoiced):
+            rise = 0.0
+            if not math.isnan(typical):
                 costs[t, state] += stray_cost(octaves[t, state], typical)
+                rise = weak_rise_cost(octaves[t, state], typical)
+            weak_costs[t, state] = costs[t, state] + rise
+    return weak_costs
 
 
 @kernel
@@ -227,6 +235,11 @@ def confidence(nccf: float, energy: float) -> float:
 @helper
 def stray_cost(octave: float, typical_step: float) -> float:
     return _STRAY_COST * max(abs(octave - typical_step / STEPS_AN_OCTAVE) - _FREE_OCTAVES, 0)
+
+
+@helper
+def weak_rise_cost(octave: float, typical_step: float) -> float:
+    return _WEAK_RISE_COST * max(octave - typical_step / STEPS_AN_OCTAVE, 0)
 
 
 @helper
