@@ -1,7 +1,8 @@
 """Writes the option tables in docs/. Usage: python -m tests.support.option_tables
 
 A table stands between `<!-- options: NAME -->` and `<!-- end -->`. NAME is a key of `SHARED`, or
-a front end, whose table leaves out what it inherits unchanged from those.
+a front end, whose table leaves out what it inherits unchanged from those. No row stands twice on
+a page.
 """
 
 import re
@@ -46,7 +47,7 @@ def declared(groups):
     return list(dict.fromkeys(one for group in groups for one in group.declared().values()))
 
 
-def table(name):
+def table(name, shown):
     if name in SHARED:
         own, inherited = (
             declared(SHARED[name]),
@@ -59,7 +60,8 @@ def table(name):
         )
     rows = ["| Option | Default | Meaning |", "|---|---|---|"]
     for option in own:
-        if option not in inherited:
+        if option not in inherited and option not in shown:
+            shown.add(option)
             meaning = option.description.replace("<", "\\<").replace("|", "\\|")
             rows.append(f"| `{option.flag}` | {value_text(option.default)} | {meaning} |")
     return "\n".join(rows)
@@ -67,7 +69,8 @@ def table(name):
 
 def with_current_tables(page):
     marked = r"(<!-- options: (\S+) -->).*?(<!-- end -->)"
-    return re.sub(marked, lambda m: f"{m[1]}\n{table(m[2])}\n{m[3]}", page, flags=re.S)
+    shown = set()
+    return re.sub(marked, lambda m: f"{m[1]}\n{table(m[2], shown)}\n{m[3]}", page, flags=re.S)
 
 
 def pages():
