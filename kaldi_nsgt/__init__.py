@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from kaldi_nsgt.features.api import OnlineExtractor, compute, part_tones
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["OnlineExtractor", "compute", "part_tones"]
 
 

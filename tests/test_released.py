@@ -7,27 +7,31 @@ import pytest
 
 import kaldi_nsgt
 from tests.support.corpora import ROOT
-from tests.support.released import computed, flags_in
+from tests.support.released import ADDED, computed, flags_in
 
-STORED = ROOT / "tests/stored/0.2.0"
-VALUES = dict(np.load(STORED / "values.npz"))
-SPEECH, TONES = VALUES.pop("speech"), VALUES.pop("part_tones")
-FLAGS = json.loads((STORED / "flags.json").read_text())
+RELEASES = {name: dict(np.load(ROOT / f"tests/stored/{name}/values.npz")) for name in ADDED}
+CASES = [(name, case) for name, values in RELEASES.items() for case in values if case[0] == "["]
+FLAGS = {
+    (name, command): flags
+    for name in ADDED
+    for command, flags in json.loads((ROOT / f"tests/stored/{name}/flags.json").read_text()).items()
+}
 
 
-@pytest.mark.parametrize("case", VALUES)
-def test_features_stay_within_a_hundredth_of_a_deviation(case):
-    ours, stored = computed(*json.loads(case), SPEECH), VALUES[case]
+@pytest.mark.parametrize(("release", "case"), CASES)
+def test_features_stay_within_a_hundredth_of_a_deviation(release, case):
+    ours, stored = computed(*json.loads(case), RELEASES[release]["speech"]), RELEASES[release][case]
     assert ours.shape == stored.shape
     assert (np.abs(ours - stored) / stored.std(axis=0)).max() < 0.01
 
 
 def test_part_tones_do_too():
-    assert np.abs(kaldi_nsgt.part_tones(SPEECH, 16000)[::8] - TONES).max() < 0.01 * TONES.std()
+    speech, tones = RELEASES["0.2.0"]["speech"], RELEASES["0.2.0"]["part_tones"]
+    assert np.abs(kaldi_nsgt.part_tones(speech, 16000)[::8] - tones).max() < 0.01 * tones.std()
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_every_flag_keeps_its_type_and_default(command, cli):
-    assert FLAGS[command]
+@pytest.mark.parametrize(("release", "command"), FLAGS)
+def test_every_flag_keeps_its_type_and_default(release, command, cli):
+    assert FLAGS[release, command]
     shown = cli(*command.split(), "--help")
-    assert FLAGS[command].items() - flags_in(shown.out + shown.err).items() == set()
+    assert FLAGS[release, command].items() - flags_in(shown.out + shown.err).items() == set()

@@ -33,6 +33,24 @@ VARIANTS = [
     ("moments", {"estimator": "inst-freq"}),
     ("moments", {"estimator": "inst-freq", "demodulator": "energy-separation"}),
 ]
+# What each release added: types, variants of types, and commands.
+ADDED = {
+    "0.2.0": (TYPES, VARIANTS, [*COMMANDS.split(), "make-feats", "plot", "plot --type rasta"]),
+    "0.3.0": (
+        "fbank pitch",
+        [
+            ("nsgt", {"preset": "enhanced"}),
+            ("nsgt", {"preset": "enhanced", "online": True}),
+            ("nsgt", {"preset": "robust", "online": True}),
+            ("mfcc", {"preset": "enhanced", "sample_frequency": 8000}),
+            ("nsgt", {"integration": "magnitude"}),
+            ("gammatone", {"filter_bank": "auditory"}),
+            ("hilbert", {"phase_output": "frequency"}),
+            ("moments", {"append_ceps": 2, "gabor_bandwidth": 2}),
+        ],
+        ["train-mask", "make-feats", "compare", "estimate-filter", "compute nsgt"],
+    ),
+}
 REPEATS, FRAME_STEP = 9, 31  # long enough for several blocks, of which a few frames are kept
 
 
@@ -66,13 +84,13 @@ def store(folder):
 
     samples = synthesise(["SHOW", "ASH", "SEE"], SPEAKERS[2], seed=1).samples
     speech = (samples * 32767).astype("int16")
-    cases = [*((name, {}) for name in TYPES.split()), *VARIANTS]
+    types, variants, commands = ADDED[kaldi_nsgt.__version__]
+    cases = [*((name, {}) for name in types.split()), *variants]
     values = {json.dumps(case): computed(*case, speech) for case in cases}
-    tones = kaldi_nsgt.part_tones(speech, 16000)[::8]
-    np.savez_compressed(folder / "values.npz", speech=speech, part_tones=tones, **values)
-    commands = COMMANDS.split()
-    commands += ["make-feats", "plot", "plot --type rasta"]
-    commands += [f"compute {name}" for name in TYPES.split()]
+    if "nsgt" in types:
+        values["part_tones"] = kaldi_nsgt.part_tones(speech, 16000)[::8]
+    np.savez_compressed(folder / "values.npz", speech=speech, **values)
+    commands = [*commands, *(f"compute {name}" for name in types.split())]
     lines = (f"{json.dumps(one)}: {json.dumps(flags_of(one))}" for one in commands)
     (folder / "flags.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
