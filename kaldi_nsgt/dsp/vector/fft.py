@@ -70,27 +70,42 @@ def twiddled(real: Any, imaginary: Any, twiddles: Floats, k: int) -> tuple[Any, 
 
 
 @helper
+def _butterfly(points: Floats, at: int, spacing: int) -> tuple[Any, Any, Any, Any]:
+    """The DFT of four points: bins 0, 2, 1 and 3."""
+    (a_re, a_im), (b_re, b_im) = point(points, at), point(points, at + spacing)
+    (c_re, c_im), (d_re, d_im) = point(points, at + 2 * spacing), point(points, at + 3 * spacing)
+    a_re, a_im, c_re, c_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
+    b_re, b_im, d_re, d_im = b_re + d_re, b_im + d_im, b_re - d_re, b_im - d_im
+    return (
+        (a_re + b_re, a_im + b_im),
+        (a_re - b_re, a_im - b_im),
+        (c_re + d_im, c_im - d_re),
+        (c_re - d_im, c_im + d_re),
+    )
+
+
+@helper
 def transform(points: Floats, twiddles: Floats) -> None:
     """In place, by decimation in frequency, two halvings a pass."""
     size = span = len(twiddles) // 2
-    while span >= 4:
+    while span > 4:
         quarter, turn = span // 4, 2 * size // span
         for first in range(0, size, span):
             for j in range(quarter):
                 at, k = first + j, j * turn
-                a_re, a_im = point(points, at)
-                b_re, b_im = point(points, at + quarter)
-                c_re, c_im = point(points, at + 2 * quarter)
-                d_re, d_im = point(points, at + 3 * quarter)
-                a_re, a_im, c_re, c_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
-                b_re, b_im, d_re, d_im = b_re + d_re, b_im + d_im, b_re - d_re, b_im - d_im
-                set_point(points, at, (a_re + b_re, a_im + b_im))
-                set_point(points, at + quarter, twiddled(a_re - b_re, a_im - b_im, twiddles, 2 * k))
-                set_point(points, at + 2 * quarter, twiddled(c_re + d_im, c_im - d_re, twiddles, k))
-                set_point(
-                    points, at + 3 * quarter, twiddled(c_re - d_im, c_im + d_re, twiddles, 3 * k)
-                )
+                a, b, c, d = _butterfly(points, at, quarter)
+                set_point(points, at, a)
+                set_point(points, at + quarter, twiddled(b[0], b[1], twiddles, 2 * k))
+                set_point(points, at + 2 * quarter, twiddled(c[0], c[1], twiddles, k))
+                set_point(points, at + 3 * quarter, twiddled(d[0], d[1], twiddles, 3 * k))
         span = quarter
+    if span == 4:  # the last pass needs no twiddles
+        for at in range(0, size, 4):
+            a, b, c, d = _butterfly(points, at, 1)
+            set_point(points, at, a)
+            set_point(points, at + 1, b)
+            set_point(points, at + 2, c)
+            set_point(points, at + 3, d)
     if span == 2:
         for at in range(0, size, 2):
             (a_re, a_im), (b_re, b_im) = point(points, at), point(points, at + 1)
