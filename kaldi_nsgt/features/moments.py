@@ -124,8 +124,7 @@ def _inst_freq_offsets(block: Block[None], warp: float, options: MomentsOptions)
     filters, bands = gabor_filters(options.gabor, warp), _subbands(options, warp)
     demodulate = _by_hilbert if options.demodulator == "hilbert" else _by_energy_separation
     sums, totals = np.empty((2, block.grid.size, len(bands)), np.float32)
-    by_fft = options.frames.may_filter_by_fft
-    for band, frames, signal in subband_blocks(block.source.centred, block.grid, bands, by_fft):
+    for band, frames, signal in subband_blocks(block.source.centred, block.grid, bands):
         power, offsets = demodulate(filtered(signal), filters[band])
         weights = _weights(power, options)
         offsets *= weights

@@ -51,11 +51,9 @@ def test_blocks_give_the_result_of_one_piece(name, options, snip_edges, speech, 
 
 
 @pytest.mark.parametrize("frames", [45, 10**9])
-@pytest.mark.parametrize(
-    ("name", "options"), [("teager", {}), ("hilbert", {}), ("moments", {"estimator": "inst-freq"})]
-)
-def test_filters_by_the_fft_differ_by_rounding(name, options, frames, any_speech, monkeypatch):
-    ours, _ = in_blocks_of(frames, monkeypatch, name, any_speech, 16000, **options)
+@pytest.mark.parametrize("name", ["teager", "hilbert"])
+def test_filters_by_the_fft_differ_by_rounding(name, frames, any_speech, monkeypatch):
+    ours, _ = in_blocks_of(frames, monkeypatch, name, any_speech, 16000)
     monkeypatch.setattr(fir, "_FEWEST_FFT_TAPS", np.inf)
-    exact = compute(name, any_speech, 16000, **options)
+    exact = compute(name, any_speech, 16000)
     assert 0 < (np.abs(ours - exact) / exact.std(axis=0)).max() < 1e-3
