@@ -43,10 +43,7 @@ def compile_kernels(plan: RunPlan) -> None:
     options = plan.options
     times = np.arange(options.frames.length_samples + _PROBE_FRAMES * options.frames.shift_samples)
     buzz = (times * _PROBE_HZ / options.frames.sample_frequency % 1 * 1000).astype(np.float32)
-    compute, rate = front_end(plan.feature_type), options.frames.sample_frequency
-    frames = len(compute(buzz, rate, options))
-    if compute.uses_pitch and not options.frames.online:  # a leap in F0 takes another filter bank
-        compute(buzz, rate, options, np.resize([_PROBE_HZ, 2 * _PROBE_HZ], frames))
+    front_end(plan.feature_type)(buzz, options.frames.sample_frequency, options)
 
 
 def run_job(plan: RunPlan, job: int, advance: Callable[[], None] = lambda: None) -> None:

@@ -16,7 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
-from kaldi_nsgt.dsp.gammatone.filters import BankState, Contours, Gammatone, running_filters
+from kaldi_nsgt.dsp.gammatone.filters import (
+    BankState,
+    Contours,
+    Gammatone,
+    filter_outputs,
+    running_filters,
+)
 from kaldi_nsgt.dsp.gammatone.recursion import pair, phasor_less_one, put_pair, times
 from kaldi_nsgt.dsp.gammatone.split import (
     AT_ONCE,
@@ -119,6 +125,16 @@ def decimated_outputs(
     carried = state.values, state.cycles, state.sample, state.awake, kept
     state.awake, state.sample = _run(signal, *bank, reads, outputs, *carried), kept
     return outputs
+
+
+@functools.cache
+def compile_both_banks() -> None:
+    """Or the first leap would compile in mid-recording, and add the compiler's memory to it."""
+    contours = Contours(np.zeros((1, LANES), np.float32), np.ones(1, np.int64), 0, 8)
+    silence, reads = np.zeros(4 * MARGIN, np.float32), np.array([2 * MARGIN])
+    bank = silence, contours, Gammatone(_ORDER, 0.01), reads, 0
+    filter_outputs(*bank)
+    decimated_outputs(*bank, BankState(), 0, 4)
 
 
 @kernel

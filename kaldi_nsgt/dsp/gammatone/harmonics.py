@@ -8,7 +8,12 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Complexes, Floats, Integers, Signal
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
-from kaldi_nsgt.dsp.gammatone.decimated import decimated_outputs, leaps, stride_for
+from kaldi_nsgt.dsp.gammatone.decimated import (
+    compile_both_banks,
+    decimated_outputs,
+    leaps,
+    stride_for,
+)
 from kaldi_nsgt.dsp.gammatone.filter_update import FIT_SECONDS, output_frequencies
 from kaldi_nsgt.dsp.gammatone.filters import (
     BankState,
@@ -82,14 +87,12 @@ class HarmonicBank(NamedTuple):
         per_frame = min(shift, math.ceil(shift / step - 0.01))
         frames = self.knots.stop - self.knots.start
         offsets, places = _read_offsets(frames, shift, per_frame, half)
-        stride = 1
-        # A lone read would show its error in full. A stream has too little past to change banks.
-        if (
-            may_decimate
-            and len(places) > 1
-            and (self.state.is_causal or not leaps(self.contours.frequencies))
-        ):
-            stride = stride_for(self.shape, self.rate, shift, per_frame)
+        # A lone read would show the subbands' error in full.
+        may_decimate = may_decimate and len(places) > 1
+        stride = stride_for(self.shape, self.rate, shift, per_frame) if may_decimate else 1
+        if stride > 1 and not self.state.is_causal:  # a stream has too little past to change banks
+            compile_both_banks()
+            stride = 1 if leaps(self.contours.frequencies) else stride
         # The next block goes on from the read before its own first one.
         parts = self._read(offsets, half, frames * per_frame - 1, stride)
         return _weighted_power(parts, taper[places], gain, per_frame, frames)
