@@ -50,11 +50,7 @@ def _frame_spectra(
 def _condition(samples: Floats, taper: Floats, remove_dc: bool, preemphasis: float) -> None:
     # Summed relative to one sample, so that a constant frame gives exactly that constant.
     first, excess = simd.get(samples, 0), simd.splat(0)
-    grouped = len(taper) // 4 * 4
-    for n in range(0, grouped, 4):  # by fours, or each addition would wait for the one before
-        early = (simd.get(samples, n) - first) + (simd.get(samples, n + 1) - first)
-        excess += early + ((simd.get(samples, n + 2) - first) + (simd.get(samples, n + 3) - first))
-    for n in range(grouped, len(taper)):
+    for n in range(len(taper)):
         excess += simd.get(samples, n) - first
     mean = first + excess / len(taper) if remove_dc else simd.splat(0)
     previous = first - mean

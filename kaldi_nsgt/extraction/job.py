@@ -25,7 +25,7 @@ from kaldi_nsgt.io.text import encode
 
 log = logging.getLogger(__name__)
 
-_PROBE_FRAMES, _PROBE_HZ = 20, 120  # voiced, so that it takes the paths that speech takes
+_PROBE_FRAMES, _PROBE_HZ = 100, 120  # long and voiced, so that it takes the paths of speech
 
 
 class Skipped(NamedTuple):

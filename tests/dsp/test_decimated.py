@@ -5,7 +5,7 @@ import pytest
 import soxr
 
 import kaldi_nsgt
-from kaldi_nsgt.dsp.gammatone import decimated
+from kaldi_nsgt.dsp.gammatone import decimated, harmonics
 from kaldi_nsgt.dsp.gammatone.filters import Gammatone
 from kaldi_nsgt.dsp.vector import simd
 from kaldi_nsgt.dsp.vector.jit import uncached
@@ -51,7 +51,10 @@ def test_and_where_f0_leaps_in_some_blocks(speech, monkeypatch):
     "options", [{"dither": 0}, {"filter_order": 3}, {"filter_updates": 1}, {"frame_length": 10}]
 )
 def test_what_it_cannot_serve_runs_at_the_full_rate(speech, monkeypatch, options):
-    assert largest_error(monkeypatch, speech, 16000, **options) == 0
+    monkeypatch.setattr(harmonics, "decimated_outputs", None)
+    kaldi_nsgt.compute("nsgt", speech, 16000, **options)
+    with pytest.raises(TypeError, match="not callable"):
+        kaldi_nsgt.compute("nsgt", speech, 16000)
 
 
 @pytest.mark.parametrize(
