@@ -81,7 +81,9 @@ class _Nsgt(TypedDict, total=False):
     raw_energy: bool
     """Take the energy before pre-emphasis and the window."""
     fourier_blend: bool
-    """Mix in MFCC's power spectrum: half of it in voiced frames, all in unvoiced ones."""
+    """Mix in MFCC's power spectrum, and take that alone in unvoiced frames."""
+    fourier_share: float
+    """Share of MFCC's spectrum in that blend, in fully voiced frames."""
     f0_warp: float
     """Warp each utterance by (150 Hz / its median F0) to this power; 0 for none."""
     mask: str
@@ -295,7 +297,9 @@ class _Straight(TypedDict, total=False):
     raw_energy: bool
     """Take the energy before pre-emphasis and the window."""
     fourier_blend: bool
-    """Mix in MFCC's power spectrum: half of it in voiced frames, all in unvoiced ones."""
+    """Mix in MFCC's power spectrum, and take that alone in unvoiced frames."""
+    fourier_share: float
+    """Share of MFCC's spectrum in that blend, in fully voiced frames."""
     f0_warp: float
     """Warp each utterance by (150 Hz / its median F0) to this power; 0 for none."""
     mode: Literal["full", "adaptive", "smooth"]
@@ -761,7 +765,9 @@ class _Any(TypedDict, total=False):
     raw_energy: bool
     """Take the energy before pre-emphasis and the window."""
     fourier_blend: bool
-    """Mix in MFCC's power spectrum: half of it in voiced frames, all in unvoiced ones."""
+    """Mix in MFCC's power spectrum, and take that alone in unvoiced frames."""
+    fourier_share: float
+    """Share of MFCC's spectrum in that blend, in fully voiced frames."""
     f0_warp: float
     """Warp each utterance by (150 Hz / its median F0) to this power; 0 for none."""
     mask: str

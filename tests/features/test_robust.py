@@ -104,12 +104,13 @@ def test_a_quiet_voice_in_the_background_does_not_set_the_warp():
 
 
 @pytest.mark.parametrize("name", ["nsgt", "straight"])
-def test_the_blend_lines_up_across_blocks(name):
+@pytest.mark.parametrize(("options", "share"), [({}, 0.5), ({"fourier_share": 0.8}, 0.8)])
+def test_the_blend_lines_up_across_blocks(name, options, share):
     voiced = np.arange(1198) // 7 % 2
     own, fourier = power(name, NOISE, f0=150 * voiced), power("mfcc", NOISE)
     np.testing.assert_allclose(
-        power(name, NOISE, f0=150 * voiced, fourier_blend=True),
-        np.where(voiced[:, None], (own + fourier) / 2, fourier),
+        power(name, NOISE, f0=150 * voiced, fourier_blend=True, **options),
+        np.where(voiced[:, None], (1 - share) * own + share * fourier, fourier),
         rtol=1e-4,
     )
 

@@ -1,7 +1,9 @@
 """What the robust preset takes from the pitch: a VTLN warp, and a blend with MFCC's spectrum."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from kaldi_nsgt.options import Options, option
 
 _NEUTRAL_F0 = 150.0  # Hz
 _WARP_RANGE = (0.8, 1.2)
-_BLEND = (0.3, 1.0), (0.0, 0.5)  # voicing strengths, and the share of the front end's own spectrum
+_BLEND_STRENGTHS = (0.3, 1.0)  # of voicing, between which the own spectrum's share rises
 # On a stream, the median is kept as a histogram that forgets.
 _MEDIAN_SECONDS = 10.0
 _STEPS_AN_OCTAVE = 24
@@ -28,11 +30,18 @@ _STEPS = math.ceil(_STEPS_AN_OCTAVE * math.log2(F0_RANGE[1] / F0_RANGE[0])) + 1
 @dataclass(frozen=True)
 class PitchCueOptions(Options):
     fourier_blend: bool = option(
-        False, "Mix in MFCC's power spectrum: half of it in voiced frames, all in unvoiced ones"
+        False, "Mix in MFCC's power spectrum, and take that alone in unvoiced frames"
+    )
+    fourier_share: float = option(
+        0.5, "Share of MFCC's spectrum in that blend, in fully voiced frames", (0, 1)
     )
     f0_warp: float = option(
         0.0, "Warp each utterance by (150 Hz / its median F0) to this power; 0 for none", (0, 1)
     )
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        return {} if values["fourier_blend"] else {"fourier_share": "with --fourier-blend=false"}
 
     def check_bands(self, mel: MelOptions, fft: FftOptions | None) -> None:
         """Refuse bands that cannot be formed at every warp; on the FFT's grid, if it is given."""
@@ -81,7 +90,10 @@ def blend_with_fourier(spectra: Blocks, options: PitchCueOptions, window: Window
         if options.fourier_blend:
             assert block.pitch is not None
             blend = window.power_spectra(block.source.samples, block.grid)
-            blend_into(blend, block.values, np.interp(block.pitch[:, STRENGTH], *_BLEND))
+            own = np.interp(
+                block.pitch[:, STRENGTH], _BLEND_STRENGTHS, (0, 1 - options.fourier_share)
+            )
+            blend_into(blend, block.values, own)
             block = block.holding(blend)
         yield block
 

@@ -34,6 +34,11 @@ class MaskTrainingOptions(NetTrainingOptions):
         "Peak learning rate; 0 for 0.008 with a new net, and 0.002 to adapt",
         (0, 1),
     )
+    class_weight: float = option(
+        0.07,
+        "Weight in the loss of telling classes of sounds apart; 0 for the closest spectrum",
+        (0, 100),
+    )
     pitch_inputs: bool = option(
         True, "Let the net learn from F0 and the harmonics' filters, which nsgt gives it"
     )

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from kaldi_nsgt.features.shared import mask_model
 from kaldi_nsgt.io.atomic import write_file
 from kaldi_nsgt.model_file import ModelFormat
 from kaldi_nsgt.transforms.mask.clips import Clips
+from kaldi_nsgt.transforms.mask.loss import MaskLoss, SoundClasses
 from kaldi_nsgt.transforms.mask.mixtures import (
     FRAMES,
     Example,
@@ -23,7 +24,7 @@ from kaldi_nsgt.transforms.mask.mixtures import (
     random_example,
     random_mixture,
 )
-from kaldi_nsgt.transforms.mask.net import MaskLoss, MaskNet
+from kaldi_nsgt.transforms.mask.net import MaskNet
 from kaldi_nsgt.transforms.mask.optimiser import Muon
 from kaldi_nsgt.transforms.mask.options import MaskTrainingOptions
 from kaldi_nsgt.transforms.net_training import held_out_speakers, start_torch
@@ -40,6 +41,7 @@ _ROUND_STEPS = _ROUND_MIXTURES * _USES // _BATCH
 _ROUND_HOURS = _ROUND_MIXTURES * _USES * FRAMES / 100 / 3600
 _CHECKPOINT_ROUNDS = 5
 _VALIDATIONS, _MOST_VALIDATION_ROUNDS = 10, 2
+_MOST_CLASS_ROUNDS = 16
 _WARM_UP, _COOL_DOWN = 0.02, 0.6  # shares of the steps, in which the rate rises and falls
 
 
@@ -56,11 +58,13 @@ def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, di
     material, held_out = _split(material, options)
     log.info("Training on the %s", device)
     rounds = math.ceil(options.hours / _ROUND_HOURS)
+    classes = _sound_classes(material, options, min(_MOST_CLASS_ROUNDS, rounds), device)
+    loss_of = MaskLoss(classes, options.class_weight).to(device)
     count = min(_MOST_VALIDATION_ROUNDS, rounds)
-    validation = _Validation(held_out, options, count, device)
+    validation = _Validation(loss_of, _fresh_batches(0, count, held_out, options, device))
     before = validation.share_left(net)
 
-    optimiser, loss_of = Muon(net), MaskLoss().to(device)
+    optimiser = Muon(net)
     state = dict(net.state_dict()) | {f"momentum.{k}": v for k, v in optimiser.momenta.items()}
     settings = {**options.values(), "data": digest, "num_threads": None, "use_gpu": None}
     done = _resume(checkpoint, settings, state)
@@ -116,20 +120,30 @@ def _batches(
             yield tuple(torch.from_numpy(np.stack(field)).to(device) for field in fields)
 
 
+def _fresh_batches(
+    purpose: int, rounds: int, material: Material, options: MaskTrainingOptions, device: str
+) -> Iterator[Batch]:
+    """Each mixture once. `purpose` keeps their seeds apart from training's, which is 1."""
+    for number in range(rounds):
+        yield from _batches((options.seed, purpose, number), material, options, 1, device)
+
+
+def _sound_classes(
+    material: Material, options: MaskTrainingOptions, rounds: int, device: str
+) -> SoundClasses | None:
+    if not options.class_weight:
+        return None
+    spectra = (clean for _, _, clean, _ in _fresh_batches(2, rounds, material, options, device))
+    return SoundClasses.of(spectra, np.random.default_rng(options.seed))
+
+
 class _Validation:
     """The same mixtures each time, of speakers that training never hears."""
 
-    def __init__(
-        self, material: Material, options: MaskTrainingOptions, rounds: int, device: str
-    ) -> None:
-        self._loss = MaskLoss().to(device)
-        self._batches = [
-            batch
-            for number in range(rounds)
-            for batch in _batches((options.seed, 0, number), material, options, 1, device)
-        ]
-        ones = torch.ones(_BATCH, FRAMES, mask_model.BANDS, device=device)
-        self._unmasked = sum(self._loss(ones, *targets).item() for _, *targets in self._batches)
+    def __init__(self, loss: MaskLoss, batches: Iterable[Batch]) -> None:
+        self._loss, self._batches = loss, list(batches)
+        ones = self._batches[0][0].new_ones(_BATCH, FRAMES, mask_model.BANDS)
+        self._unmasked = sum(loss(ones, *targets).item() for _, *targets in self._batches)
 
     @torch.no_grad()
     def share_left(self, net: MaskNet) -> float:

@@ -1,0 +1,128 @@
+"""What a mask is trained to lower: the error of its spectra, and of the sounds that they suggest.
+
+The least squared error makes a buried sound the mean of those that it might be, which is often
+another sound, and a recogniser is sure of that one. The classes' posteriors keep the doubt.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from kaldi_nsgt.dsp import mel
+from kaldi_nsgt.dsp.cepstrum import dct
+from kaldi_nsgt.features.shared.mask import BIN_HERTZ, WIDE_RATE, band_weights, gain_weights
+
+_EXPONENT = 0.15  # of the band powers whose error counts
+_INAUDIBLE = 1e-4  # a band's power, where the mean of a bin is 1
+_ENVELOPE_BANDS = 24
+_SLOPE_WEIGHT = 0.5  # recognisers lean on deltas
+
+_CEPSTRUM_BANDS, _CEPSTRA, _POWER_LAW = 32, 13, 0.05
+_FRAME_STEP = 3  # neighbours say much the same
+_MOST_CLASSES, _FRAMES_A_CLASS, _ITERATIONS = 1024, 100, 7
+_PRIOR_FRAMES = 30  # draw a class's variances towards those of all classes
+_VARIANCE_FLOOR = 0.01  # as a share of the variance over all frames
+_ACOUSTIC_SCALE = 0.3  # of the log likelihoods, so that like classes share a frame
+
+
+class SoundClasses(NamedTuple):
+    """Diagonal Gaussians over cepstra and their deltas: an acoustic model without transcripts."""
+
+    weights: Tensor  # (columns of `_moments`, classes), which give the log posteriors' numerators
+
+    @classmethod
+    def of(cls, clean: Iterable[Tensor], random: np.random.Generator) -> "SoundClasses":
+        """By Viterbi training, from batches of power spectra."""
+        moments = torch.cat([_moments(power).flatten(0, 1) for power in clean])
+        count = min(_MOST_CLASSES, len(moments) // _FRAMES_A_CLASS)
+        values, _ = moments[:, 1:].chunk(2, dim=1)
+        overall = values.var(dim=0)
+        means = values[random.choice(len(values), count, replace=False)]
+        variances, sizes = overall.expand_as(means), means.new_ones(count, 1)
+        for _ in range(_ITERATIONS):
+            weights = _class_weights(means, variances, sizes, 1)
+            best = torch.cat([(part @ weights).argmax(dim=1) for part in moments.split(1024)])
+            totals = moments.new_zeros(count, moments.shape[1]).index_add_(0, best, moments)
+            sizes, (sums, squares) = totals[:, :1], totals[:, 1:].chunk(2, dim=1)
+            means = sums / sizes.clamp(min=1)
+            scatter = squares - sums * means
+            prior = _PRIOR_FRAMES * scatter.sum(dim=0) / len(values)
+            variances = (scatter + prior) / (sizes + _PRIOR_FRAMES) + _VARIANCE_FLOOR * overall
+        return cls(_class_weights(means, variances, sizes + 1, _ACOUSTIC_SCALE))
+
+    def divergence(self, power: Tensor, clean: Tensor) -> Tensor:
+        """Kullback and Leibler's, of the posteriors given `power` from those given `clean`."""
+        heard, wanted = ((_moments(one) @ self.weights).log_softmax(2) for one in (power, clean))
+        return (wanted.exp() * (wanted - heard)).sum(dim=2).mean()
+
+
+class MaskLoss(nn.Module):  # type: ignore[misc]
+    """The squared error of compressed band powers and of their slopes, and the divergence."""
+
+    onto_bins: Tensor
+    onto_bands: Tensor
+
+    def __init__(self, classes: SoundClasses | None, class_weight: float) -> None:
+        super().__init__()
+        self._classes, self._class_weight = classes, class_weight
+        envelope = _mel_triangles(_ENVELOPE_BANDS)
+        # The envelope counts twice, since cepstra keep little else.
+        bands = np.concatenate((band_weights(), envelope, envelope)).T
+        self.register_buffer("onto_bins", torch.tensor(gain_weights().T, dtype=torch.float32))
+        self.register_buffer("onto_bands", torch.tensor(bands, dtype=torch.float32))
+
+    def forward(self, gains: Tensor, noisy: Tensor, clean: Tensor, is_in_room: Tensor) -> Tensor:
+        power = (gains @ self.onto_bins).square() * noisy
+        result, wanted = (_compressed(one @ self.onto_bands, _EXPONENT) for one in (power, clean))
+        # In a room, the level of the early sound is anyone's guess, and features ignore it.
+        fit = wanted.sum((1, 2)) / result.sum((1, 2))
+        error = result * torch.where(is_in_room, fit, 1)[:, None, None] - wanted
+        slopes = error[:, 3:] - error[:, :-3]
+        loss = error.square().mean() + _SLOPE_WEIGHT * slopes.square().mean()
+        if self._classes is None:
+            return loss
+        return loss + self._class_weight * self._classes.divergence(power, clean)
+
+
+def _mel_triangles(count: int) -> np.ndarray:
+    return mel.triangles(mel.mel_edges(count, 20, WIDE_RATE / 2), BIN_HERTZ)
+
+
+_ONTO_CEPSTRUM_BANDS = _mel_triangles(_CEPSTRUM_BANDS).T
+_ONTO_CEPSTRA = dct(_CEPSTRUM_BANDS, _CEPSTRA)(np.eye(_CEPSTRUM_BANDS, dtype=np.float32))
+
+
+def _moments(power: Tensor) -> Tensor:
+    """(examples, frames, bins) to rows of 1, the features and their squares, as the preset's."""
+    bands = _smoothed(power @ power.new_tensor(_ONTO_CEPSTRUM_BANDS))
+    level = _compressed(bands.mean((1, 2), keepdim=True), _POWER_LAW)
+    compressed = _smoothed(_compressed(bands, _POWER_LAW) / (_POWER_LAW * level))
+    cepstra = compressed @ power.new_tensor(_ONTO_CEPSTRA)
+    cepstra = cepstra - cepstra.mean(dim=1, keepdim=True)
+    deltas = _deltas(cepstra)
+    values = torch.cat((cepstra[:, 4:-4], deltas[:, 2:-2], _deltas(deltas)), 2)[:, ::_FRAME_STEP]
+    return torch.cat((torch.ones_like(values[:, :, :1]), values, values.square()), 2)
+
+
+def _class_weights(means: Tensor, variances: Tensor, sizes: Tensor, scale: float) -> Tensor:
+    """log size + scale · log N(x; mean, variance), but for a constant, is linear in 1, x and x²."""
+    constants = -(means.square() / variances + variances.log()).sum(dim=1, keepdim=True) / 2
+    weights = scale * torch.cat((constants, means / variances, -0.5 / variances), 1)
+    weights[:, :1] += sizes.log()
+    return weights.T.contiguous()
+
+
+def _compressed(bands: Tensor, exponent: float) -> Tensor:
+    return ((bands + _INAUDIBLE).log() * exponent).exp()
+
+
+def _smoothed(rows: Tensor) -> Tensor:
+    """By a Gaussian of 5 ms deviation."""
+    return 0.787 * rows[:, 1:-1] + 0.1065 * (rows[:, 2:] + rows[:, :-2])
+
+
+def _deltas(rows: Tensor) -> Tensor:
+    return (rows[:, 3:-1] - rows[:, 1:-3] + 2 * (rows[:, 4:] - rows[:, :-4])) / 10
