@@ -30,7 +30,7 @@ def classes(sounds):
     return SoundClasses.of([spectra(sounds, 1)], np.random.default_rng(0))
 
 
-def test_the_divergence_is_that_of_the_gaussians_posteriors(sounds):
+def test_the_divergence_is_that_of_the_posteriors_plus_the_distance(sounds):
     heard, clean = spectra(sounds[:2], 1), spectra(sounds[2:4], 2)
     values = [loss._moments(power).numpy()[:, :, None, 1:40] for power in (clean, heard)]
     random, sizes = np.random.default_rng(0), np.array([[1.0], [5], [2]])
@@ -39,8 +39,10 @@ def test_the_divergence_is_that_of_the_gaussians_posteriors(sounds):
     likelihoods = (scipy.stats.norm.logpdf(x, means, variances**0.5).sum(3) for x in values)
     posteriors = (scipy.special.softmax(0.3 * x + np.log(sizes.T), axis=2) for x in likelihoods)
     weights = loss._class_weights(*map(torch.tensor, (means, variances, sizes)), 0.3).float()
-    expected = scipy.stats.entropy(*posteriors, axis=2).mean()
-    assert SoundClasses(weights).divergence(heard, clean).item() == pytest.approx(expected, 1e-3)
+    distance = np.mean(np.square(values[1] - values[0]) / variances[0])
+    expected = scipy.stats.entropy(*posteriors, axis=2).mean() + 3 * distance
+    classes = SoundClasses(weights, torch.tensor(variances[0]))
+    assert classes.divergence(heard, clean).item() == pytest.approx(expected, 1e-3)
 
 
 def test_the_classes_tell_sounds_apart_but_not_levels(classes, sounds):

@@ -21,24 +21,27 @@ _ENVELOPE_BANDS = 24
 _SLOPE_WEIGHT = 0.5  # recognisers lean on deltas
 
 _CEPSTRUM_BANDS, _CEPSTRA, _POWER_LAW = 32, 13, 0.05
+_VALUES = slice(1, 1 + 3 * _CEPSTRA)  # the features among the columns of `_moments`
 _FRAME_STEP = 3  # neighbours say much the same
 _MOST_CLASSES, _FRAMES_A_CLASS, _ITERATIONS = 1024, 100, 7
 _PRIOR_FRAMES = 30  # draw a class's variances towards those of all classes
 _VARIANCE_FLOOR = 0.01  # as a share of the variance over all frames
 _ACOUSTIC_SCALE = 0.3  # of the log likelihoods, so that like classes share a frame
+_DISTANCE_WEIGHT = 3.0  # without it, the net sways the posteriors by bending the high cepstra
 
 
 class SoundClasses(NamedTuple):
     """Diagonal Gaussians over cepstra and their deltas: an acoustic model without transcripts."""
 
     weights: Tensor  # (columns of `_moments`, classes), which give the log posteriors' numerators
+    variances: Tensor  # of the features, over all frames
 
     @classmethod
     def of(cls, clean: Iterable[Tensor], random: np.random.Generator) -> "SoundClasses":
         """By Viterbi training, from batches of power spectra."""
         moments = torch.cat([_moments(power).flatten(0, 1) for power in clean])
         count = min(_MOST_CLASSES, len(moments) // _FRAMES_A_CLASS)
-        values, _ = moments[:, 1:].chunk(2, dim=1)
+        values = moments[:, _VALUES]
         overall = values.var(dim=0)
         means = values[random.choice(len(values), count, replace=False)]
         variances, sizes = overall.expand_as(means), means.new_ones(count, 1)
@@ -51,12 +54,14 @@ class SoundClasses(NamedTuple):
             scatter = squares - sums * means
             prior = _PRIOR_FRAMES * scatter.sum(dim=0) / len(values)
             variances = (scatter + prior) / (sizes + _PRIOR_FRAMES) + _VARIANCE_FLOOR * overall
-        return cls(_class_weights(means, variances, sizes + 1, _ACOUSTIC_SCALE))
+        return cls(_class_weights(means, variances, sizes + 1, _ACOUSTIC_SCALE), overall)
 
     def divergence(self, power: Tensor, clean: Tensor) -> Tensor:
-        """Kullback and Leibler's, of the posteriors given `power` from those given `clean`."""
-        heard, wanted = ((_moments(one) @ self.weights).log_softmax(2) for one in (power, clean))
-        return (wanted.exp() * (wanted - heard)).sum(dim=2).mean()
+        """Kullback and Leibler's of the posteriors, plus the features' squared distance."""
+        moments = _moments(power), _moments(clean)
+        heard, wanted = ((one @ self.weights).log_softmax(2) for one in moments)
+        distance = ((moments[0] - moments[1])[:, :, _VALUES].square() / self.variances).mean()
+        return (wanted.exp() * (wanted - heard)).sum(dim=2).mean() + _DISTANCE_WEIGHT * distance
 
 
 class MaskLoss(nn.Module):  # type: ignore[misc]
