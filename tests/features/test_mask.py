@@ -67,6 +67,16 @@ def test_the_gains_reach_the_users_bands(name, bands, synthetic_speech, tmp_path
     np.testing.assert_allclose(gains[:, bands * 3 // 5 :], 0.01, rtol=1e-3)
 
 
+def test_the_harmonics_only_guide_the_net(synthetic_speech, tmp_path):
+    def differences(mask):
+        options = {"preset": "enhanced", "mask": mask, "dither": 0}
+        nsgt = compute("nsgt", synthetic_speech, RATE, f0_warp=0, **options)
+        return np.abs(nsgt - compute("mfcc", synthetic_speech, RATE, **options))
+
+    assert differences(constant_mask(tmp_path / "mask", np.zeros(48))).max() < 1e-3
+    assert differences("enhanced").max() > 0.1
+
+
 @both_types
 @pytest.mark.parametrize("online", [False, True])
 @pytest.mark.parametrize("rate", [8000, 16000])

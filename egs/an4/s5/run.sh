@@ -187,7 +187,7 @@ rnnoise_features() {
   make_feats "$1" "$1/audio" mfcc
 }
 
-adapted_mask() { kaldi-nsgt train-mask --hours 4 --class-weight 0 --use-gpu=false "$data/train" "$1/mask.npz"; }
+adapted_mask() { kaldi-nsgt train-mask --hours 4 --use-gpu=false "$data/train" "$1/mask.npz"; }
 
 if begin 7 "the presets"; then
   robust="--preset robust" enhanced="--preset enhanced"
@@ -199,6 +199,7 @@ if begin 7 "the presets"; then
       [mfcc_8k]="mfcc $narrow" [nsgt_robust_8k]="nsgt $robust $narrow"
       [nsgt_robust_online]="nsgt $robust --online=true" [mfcc_enhanced]="mfcc $enhanced"
       [nsgt_enhanced_online]="nsgt $enhanced --online=true" [nsgt_enhanced_8k]="nsgt $enhanced $narrow"
+      [nsgt_enhanced_unwarped]="nsgt $enhanced --f0-warp 0"
       [nsgt_adapted]="nsgt --mask $exp/mask_adapted/mask.npz")
     start "$exp/mask_adapted" adapted_mask
     finish

@@ -87,6 +87,13 @@ run_model() {
   finish
 }
 
+# train_mask <model> <flags>...
+train_mask() {
+  local flags=("${@:2}" --noise "$mask_noise")
+  if given quick; then flags+=(--hours 0.1); fi
+  [[ -f $1 ]] || kaldi-nsgt train-mask "${flags[@]}" "$data/train" "$1"
+}
+
 if begin 0 "corpus" && [[ -z $corpus ]]; then
   url=${OPENSLR_URL:-https://www.openslr.org/resources}
   download "$url/12/test-clean.tar.gz" "$work/data/LibriSpeech" 1
@@ -99,9 +106,9 @@ if begin 1 "data, with noisy and reverberant copies"; then prepare_data --rooms 
 if begin 2 "Gaussian mixtures"; then run_model "${acoustic_models[0]}"; fi
 if [[ $recogniser == kaldi ]] && begin 3 "the neural model"; then run_model tdnn; fi
 if [[ $mask_noise ]] && begin 4 "the mask of --preset=enhanced, into $work/exp/mask.npz"; then
-  flags=(--config conf/mask.conf --noise "$mask_noise")
-  if given quick; then flags+=(--hours 0.1); fi
-  [[ -f $work/exp/mask.npz ]] || kaldi-nsgt train-mask "${flags[@]}" "$data/train" "$work/exp/mask.npz"
+  first=$work/exp/mask_first.npz
+  train_mask "$first" --config conf/mask_first.conf
+  train_mask "$work/exp/mask.npz" --config conf/mask_second.conf --start-from "$first"
 fi
 echo "Stage 5: results"
 write_results

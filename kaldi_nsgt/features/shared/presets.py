@@ -27,10 +27,11 @@ _PRESETS: dict[str, dict[str, Value]] = {
         "num_mel_bins": 32,
         "use_energy": False,
         "trajectory_smoothing": 5.0,
-        "power_law": 0.1,
+        "power_law": 0.05,
         "bandwidth": 50.0,
         "f0_gaps": "tracked",
         "fourier_blend": True,
+        "fourier_share": 1.0,
         "f0_warp": 0.22,
     },
 }
