@@ -414,7 +414,12 @@ TABLES = [
         [
             Claim("The mask beats the robust preset", "nsgt_enhanced", "nsgt_robust", "noisy"),
             Claim("The pitch adds something", "nsgt_enhanced", "mfcc_enhanced", "noisy"),
-            Claim("Its inputs to the net do", "nsgt_enhanced_unwarped", "mfcc_enhanced", "noisy"),
+            Claim(
+                "The net's pitch inputs add something",
+                "nsgt_enhanced_unwarped",
+                "mfcc_enhanced",
+                "noisy",
+            ),
             Claim("Adapting adds something", "nsgt_adapted", "nsgt_enhanced", "noisy"),
             Claim("A stream loses", "nsgt_enhanced", "nsgt_enhanced_online", "noisy"),
             Claim("The mask beats RNNoise", "nsgt_enhanced", "rnnoise", "noisy"),
