@@ -20,6 +20,7 @@ from tests.support.released_files import MAKE, PUBLISHED, RECIPE, SEGMENTS
 STORED = ROOT / "tests/stored/0.2.0"
 VALUES = dict(np.load(STORED / "file_values.npz"))
 SPEECH = np.load(STORED / "values.npz")["speech"]
+WITH_MASK = ROOT / "tests/stored/0.3.0"
 ARCHIVE = Path("feats/raw_mfcc_train.1.ark")
 
 
@@ -64,6 +65,23 @@ def test_a_tandem_net(architecture):
     np.testing.assert_allclose(ours, VALUES[architecture], atol=1e-5)
 
 
+def test_a_mask():
+    stored = np.load(WITH_MASK / "file_values.npz")["mask"]
+    assert_within_a_hundredth_of_a_deviation(
+        released.masked(WITH_MASK / "mask.npz", SPEECH), stored
+    )
+
+
+def test_a_checkpoint_lets_its_run_end_with_the_same_mask(cli):
+    released.write_voices(SPEECH)
+    shutil.copy(WITH_MASK / "mask.npz.checkpoint", ".")
+    result = cli(*released.TRAIN_MASK.split())
+    assert "Going on from mask.npz.checkpoint, after 1.2 hours" in result.err
+    ours, stored = np.load("mask.npz"), np.load(WITH_MASK / "mask.npz")
+    for name in set(stored.files) - {"mask.json"}:
+        np.testing.assert_allclose(ours[name], stored[name], atol=2e-3, err_msg=name)
+
+
 def test_the_report_of_independence_keeps_its_fields():
     released.write_made_up()
     released.write_independence("ours.json")
@@ -103,30 +121,36 @@ def test_the_record_of_installed_steps_allows_an_upgrade(cli, recorded):
     assert step.read_text() == ((ROOT / step).read_text() if recorded else released.OLD_STEP)
 
 
+@pytest.fixture(params=[STORED, WITH_MASK], ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
 @pytest.fixture
-def staging(tmp_path):
+def staging(release, tmp_path):
     """The stored feature folder, moved here. Its archives are written again from their values."""
     released.write_segmented(SPEECH, len(SEGMENTS))
-    shutil.copytree(STORED / "feats", "feats")
+    shutil.copytree(release / "feats", "feats")
     Path("log").mkdir()
     (folder,) = tmp_path.glob("feats/.staging*/*")
     for note in folder.glob("*.json"):
         note.write_text(note.read_text().replace(str(RECIPE), str(tmp_path)))
     (sums,) = folder.glob("*.sums")
-    matrices = list(zip(SEGMENTS[:-1], VALUES["run_features"], strict=True))
+    features = np.load(release / "file_values.npz")["run_features"]
+    matrices = list(zip(SEGMENTS[:-1], features, strict=True))
     released.write_table(f"ark:{ARCHIVE}", matrices[:PUBLISHED])
     released.write_table(f"ark:{sums.with_suffix('.ark')}", matrices[PUBLISHED:])
     return folder
 
 
-def test_the_notes_of_an_unfinished_run_let_it_be_finished(staging, cli):
+def test_the_notes_of_an_unfinished_run_let_it_be_finished(release, staging, cli):
     tasks = [Task.from_row(row) for row in RunPlan.load(staging).note("share.1")]
     assert [task.source for task in tasks] == read_sources(Path("data/train"))[PUBLISHED:]
     assert [task.warp for task in tasks] == [0.9, 1.1] * 5
     result = cli("step", "finish", staging)
     assert result.status == 0, result.err
     for name, ours in released.published().items():
-        np.testing.assert_array_equal(ours, VALUES[name])
+        np.testing.assert_array_equal(ours, np.load(release / "file_values.npz")[name])
     assert Path("log/make_mfcc_train.skipped").read_text().startswith("u19 wav.scp has no")
 
 
@@ -134,7 +158,9 @@ def test_an_index_gives_each_utterance_of_its_archive(staging):
     kept = list(RunPlan.load(staging).note("kept"))
     assert len(kept) == PUBLISHED
     with Catalogue([ARCHIVE.absolute()]) as catalogue:
-        assert [catalogue.find(row[0], row[2]) for row in kept] == [Entry(*row) for row in kept]
+        assert [catalogue.find(row[0], row[2]) for row in kept] == [
+            Entry.from_row(row) for row in kept
+        ]
 
 
 @pytest.mark.parametrize(("recorded", "stem"), [(True, "train"), (False, "train+2")])

@@ -10,6 +10,7 @@ import contextlib
 import os
 import shutil
 import sys
+import unittest.mock
 from pathlib import Path
 
 import kaldi_native_io
@@ -26,6 +27,7 @@ OLD_STEP = "#!/bin/sh\n# A step as an earlier release installed it.\n"
 SEGMENTS = [f"u{number:02d}" for number in range(20)]  # Kaldi's rule lets the last one fail
 PUBLISHED = 10  # of them, before the unfinished run
 MAKE = "--type=mfcc --num-ceps=2 --compress=false --cmvn --nj=1 data/train log feats"
+TRAIN_MASK = "train-mask --start-from=first.npz --hours=1.4 --class-weight=0 voices mask.npz"
 LISTS = ("feats.scp", "cmvn.scp", "utt2num_frames", "utt2dur", "frame_shift")
 
 
@@ -137,12 +139,40 @@ def store_run(folder, speech):
     return published()
 
 
-def store(folder):
+def write_voices(speech):
+    """The data directory voices/, and first.npz: a net small enough to store."""
+    import torch
+
+    from kaldi_nsgt.transforms.mask import net
+
+    os.mkdir("voices")
+    for name, samples in (("a", speech), ("b", speech[::-1])):
+        soundfile.write(f"voices/{name}.wav", samples, 16000)
+    Path("voices/wav.scp").write_text("a voices/a.wav\nb voices/b.wav\n")
+    torch.manual_seed(0)
+    small = net.MaskNet(8, (8, 8), (1, 4))
+    header = {"dilations": small.dilations}
+    Path("first.npz").write_bytes(net.mask_model.FORMAT.to_bytes(header, small.arrays()))
+
+
+def masked(mask, speech):
+    return kaldi_nsgt.compute("nsgt", speech, 16000, mask=str(mask))[::8]
+
+
+def store_mask(folder, speech):
+    """A trained mask, and the checkpoint that its run wrote before its last round."""
+    write_voices(speech)
+    with unittest.mock.patch.object(Path, "unlink"):
+        run(TRAIN_MASK)
+    for name in ("mask.npz", "mask.npz.checkpoint"):
+        shutil.copy(name, folder)
+    return {"mask": masked("mask.npz", speech)}
+
+
+def store_first_formats(folder, speech):
     from kaldi_nsgt.lhotse import Nsgt, NsgtConfig
 
-    speech = np.load(folder / "values.npz")["speech"]
-    values = store_run(folder, speech)
-
+    values = {}
     Nsgt(NsgtConfig(preset="robust")).to_yaml(folder / "lhotse.yaml")
     values["lhotse"] = lhotse_features(folder, speech)
 
@@ -165,6 +195,14 @@ def store(folder):
     Path("shipped/rover.sh").write_text(OLD_STEP)
     run("install-steps")
     shutil.copy("local/.kaldi_nsgt_steps", folder)
+    return values
+
+
+def store(folder):
+    """A run of make-feats, and the formats that are new in this release."""
+    new_formats = {"0.2.0": store_first_formats, "0.3.0": store_mask}[kaldi_nsgt.__version__]
+    speech = np.load(folder / "values.npz")["speech"]
+    values = store_run(folder, speech) | new_formats(folder, speech)
     np.savez_compressed(folder / "file_values.npz", **values)
 
 
