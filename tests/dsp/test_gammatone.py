@@ -107,7 +107,9 @@ def test_the_sample_loop_is_vectorised_and_stays_in_registers(speech):
     blocks = re.findall(r"^([\w.]+):(.*?)\n\n", fresh.inspect_llvm(signature), re.M | re.S)
     loops = [body for label, body in blocks if re.search(rf"br .*%{re.escape(label)}\b", body)]
     vector = f"<{simd.LANES} x float>"
-    (inner,) = [body for body in loops if body.count("load float") == 4]  # a turn's samples
+    # For some processors LLVM unrolls a turn's four samples, and for others it loops over them.
+    inner = max(loops, key=lambda body: body.count("load float"))
     assert f"fmul contract {vector}" in inner
-    assert inner.count(f"store {vector}") == 14  # 3 phasors and 4 sums, once in the turn
+    stores = {4: 14, 1: 0}  # by samples: 3 phasors and 4 sums, once in the turn
+    assert inner.count(f"store {vector}") == stores[inner.count("load float")]
     assert not re.search(r"f(add|mul) [a-z ]*(float|double) ", inner)

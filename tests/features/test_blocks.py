@@ -6,6 +6,7 @@ import pytest
 from kaldi_nsgt import compute
 from kaldi_nsgt.dsp.framing import FrameGrid
 from kaldi_nsgt.dsp.subbands import fir
+from kaldi_nsgt.dsp.vector.simd import LANES
 from kaldi_nsgt.features.registry import NAMES
 
 # The gammatone filters start each block from rest, early enough for 1e-5 of their response to be
@@ -50,7 +51,7 @@ def test_blocks_give_the_result_of_one_piece(name, options, snip_edges, speech, 
     np.testing.assert_allclose(pieces, whole, rtol=0, atol=TOLERANCES.get(name, 0))
 
 
-@pytest.mark.parametrize("frames", [45, 10**9])
+@pytest.mark.parametrize("frames", [45 * LANES // 8, 10**9])  # shorter blocks take no FFT
 @pytest.mark.parametrize("name", ["teager", "hilbert"])
 def test_filters_by_the_fft_differ_by_rounding(name, frames, any_speech, monkeypatch):
     ours, _ = in_blocks_of(frames, monkeypatch, name, any_speech, 16000)

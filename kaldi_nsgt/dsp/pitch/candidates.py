@@ -54,9 +54,10 @@ def _correlation(rate: float, min_f0: float, max_f0: float) -> _Correlation:
 
 def candidate_reach(rate: float, min_f0: float, max_f0: float) -> tuple[int, int]:
     """The samples before and after a frame's centre that its candidates depend on."""
-    step, taps, _, _, longest, window = _correlation(rate, min_f0, max_f0)
+    step, _, _, _, longest, window = _correlation(rate, min_f0, max_f0)
     behind, ahead = window + longest + _SETTLING + 1, window - window // 2 + longest + 2
-    return behind * step + len(taps), ahead * step + len(taps)
+    taps = 8 * step  # without their padding, so that a stream's delay is the same on every CPU
+    return behind * step + taps, ahead * step + taps
 
 
 def find_candidates(
