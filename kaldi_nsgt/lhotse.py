@@ -14,25 +14,14 @@ from lhotse.utils import compute_num_frames_from_samples
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import OptionError, python_spelling, with_keywords
 from kaldi_nsgt.features.registry import NAMES, front_end
-from kaldi_nsgt.features.shared.compression import COMPRESSION_STEPS
-from kaldi_nsgt.features.shared.frames import FrameOptions
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
-from kaldi_nsgt.features.shared.samples import int16_scale
 from kaldi_nsgt.options import ineffective
+from kaldi_nsgt.pipeline.frames import FrameOptions
+from kaldi_nsgt.pipeline.samples import int16_scale
 
 _FORMAT_VERSION = 1
 _DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse's differ from Kaldi's
 _USUAL_RATES = (16000, 8000, 48000)
-# Their bands are log powers after fixed filters, so those of independent sounds add.
-_ADDITIVE = ("mfcc", "fbank", "gammatone", "teager")
-_UNMIXABLE = ("num_ceps", "subtract_mean", "mask", *COMPRESSION_STEPS)  # unless these are off
-# For the types that have a choice.
-_LOG_POWER = {
-    "integration": "power",
-    "filter_bank": "uniform",
-    "use_power": True,
-    "use_log_fbank": True,
-}
 
 
 class _Config:
@@ -99,11 +88,9 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
         if not isinstance(self.config, self.config_type):
             raise OptionError(f"{type(self).__name__} takes a {self.config_type.__name__}")
         # lhotse finds `mix` by the stored name alone, so mixable features need their own.
-        values = vars(self.config)
-        if self.config.feature_type in _ADDITIVE and not isinstance(self.config, JoinedConfig):
-            mixable = not any(values.get(name) for name in _UNMIXABLE)
-            mixable &= all(values.get(name, form) == form for name, form in _LOG_POWER.items())
-            mixable &= "num_ceps" in values or not values["use_energy"]
+        if is_log_power := front_end(self.config.feature_type).is_log_power:
+            options = self.config._checked_options()
+            mixable = is_log_power(options) and not options.frames.subtract_mean
             self.name = _registered_name(self.config.feature_type) + "-bands" * mixable
 
     @property
@@ -262,7 +249,7 @@ def _define(feature_type: str) -> list[type]:
     name, summary = _registered_name(feature_type), front_end(feature_type).summary
     members = {"name": name, "config_type": config, "__doc__": f"{summary}.", **module}
     extractor = register_extractor(type(title, (_Extractor,), members))
-    if feature_type not in _ADDITIVE:
+    if not front_end(feature_type).is_log_power:
         return [config, extractor]
 
     def start(self: _Extractor, settings: _Config | None = None) -> None:

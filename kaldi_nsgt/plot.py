@@ -1,7 +1,8 @@
 """Pictures of an utterance through a front end, and of the modulation filters' responses."""
 
+import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,36 +12,32 @@ from numpy.typing import ArrayLike
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.cepstrum import floored_log
 from kaldi_nsgt.dsp.pitch.search import Pitch
-from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.features import nsgt, straight
-from kaldi_nsgt.features.hilbert import HilbertOptions
-from kaldi_nsgt.features.moments import MomentsOptions
+from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.features.rasta import RastaOptions, modulation_filters
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.features.shared.blocks import Blocks, joined
-from kaldi_nsgt.features.shared.cepstra import fourier_spectra
 from kaldi_nsgt.features.shared.compression import COMPRESSION_STEPS
-from kaldi_nsgt.features.shared.frames import WindowOptions
-from kaldi_nsgt.features.shared.frontend import FrontEndOptions, usable_samples
+from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions, usable_samples
 from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_in, track_pitch
-from kaldi_nsgt.features.shared.source import Utterance
+from kaldi_nsgt.features.shared.spectrum import power_spectra
+from kaldi_nsgt.features.shared.traits import (
+    Panel,
+)
 from kaldi_nsgt.options import Value, option
+from kaldi_nsgt.pipeline.blocks import Blocks, frames_of, joined
+from kaldi_nsgt.pipeline.frames import WindowOptions
+from kaldi_nsgt.pipeline.source import Utterance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Values = Mapping[str, Value]
 
-HARMONIC_TYPES = ("nsgt", "phasegram")  # they share figure 1 of Tüske et al. (2012)
 _RANGE_DB = 70
 _DECIBELS = 10 / math.log(10)  # for each unit of a natural log of power
 _UNVOICED_OPACITY = 0.15
 _LOG_BANDS: Values = {"num_ceps": 0, "use_energy": False, "use_log_fbank": True}
 _NO_CLEANING: Values = {"mask": "", **dict.fromkeys(COMPRESSION_STEPS, 0)}
-_NO_BANDS = {
-    "num_ceps": 0,
-    "num_mel_bins": 3,
-}  # for spectra, whose frames may be too short for more
+_FEWEST_BANDS: Values = {**_LOG_BANDS, "num_mel_bins": 3}
 
 
 @dataclass(frozen=True)
@@ -60,21 +57,25 @@ class ViewOptions(FrontEndOptions):
         return self.frames.sample_frequency / self.window.fft_size
 
 
-class Panel(NamedTuple):
+class Image(NamedTuple):
+    """A `Panel`, ready to draw."""
+
     title: str
     values: Floats  # (frames, rows)
     unit: str
     colours: dict[str, Any]
     row_hz: float | None = None
     row_name: str = "band"  # without `row_hz`
+    curves: Floats | None = None  # (frames, curves) in Hz, to draw on the spectrogram
 
 
 def draw(
     feature_type: str, samples: Floats, rate: int, f0: ArrayLike | None, values: Values, title: str
 ) -> "Figure":
     """The spectrogram with F0, and below it the features before their DCT."""
-    if cleans := _cleans(feature_type, values):  # the spectrogram too gets what a preset implies
-        values = {**values, **front_end(feature_type).options.picked_from(values).values()}
+    chosen = front_end(feature_type)
+    if cleans := _cleans(chosen, values):  # the spectrogram too gets what a preset implies
+        values = {**values, **chosen.options.picked_from(values).values()}
     view = ViewOptions.picked_from(values)
     frames, shift = view.frames, view.frames.shift_seconds
     utterance = Utterance(usable_samples(samples, rate, frames), frames, f0)
@@ -86,17 +87,17 @@ def draw(
     utterance.grid, utterance.given_f0 = utterance.grid.part(shown), track
     pitch, times = pitch_in(track), utterance.grid.centres / frames.sample_frequency
 
-    spectrogram = _spectrum_panel(
-        "Spectrogram and F0", fourier_spectra(utterance.blocks(), view.window), view
-    )
+    spectra = power_spectra(frames_of(utterance), view.window)
+    images = [_spectrum_image("Spectrogram and F0", spectra, view)]
     if cleans:
-        panels = [spectrogram, *_cleaning_panels(feature_type, utterance, values)]
+        images += _cleaning_images(chosen, utterance, values)
     else:
-        panels = [spectrogram, *_panels(feature_type, utterance, values, view, pitch)]
-    figure = _figure(title, 0.6 + 2.5 * len(panels))
-    axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+        for name in chosen.drawn_types or [feature_type]:
+            images += _images(front_end(name), utterance, values, view, pitch)
+    figure = _figure(title, 0.6 + 2.5 * len(images))
+    axes = figure.subplots(len(images), sharex=True, squeeze=False)[:, 0]
     edges = times[0] - shift / 2, times[-1] + shift / 2
-    for axis, (name, matrix, unit, colours, row_hz, row_name) in zip(axes, panels, strict=True):
+    for axis, (name, matrix, unit, colours, row_hz, row_name, _) in zip(axes, images, strict=True):
         extent = (*edges, -0.5 * (row_hz or 1), (matrix.shape[1] - 0.5) * (row_hz or 1))
         image = axis.imshow(
             matrix.T,
@@ -111,9 +112,8 @@ def draw(
         figure.colorbar(image, ax=axis, label=unit, pad=0.01)
     axes[0].plot(times, pitch.f0, color="tab:red", linewidth=0.8, linestyle=":")
     axes[0].plot(times, np.where(pitch.voiced, pitch.f0, np.nan), color="tab:red", linewidth=1.8)
-    if feature_type == "moments":
-        frequencies = _bands("moments", utterance, {**values, "append_ceps": 0})
-        axes[0].plot(times, frequencies, ".", color="tab:cyan", markersize=2)
+    for curves in (image.curves for image in images if image.curves is not None):
+        axes[0].plot(times, curves, ".", color="tab:cyan", markersize=2)
         axes[0].set_title("Spectrogram, F0, and each band's mean frequency")
     axes[-1].set(xlabel="seconds", xlim=edges)
     return figure
@@ -134,107 +134,93 @@ def draw_responses(options: RastaOptions) -> "Figure":
     return figure
 
 
-def _cleans(name: str, values: Values) -> bool:
-    """Whether the options turn on a step against noise. rasta's bands are shown filtered."""
-    options = front_end(name).options
-    completed, steps = options.completed(values), _NO_CLEANING.keys() & options.declared().keys()
-    return name != "rasta" and any(completed.get(step) for step in steps)
+def _cleans(chosen: FrontEnd[Any], values: Values) -> bool:
+    """Whether the options turn on a step against noise, in a type whose bands show its effect."""
+    completed = chosen.options.completed(values)
+    steps = _NO_CLEANING.keys() & chosen.options.declared().keys()
+    if not any(completed.get(step) for step in steps):
+        return False
+    return chosen.picture(_drawn_options(chosen, values))[0].scale != "deviations"
 
 
-def _cleaning_panels(name: str, utterance: Utterance, values: Values) -> list[Panel]:
+def _cleaning_images(chosen: FrontEnd[Any], utterance: Utterance, values: Values) -> list[Image]:
     """The bands as they come, the gains of the mask or the suppression, and the result."""
-    plain = {**values, "preset": "none"}
-    heard = _bands(name, utterance, {**plain, **_NO_CLEANING})
-    gained = _bands(name, utterance, {**plain, "power_law": 0, "trajectory_smoothing": 0})
-    gains = _band_panel(name, gained - heard, values).values
+    panel, plain = chosen.picture(_drawn_options(chosen, values))[0], {**values, "preset": "none"}
+    heard = _decibels(_bands(chosen, utterance, {**plain, **_NO_CLEANING}), panel)
+    gained = _bands(chosen, utterance, {**plain, "power_law": 0, "trajectory_smoothing": 0})
+    gains = _decibels(gained, panel) - heard
     limits = {"cmap": "viridis", "vmin": min(gains.min(), -1), "vmax": 0}
-    result = _bands(name, utterance, values)
+    result = _bands(chosen, utterance, values)
     return [
-        _band_panel(name, heard, values)._replace(title="Noisy bands"),
-        Panel("Mask: the gain of each band", gains, "dB", limits),
-        Panel("Result: the compressed bands", result, "", {"cmap": "gray_r"}),
+        Image("Noisy bands", heard, "dB", _levels(heard)),
+        Image("Mask: the gain of each band", gains, "dB", limits),
+        Image("Result: the compressed bands", result, "", {"cmap": "gray_r"}),
     ]
 
 
-def _panels(
-    name: str, utterance: Utterance, values: Values, view: ViewOptions, pitch: Pitch
-) -> list[Panel]:
-    if name in HARMONIC_TYPES:
-        phases = _bands("phasegram", utterance, {"max_phase_freq": view.top, **values})
-        opacity = np.broadcast_to(np.where(pitch.voiced, 1, _UNVOICED_OPACITY), phases.T.shape)
-        cyclic = {"cmap": "twilight_shifted", "vmin": -np.pi, "vmax": np.pi, "alpha": opacity}
-        return [
-            _nsgt_panel(utterance, values, view),
-            Panel("Phasegram (pale where unvoiced)", phases, "radians", cyclic, view.bin_hz),
-        ]
-    if name == "straight":
-        options = straight.StraightOptions.picked_from({**values, **_NO_BANDS})
-        spectra = straight.analyse(utterance, options)
-        return [_spectrum_panel(f"STRAIGHT spectra: {options.mode}", spectra, view)]
-    if name == "f0":
-        return []
-    bands = _bands(name, utterance, values)
-    if name == "pitch":
-        return [
-            _signed_panel("Pitch features, less their means", bands)._replace(row_name="column")
-        ]
-    if name == "moments":
-        frequencies, cepstra = np.hsplit(
-            bands, [MomentsOptions.picked_from(values).mel.num_mel_bins]
-        )
-        panels = [_signed_panel("Mean frequency, less the band's average", frequencies, "Hz")]
-        if cepstra.size:
-            appended = _signed_panel("Appended cepstra, likewise", cepstra)
-            panels.append(appended._replace(row_name="cepstrum"))
-        return panels
-    if name == "rasta":
-        titles = [
-            f"Log bands: {label}"
-            for label, *_ in modulation_filters(RastaOptions.picked_from(values))
-        ]
-    elif name == "hilbert":
-        has_phases = HilbertOptions.picked_from(values).phase_output == "phase"
-        second = "Instantaneous phases" if has_phases else "Power-weighted frequencies"
-        titles = ["Log envelopes, less each band's average", f"{second}, likewise"]
-    else:
-        return [_band_panel(name, bands, values)]
-    return list(map(_signed_panel, titles, np.hsplit(bands, len(titles))))
+def _images(
+    chosen: FrontEnd[Any], utterance: Utterance, values: Values, view: ViewOptions, pitch: Pitch
+) -> Iterator[Image]:
+    values = {"max_phase_freq": view.top, **values}
+    options, bands = _drawn_options(chosen, values), None
+    for panel in chosen.picture(options):
+        if panel.scale == "spectra":
+            yield _spectrum_image(panel.title, chosen.analyse(utterance, options), view)
+        else:
+            bands = _bands(chosen, utterance, values) if bands is None else bands
+            yield _band_image(panel, bands[:, panel.columns], view, pitch)
 
 
-def _bands(name: str, utterance: Utterance, values: Values) -> Floats:
-    chosen = front_end(name)
+def _drawn_options(chosen: FrontEnd[Any], values: Values) -> Any:
+    """Frames that are too short for the mel bands still have spectra to draw."""
+    try:
+        return chosen.options.picked_from({**values, **_LOG_BANDS})
+    except OptionError:
+        with contextlib.suppress(OptionError):
+            return chosen.options.picked_from({**values, **_FEWEST_BANDS})
+        raise
+
+
+def _bands(chosen: FrontEnd[Any], utterance: Utterance, values: Values) -> Floats:
     options = chosen.options.picked_from({**values, **_LOG_BANDS})
     return joined(chosen.blocks(utterance, options, chosen.warp_of(options))).values
 
 
-def _nsgt_panel(utterance: Utterance, values: Values, view: ViewOptions) -> Panel:
-    if values.get("integration") == "magnitude":  # they never lie on the FFT's grid
-        return _band_panel("nsgt", _bands("nsgt", utterance, values), values)
-    options = nsgt.NsgtOptions.picked_from({**values, **_NO_BANDS})
-    return _spectrum_panel("NSGT amplitudes", nsgt.analyse(utterance, options), view)
+def _band_image(panel: Panel, bands: Floats, view: ViewOptions, pitch: Pitch) -> Image:
+    match panel.scale:
+        case "phases":
+            opacity = np.broadcast_to(np.where(pitch.voiced, 1, _UNVOICED_OPACITY), bands.T.shape)
+            cyclic = {"cmap": "twilight_shifted", "vmin": -np.pi, "vmax": np.pi, "alpha": opacity}
+            return Image(panel.title, bands, "radians", cyclic, view.bin_hz)
+        case "roots":
+            return Image(panel.title, bands, "", {"cmap": "gray_r"})
+        case "deviations":
+            return _signed_image(panel, bands)
+        case "frequencies":
+            return _signed_image(panel, bands)._replace(unit="Hz", curves=bands)
+        case _:
+            decibels = _decibels(bands, panel)
+            return Image(panel.title, decibels, "dB", _levels(decibels))
 
 
-def _band_panel(name: str, bands: Floats, values: Values) -> Panel:
-    if values.get("filter_bank") == "auditory":
-        return Panel("Tenth roots of the auditory bands", bands, "", {"cmap": "gray_r"})
-    of_magnitudes = values.get("integration") == "magnitude" or not values.get("use_power", True)
-    decibels = _DECIBELS * bands * (2 if of_magnitudes else 1)
-    return Panel(f"Log bands of {name}", decibels, "dB", _levels(decibels))
+def _decibels(logs: Floats, panel: Panel) -> Floats:
+    return _DECIBELS * logs * (2 if panel.scale == "log magnitudes" else 1)
 
 
-def _spectrum_panel(title: str, spectra: Blocks, view: ViewOptions) -> Panel:
+def _spectrum_image(title: str, spectra: Blocks, view: ViewOptions) -> Image:
     decibels = _DECIBELS * floored_log(joined(spectra).values)
-    return Panel(title, decibels, "dB", _levels(decibels), view.bin_hz)
+    return Image(title, decibels, "dB", _levels(decibels), view.bin_hz)
 
 
 def _levels(decibels: Floats) -> dict[str, Any]:
     return {"cmap": "gray_r", "vmin": decibels.max() - _RANGE_DB, "vmax": decibels.max()}
 
 
-def _signed_panel(title: str, matrix: Floats, unit: str = "") -> Panel:
+def _signed_image(panel: Panel, matrix: Floats) -> Image:
     centred = matrix - matrix.mean(axis=0)
     limit = max(float(np.percentile(np.abs(centred), 99)), 1e-6)
-    return Panel(title, centred, unit, {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit})
+    colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    return Image(panel.title, centred, "", colours, row_name=panel.row_name)
 
 
 def _figure(title: str, inches: float) -> "Figure":

@@ -1,3 +1,4 @@
+import graphlib
 import re
 
 import pytest
@@ -5,14 +6,13 @@ import pytest
 from kaldi_nsgt.features.registry import NAMES
 from tests.support.corpora import ROOT
 
-COMMON = "errors", "kernel_cache", "locking", "logs", "model_file", "options"
+COMMON = "errors", "kernel_cache", "limits", "locking", "logs", "model_file", "options"
+# From the bottom up. Layers on one floor don't know each other.
+FLOORS = "dsp", "pipeline", "enhancement", "features io", "extraction transforms", "evaluation"
 BELOW = {
-    "dsp": set(),
-    "io": {"dsp"},
-    "features": {"dsp"},
-    "transforms": {"features", "io", "dsp"},
-    "extraction": {"features", "io", "dsp"},
-    "evaluation": {"extraction", "transforms", "features", "io", "dsp"},
+    layer: set(" ".join(FLOORS[:number]).split())
+    for number, floor in enumerate(FLOORS)
+    for layer in floor.split()
 }
 
 
@@ -28,6 +28,19 @@ def test_imports_point_one_way(layer):
         pattern = r"(?:(?:from|import) kaldi_nsgt\.|from kaldi_nsgt import )([a-z]\w*)"
         used = set(re.findall(pattern, path.read_text()))
         assert used <= BELOW[layer] | {layer, *COMMON}, path
+
+
+def test_no_modules_import_each_other():
+    """Also not for their types alone, or within a function."""
+    pattern = r"from (kaldi_nsgt\.[\w.]+) import"
+    imports = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): re.findall(
+            pattern, path.read_text()
+        )
+        for path in (ROOT / "kaldi_nsgt").rglob("*.py")
+    }
+    order = list(graphlib.TopologicalSorter(imports).static_order())  # it raises on a circle
+    assert order.index("kaldi_nsgt.pipeline.source") < order.index("kaldi_nsgt.pipeline.blocks")
 
 
 def test_no_front_end_imports_another():

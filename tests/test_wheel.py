@@ -51,7 +51,7 @@ def test_the_programs_and_steps_work_from_a_wheel(train, cli):
     assert modules(package) == modules(ROOT / "kaldi_nsgt")
     assert "--bandwidth" in run("compute-nsgt-feats --help 2>&1")
 
-    mask = "features/shared/enhanced.npz"
+    mask = "enhancement/enhanced.npz"
     assert (package / mask).read_bytes() == (ROOT / "kaldi_nsgt" / mask).read_bytes()
 
     run("kaldi-nsgt install-steps")

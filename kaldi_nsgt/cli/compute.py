@@ -13,7 +13,6 @@ from kaldi_nsgt.cli.parsing import Arguments, wants_help
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
-from kaldi_nsgt.extraction.kaldi_files import htk_kind
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.features.shared.frontend import FrontEnd
 from kaldi_nsgt.io.audio.recording import RECORDINGS
@@ -110,5 +109,5 @@ def _convert(extractor: Extractor, settings: ProgramOptions, audio: str, feature
 
 
 def _htk_bytes(features: Floats, extractor: Extractor) -> bytes:
-    kind = htk_kind(extractor.front_end.name, extractor.options)
+    kind = matrices.HtkKind[extractor.front_end.htk_kind(extractor.options)]
     return matrices.htk_bytes(features, extractor.options.frames.shift_seconds, kind)

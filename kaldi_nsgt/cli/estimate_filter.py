@@ -15,13 +15,10 @@ from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.extraction.extractor import Extracted, Extractor, InputOptions
 from kaldi_nsgt.features.rasta import PAPER_MEL_BINS, RastaOptions
 from kaldi_nsgt.features.shared.bands import MelOptions, mel_bands, mel_filters
-from kaldi_nsgt.features.shared.blocks import Blocks, Context
-from kaldi_nsgt.features.shared.cepstra import fourier_spectra
 from kaldi_nsgt.features.shared.compression import CompressionOptions, compress
-from kaldi_nsgt.features.shared.frames import WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.modulation_file import filter_file_bytes
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.spectrum import power_spectra
 from kaldi_nsgt.io.atomic import replacing
 from kaldi_nsgt.io.audio.recording import RECORDINGS
 from kaldi_nsgt.io.data_dir import read_sources
@@ -29,6 +26,10 @@ from kaldi_nsgt.io.streams import is_standard
 from kaldi_nsgt.io.tables.reader import read_table
 from kaldi_nsgt.io.tables.specifiers import is_rspecifier
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.pipeline.blocks import Blocks, frames_of
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import WindowOptions
+from kaldi_nsgt.pipeline.source import Source
 from kaldi_nsgt.transforms.modulation_filter import ModulationSpectrum
 
 log = logging.getLogger(__name__)
@@ -66,7 +67,7 @@ class DesignOptions(Options):
 
 
 def _spectra(source: Source, options: LogBandOptions) -> Blocks:
-    return fourier_spectra(source.blocks(), options.window)
+    return power_spectra(frames_of(source), options.window)
 
 
 def _log_bands(spectra: Blocks, warp: float, options: LogBandOptions) -> Blocks:

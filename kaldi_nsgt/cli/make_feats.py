@@ -16,10 +16,10 @@ from kaldi_nsgt.extraction.launch import run_jobs, supervised
 from kaldi_nsgt.extraction.plan import RunPlan, StorageOptions, make_plan
 from kaldi_nsgt.extraction.publish import TooFewUtterances, publish
 from kaldi_nsgt.features.registry import NAMES, front_end, parts_of
-from kaldi_nsgt.features.shared.frames import FrameOptions
 from kaldi_nsgt.io.audio.folder import is_own_listing, list_audio
 from kaldi_nsgt.logs import set_verbosity
 from kaldi_nsgt.options import Options, Value, option
+from kaldi_nsgt.pipeline.frames import FrameOptions
 
 log = logging.getLogger(__name__)
 

@@ -62,7 +62,7 @@ class PlotOptions(Options):
 
 def run(program: str, argv: list[str]) -> int:
     name = chosen_type(argv, PlotOptions.type)
-    shown = plot.HARMONIC_TYPES[::-1] if name in plot.HARMONIC_TYPES else (name,)
+    shown = front_end(name).drawn_types[::-1] or (name,)
     groups: list[type[Options]] = [
         plot.ViewOptions,
         *(front_end(one).options for one in shown),

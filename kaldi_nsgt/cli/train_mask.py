@@ -13,11 +13,11 @@ from tqdm import tqdm
 from kaldi_nsgt.cli.command import parser_of, run_with
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.enhancement.inputs import WIDE_RATE
+from kaldi_nsgt.enhancement.model import read_mask
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation.rooms import direct_sound, room_response
 from kaldi_nsgt.extraction.extractor import samples_of
-from kaldi_nsgt.features.shared.mask import WIDE_RATE
-from kaldi_nsgt.features.shared.mask_model import read_mask
 from kaldi_nsgt.io.atomic import reporting_errors_as, write_file
 from kaldi_nsgt.io.audio.folder import audio_files
 from kaldi_nsgt.io.audio.recording import Recording

@@ -10,8 +10,7 @@ from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.dsp.resample import Resampler
 from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
-from kaldi_nsgt.features.shared.samples import check_resampling, wrong_float_scale
-from kaldi_nsgt.io.audio.long_samples import collected, utterance_samples
+from kaldi_nsgt.io.audio.long_samples import utterance_samples
 from kaldi_nsgt.io.audio.recording import Recording
 from kaldi_nsgt.io.audio.recording_cache import RecordingCache
 from kaldi_nsgt.io.data_dir import Source
@@ -20,6 +19,8 @@ from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.io.tables.reader import Lookup
 from kaldi_nsgt.io.text import spelling_advice
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.pipeline.samples import check_resampling, wrong_float_scale
+from kaldi_nsgt.pipeline.spool import collected
 
 log = logging.getLogger(__name__)
 

@@ -1,9 +1,8 @@
-"""What describes the features to Kaldi's scripts and to HTK, in the forms that those accept."""
+"""What describes the features to Kaldi's scripts, in the forms that those accept."""
 
 from collections.abc import Container
 
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
-from kaldi_nsgt.io.tables.matrices import HtkKind
 from kaldi_nsgt.options import config_text
 
 _USUAL_SHIFT = "0.01"
@@ -18,7 +17,6 @@ _KALDI_OPTIONS = {
     "mfcc": {*_OF_BOTH, "num_ceps", "cepstral_lifter"},
     "fbank": {*_OF_BOTH, "use_log_fbank", "use_power"},
 }
-_MEL_TYPES = ("mfcc", "nsgt", "gammatone", "straight", "teager")
 
 
 def frame_shift_text(options: FrontEndOptions, given: Container[str]) -> str:
@@ -45,16 +43,3 @@ def saved_config(feature_type: str, options: FrontEndOptions, given: Container[s
     flags = {declared[name].flag for name in left_out}
     lines = config_text(options).splitlines(keepends=True)
     return "".join(line for line in lines if line.partition("=")[0] not in flags)
-
-
-def htk_kind(feature_type: str, options: FrontEndOptions) -> HtkKind:
-    """Mel cepstra are labelled as by compute-mfcc-feats."""
-    values = options.values()
-    if feature_type == "fbank":
-        is_plain = values["use_log_fbank"] and not (values["power_law"] or values["use_energy"])
-        return HtkKind.FBANK if is_plain else HtkKind.USER
-    if feature_type not in _MEL_TYPES or values.get("filter_bank") == "auditory":
-        return HtkKind.USER
-    if values["num_ceps"]:
-        return HtkKind.MFCC_E if values["use_energy"] else HtkKind.MFCC_0
-    return HtkKind.USER if values.get("power_law") else HtkKind.FBANK

@@ -14,10 +14,11 @@ from kaldi_nsgt.errors import InputError, OptionError, python_spelling
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.banks import AdaptiveFilterOptions, harmonic_filters
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions, usable_samples
-from kaldi_nsgt.features.shared.pitch import F0, PitchOptions, track_pitch
-from kaldi_nsgt.features.shared.samples import check_resampling, check_samples, int16_scale
-from kaldi_nsgt.features.shared.source import Utterance
+from kaldi_nsgt.features.shared.pitch import PitchOptions, track_pitch
 from kaldi_nsgt.options import Group, Option
+from kaldi_nsgt.pipeline.blocks import F0
+from kaldi_nsgt.pipeline.samples import check_resampling, check_samples, int16_scale
+from kaldi_nsgt.pipeline.source import Utterance
 
 _SAMPLE_RATE = Option("sample_rate", 0.0, "", within=(2000, 768000))
 
@@ -97,7 +98,7 @@ class OnlineExtractor:
             if not frames.online:
                 raise OptionError("an OnlineExtractor cannot have --online=False; use compute")
             self._run = chosen.start_stream(settings, chosen.warp_of(settings))
-            self.dim = self._run.dimension
+            self.dim = chosen.dimension(settings)
             self.delay = self._run.delay_samples / frames.sample_frequency
             self._resampler, self._is_finished = None, False
             if rate != frames.sample_frequency:

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from kaldi_nsgt.features.shared.blocks import Blocks, Context
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.pitch import PitchOptions, track_pitch
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.pipeline.blocks import Blocks
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.source import Source
 
 
 @dataclass(frozen=True)
@@ -41,5 +42,12 @@ def context(options: F0Options, warp: float) -> Context:
 
 
 FRONT_END = FrontEnd(
-    "f0", "Voicing strength and gap-free F0 in Hz", F0Options, analyse, finish, dimension, context
+    "f0",
+    "Voicing strength and gap-free F0 in Hz",
+    F0Options,
+    analyse,
+    finish,
+    dimension,
+    context,
+    picture=lambda _: [],
 )

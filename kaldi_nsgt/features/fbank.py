@@ -7,21 +7,27 @@ from typing import Any
 import numpy as np
 
 from kaldi_nsgt.dsp.cepstrum import floored_log
+from kaldi_nsgt.enhancement.net import mask_context
 from kaldi_nsgt.features.shared.bands import MelOptions, mel_bands, mel_filters
-from kaldi_nsgt.features.shared.blocks import Blocks, Context, forked
-from kaldi_nsgt.features.shared.cepstra import fourier_spectra
 from kaldi_nsgt.features.shared.compression import (
     COMPRESSION_STEPS,
     CompressionOptions,
     compress,
     compress_magnitudes,
 )
-from kaldi_nsgt.features.shared.frames import WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
-from kaldi_nsgt.features.shared.mask import MaskOptions, masked
+from kaldi_nsgt.features.shared.masking import MaskOptions
 from kaldi_nsgt.features.shared.presets import PresetOptions
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.spectrum import magnitude_spectra, power_spectra
+from kaldi_nsgt.features.shared.traits import (
+    HtkKind,
+    log_bands,
+)
 from kaldi_nsgt.options import option
+from kaldi_nsgt.pipeline.blocks import Blocks, frames_of
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import WindowOptions
+from kaldi_nsgt.pipeline.source import Source
 
 
 @dataclass(frozen=True)
@@ -53,12 +59,8 @@ class FbankOptions(FrontEndOptions):
 
 def analyse(source: Source, options: FbankOptions) -> Blocks:
     """(frames, bins): |FFT|², or |FFT|."""
-    spectra = fourier_spectra(source.blocks(), options.window)
-    if options.mask.mask:
-        spectra = masked(*forked(spectra), options.mask)
-    if options.use_power:
-        return spectra
-    return (block.holding(np.sqrt(block.values)) for block in spectra)
+    spectra = power_spectra(frames_of(source), options.window, options.mask.model)
+    return spectra if options.use_power else magnitude_spectra(spectra)
 
 
 def finish(spectra: Blocks, warp: float, options: FbankOptions) -> Blocks:
@@ -80,9 +82,28 @@ def dimension(options: FbankOptions) -> int:
 
 
 def context(options: FbankOptions, warp: float) -> Context:
-    return options.mask.context.then(options.compression.context)
+    return mask_context(options.mask.model).then(options.compression.context)
+
+
+def htk_kind(options: FbankOptions) -> HtkKind:
+    other = options.compression.power_law or options.use_energy
+    return "FBANK" if options.use_log_fbank and not other else "USER"
+
+
+def is_log_power(options: FbankOptions) -> bool:
+    is_plain = options.compression.is_plain_log and not (options.use_energy or options.mask.model)
+    return is_plain and options.use_log_fbank and options.use_power
 
 
 FRONT_END = FrontEnd(
-    "fbank", "Kaldi's log mel filter bank", FbankOptions, analyse, finish, dimension, context
+    "fbank",
+    "Kaldi's log mel filter bank",
+    FbankOptions,
+    analyse,
+    finish,
+    dimension,
+    context,
+    picture=lambda options: log_bands("fbank", not options.use_power),
+    htk_kind=htk_kind,
+    is_log_power=is_log_power,
 )

@@ -31,7 +31,6 @@ from kaldi_nsgt.features.shared.banks import (
     power_on_bins,
     refuse_fourier_options,
 )
-from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra
 from kaldi_nsgt.features.shared.compression import (
     COMPRESSION_STEPS,
@@ -39,11 +38,18 @@ from kaldi_nsgt.features.shared.compression import (
     compress,
     compress_magnitudes,
 )
-from kaldi_nsgt.features.shared.frames import UTTERANCE_DC_HELP, WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.pitch import pitch_block_frames
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.traits import (
+    Panel,
+    log_bands,
+    mel_cepstra_kind,
+)
 from kaldi_nsgt.options import option
+from kaldi_nsgt.pipeline.blocks import Block, Blocks, frames_of
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import UTTERANCE_DC_HELP, WindowOptions
+from kaldi_nsgt.pipeline.source import Source
 
 # The auditory bank.
 _FILTERS = 68
@@ -119,10 +125,10 @@ class GammatoneOptions(FrontEndOptions):
 
 def analyse(source: Source, options: GammatoneOptions) -> Iterable[Block[Any]]:
     if options.is_auditory:  # the warp moves its filters, so they run in `finish`
-        return source.blocks(max(_AUDITORY_BLOCK_SAMPLES // options.frames.shift_samples, 1))
+        return frames_of(source, max(_AUDITORY_BLOCK_SAMPLES // options.frames.shift_samples, 1))
     # The harmonics of an unvoiced F0 that never moves.
     frames, row = (
-        source.blocks(pitch_block_frames(options.frames)),
+        frames_of(source, pitch_block_frames(options.frames)),
         np.array([0, options.spacing], np.float32),
     )
     comb = (block.holding(np.tile(row, (block.grid.size, 1))) for block in frames)
@@ -190,6 +196,17 @@ def context(options: GammatoneOptions, warp: float) -> Context:
     return Context(bank.memory + 1, max(bank.delay, frames.shift_samples - frames.length_samples))
 
 
+def picture(options: GammatoneOptions) -> list[Panel]:
+    if options.is_auditory:
+        return [Panel("Tenth roots of the auditory bands", "roots")]
+    return log_bands("gammatone", options.integration.of_magnitudes)
+
+
+def is_log_power(options: GammatoneOptions) -> bool:
+    other = options.cepstra.num_ceps or options.integration.of_magnitudes or options.is_auditory
+    return options.compression.is_plain_log and not other
+
+
 FRONT_END = FrontEnd(
     "gammatone",
     "Cepstra of fixed gammatone filters",
@@ -198,4 +215,7 @@ FRONT_END = FrontEnd(
     finish,
     dimension,
     context,
+    picture=picture,
+    htk_kind=lambda options: "USER" if options.is_auditory else mel_cepstra_kind(options),
+    is_log_power=is_log_power,
 )

@@ -22,10 +22,14 @@ from kaldi_nsgt.dsp.subbands.demodulation import analytic_frequencies, log_envel
 from kaldi_nsgt.dsp.subbands.fir import Subband, averages, filtered, step_for, subband_blocks
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import BandOptions, warped_edges
-from kaldi_nsgt.features.shared.blocks import Block, Blocks
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.traits import (
+    Panel,
+    side_by_side,
+)
 from kaldi_nsgt.options import Option, option
+from kaldi_nsgt.pipeline.blocks import Block, Blocks
+from kaldi_nsgt.pipeline.source import Source
 
 _BAND_RATE = 8  # in Barks: over twice what a band spans, so that its phase can be unwrapped
 _FEWEST_INSTANTS = 4  # to a frame shift
@@ -178,6 +182,13 @@ def dimension(options: HilbertOptions) -> int:
     return 2 * len(band_centres(options.bands, 1.0))
 
 
+def picture(options: HilbertOptions) -> list[Panel]:
+    has_phases = options.phase_output == "phase"
+    second = "Instantaneous phases" if has_phases else "Power-weighted frequencies"
+    titles = ["Log envelopes, less each band's average", f"{second}, likewise"]
+    return side_by_side(titles, dimension(options))
+
+
 FRONT_END = FrontEnd(
     "hilbert",
     "Log envelopes and instantaneous phases of Bark bands",
@@ -186,4 +197,5 @@ FRONT_END = FrontEnd(
     finish,
     dimension,
     context=None,
+    picture=picture,
 )

@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from kaldi_nsgt.enhancement.net import mask_context
 from kaldi_nsgt.features.shared.bands import IntegrationOptions, MelOptions, mel_bands, mel_filters
-from kaldi_nsgt.features.shared.blocks import Blocks, Context, forked
-from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra, fourier_spectra
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra
 from kaldi_nsgt.features.shared.compression import CompressionOptions, compress, compress_magnitudes
-from kaldi_nsgt.features.shared.frames import WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
-from kaldi_nsgt.features.shared.mask import MaskOptions, masked
+from kaldi_nsgt.features.shared.masking import MaskOptions
 from kaldi_nsgt.features.shared.presets import PresetOptions
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.spectrum import magnitude_spectra, power_spectra
+from kaldi_nsgt.features.shared.traits import (
+    log_bands,
+    mel_cepstra_kind,
+)
+from kaldi_nsgt.pipeline.blocks import Blocks, frames_of
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import WindowOptions
+from kaldi_nsgt.pipeline.source import Source
 
 
 @dataclass(frozen=True)
@@ -32,12 +37,8 @@ class MfccOptions(FrontEndOptions):
 
 def analyse(source: Source, options: MfccOptions) -> Blocks:
     """(frames, bins): |FFT|², or |FFT|."""
-    spectra = fourier_spectra(source.blocks(), options.window)
-    if options.mask.mask:
-        return masked(*forked(spectra), options.mask)
-    if options.integration.of_magnitudes:
-        return (block.holding(np.sqrt(block.values)) for block in spectra)
-    return spectra
+    spectra = power_spectra(frames_of(source), options.window, options.mask.model)
+    return magnitude_spectra(spectra) if options.integration.of_magnitudes else spectra
 
 
 def finish(spectra: Blocks, warp: float, options: MfccOptions) -> Blocks:
@@ -52,9 +53,23 @@ def dimension(options: MfccOptions) -> int:
 
 
 def context(options: MfccOptions, warp: float) -> Context:
-    return options.mask.context.then(options.compression.context)
+    return mask_context(options.mask.model).then(options.compression.context)
+
+
+def is_log_power(options: MfccOptions) -> bool:
+    other = options.cepstra.num_ceps or options.integration.of_magnitudes or options.mask.model
+    return options.compression.is_plain_log and not other
 
 
 FRONT_END = FrontEnd(
-    "mfcc", "Kaldi's mel-frequency cepstra", MfccOptions, analyse, finish, dimension, context
+    "mfcc",
+    "Kaldi's mel-frequency cepstra",
+    MfccOptions,
+    analyse,
+    finish,
+    dimension,
+    context,
+    picture=lambda options: log_bands("mfcc", options.integration.of_magnitudes),
+    htk_kind=mel_cepstra_kind,
+    is_log_power=is_log_power,
 )

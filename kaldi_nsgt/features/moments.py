@@ -32,9 +32,7 @@ from kaldi_nsgt.dsp.subbands.fir import (
 from kaldi_nsgt.dsp.subbands.gabor import Gabor
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import MelOptions, mel_filters
-from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
 from kaldi_nsgt.features.shared.cepstra import DctOptions
-from kaldi_nsgt.features.shared.frames import WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.gabor import (
     GaborOptions,
@@ -43,8 +41,14 @@ from kaldi_nsgt.features.shared.gabor import (
     power_rate,
     subband_context,
 )
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.traits import (
+    Panel,
+)
 from kaldi_nsgt.options import option
+from kaldi_nsgt.pipeline.blocks import Block, Blocks, frames_of
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import WindowOptions
+from kaldi_nsgt.pipeline.source import Source
 
 _SKIRT = 3  # bandwidths from the centre to a band's end, where its gain is -123 dB
 _ROOT_RATE = 8  # extra bandwidths of rate: unlike a², other powers of a are not band-limited
@@ -89,8 +93,8 @@ class MomentsOptions(FrontEndOptions):
 def analyse(source: Source, options: MomentsOptions) -> Iterable[Block[None]]:
     """Only the frames: the warp moves the filters, so all work is in `finish`."""
     is_spectral = options.estimator == "centroid"
-    return source.blocks(
-        BLOCK_FRAMES if is_spectral else block_frames(options.frames.shift_samples)
+    return frames_of(
+        source, BLOCK_FRAMES if is_spectral else block_frames(options.frames.shift_samples)
     )
 
 
@@ -213,6 +217,13 @@ def context(options: MomentsOptions, warp: float) -> Context:
     )
 
 
+def picture(options: MomentsOptions) -> list[Panel]:
+    bands = options.mel.num_mel_bins
+    frequencies = Panel("Mean frequency, less the band's average", "frequencies", slice(bands))
+    appended = Panel("Appended cepstra, likewise", "deviations", slice(bands, None), "cepstrum")
+    return [frequencies, appended] if options.append_ceps else [frequencies]
+
+
 FRONT_END = FrontEnd(
     "moments",
     "The mean frequency in each Gabor band",
@@ -221,4 +232,5 @@ FRONT_END = FrontEnd(
     finish,
     dimension,
     context,
+    picture=picture,
 )

@@ -21,6 +21,7 @@ dsp/gammatone/recursion.py gives the same values for many filters at once.
 from dataclasses import dataclass
 from typing import ClassVar
 
+from kaldi_nsgt.enhancement.net import mask_context
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import (
     IntegrationOptions,
@@ -35,16 +36,23 @@ from kaldi_nsgt.features.shared.banks import (
     power_on_bins,
     refuse_fourier_options,
 )
-from kaldi_nsgt.features.shared.blocks import Blocks, Context, forked
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra
 from kaldi_nsgt.features.shared.compression import CompressionOptions, compress, compress_magnitudes
-from kaldi_nsgt.features.shared.frames import UTTERANCE_DC_HELP, WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
-from kaldi_nsgt.features.shared.mask import MaskOptions, masked
+from kaldi_nsgt.features.shared.masking import MaskOptions
 from kaldi_nsgt.features.shared.pitch import PitchOptions, track_pitch
-from kaldi_nsgt.features.shared.pitch_cues import PitchCueOptions, blend_with_fourier, with_f0_warp
+from kaldi_nsgt.features.shared.pitch_cues import PitchCueOptions, with_f0_warp
 from kaldi_nsgt.features.shared.presets import PresetOptions
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.spectrum import power_spectra
+from kaldi_nsgt.features.shared.traits import (
+    Panel,
+    log_bands,
+    mel_cepstra_kind,
+)
+from kaldi_nsgt.pipeline.blocks import Blocks
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import UTTERANCE_DC_HELP, WindowOptions
+from kaldi_nsgt.pipeline.source import Source
 
 
 @dataclass(frozen=True)
@@ -88,11 +96,8 @@ def analyse(source: Source, options: NsgtOptions) -> Blocks:
     if options.integration.of_magnitudes:
         return magnitudes(tones)  # section 4.1, as published
     spectra = power_on_bins(tones, options.filters, options.window)
-    # The rest is ours, and off by default.
-    if not options.mask.mask:
-        return blend_with_fourier(spectra, options.cues, options.window)
-    spectra, guide = forked(spectra)
-    return masked(blend_with_fourier(spectra, options.cues, options.window), guide, options.mask)
+    # The mask and the blend with the FFT are ours, and off by default.
+    return power_spectra(spectra, options.window, options.mask.model, options.cues.own_share)
 
 
 def finish(amplitudes: Blocks, warp: float, options: NsgtOptions) -> Blocks:
@@ -110,7 +115,13 @@ def dimension(options: NsgtOptions) -> int:
 
 def context(options: NsgtOptions, warp: float) -> Context:
     spectra = options.pitch.context.then(options.filters.context)
-    return spectra.then(options.mask.context).then(options.compression.context)
+    return spectra.then(mask_context(options.mask.model)).then(options.compression.context)
+
+
+def picture(options: NsgtOptions) -> list[Panel]:
+    if options.integration.of_magnitudes:  # they never lie on the FFT's grid
+        return log_bands("nsgt", of_magnitudes=True)
+    return [Panel("NSGT amplitudes", "spectra")]
 
 
 FRONT_END = FrontEnd(
@@ -121,4 +132,7 @@ FRONT_END = FrontEnd(
     finish,
     dimension,
     context,
+    picture=picture,
+    drawn_types=("nsgt", "phasegram"),  # figure 1 has both
+    htk_kind=mel_cepstra_kind,
 )

@@ -24,12 +24,16 @@ from kaldi_nsgt.dsp.running import RunningMean
 from kaldi_nsgt.dsp.spectrum import onto_bins
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.banks import AdaptiveFilterOptions, harmonic_filters
-from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
-from kaldi_nsgt.features.shared.frames import UTTERANCE_DC_HELP, FftOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
-from kaldi_nsgt.features.shared.pitch import F0, PitchOptions, pitch_in, track_pitch
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_in, track_pitch
+from kaldi_nsgt.features.shared.traits import (
+    Panel,
+)
 from kaldi_nsgt.options import option
+from kaldi_nsgt.pipeline.blocks import F0, Block, Blocks
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import UTTERANCE_DC_HELP, FftOptions
+from kaldi_nsgt.pipeline.source import Source
 
 _CENTRE_SECONDS = 10.0  # the memory of the centre on a stream
 
@@ -158,4 +162,6 @@ FRONT_END = FrontEnd(
     finish,
     dimension,
     context,
+    drawn_types=("nsgt", "phasegram"),  # figure 1 has both
+    picture=lambda _: [Panel("Phasegram (pale where unvoiced)", "phases")],
 )

@@ -12,11 +12,15 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.dsp.sliding import weighted_means
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.shared.blocks import Blocks, Context, with_neighbours
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
-from kaldi_nsgt.features.shared.pitch import F0, STRENGTH, PitchOptions, track_pitch
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.pitch import PitchOptions, track_pitch
+from kaldi_nsgt.features.shared.traits import (
+    Panel,
+)
 from kaldi_nsgt.options import option
+from kaldi_nsgt.pipeline.blocks import F0, STRENGTH, Blocks, with_neighbours
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.source import Source
 
 _FRAMES, _SCALES = (0, 10000), (-1e6, 1e6)
 _OPTIONS_OF_COLUMNS = {
@@ -126,6 +130,10 @@ def context(options: PitchFeatureOptions, warp: float) -> Context:
     return options.pitch.context.then(Context(lag=options.reach[1]))
 
 
+def picture(options: PitchFeatureOptions) -> list[Panel]:
+    return [Panel("Pitch features, less their means", "deviations", row_name="column")]
+
+
 FRONT_END = FrontEnd(
     "pitch",
     "Voicing, normalised log F0 and its slope, as from process-kaldi-pitch-feats",
@@ -134,4 +142,5 @@ FRONT_END = FrontEnd(
     finish,
     dimension,
     context,
+    picture=picture,
 )

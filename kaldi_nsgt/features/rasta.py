@@ -20,14 +20,20 @@ from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.dsp.trajectory import TrajectoryFilter, lag_of
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import MelOptions, mel_bands, mel_filters
-from kaldi_nsgt.features.shared.blocks import Blocks, Context, filter_trajectories
-from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra, fourier_spectra
+from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra
 from kaldi_nsgt.features.shared.compression import CompressionOptions, compress
-from kaldi_nsgt.features.shared.frames import WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.modulation_file import read_filter_file
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.spectrum import power_spectra
+from kaldi_nsgt.features.shared.traits import (
+    Panel,
+    side_by_side,
+)
 from kaldi_nsgt.options import option
+from kaldi_nsgt.pipeline.blocks import Blocks, filter_trajectories, frames_of
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import WindowOptions
+from kaldi_nsgt.pipeline.source import Source
 
 PAPER_MEL_BINS = 30
 _STATIC = TrajectoryFilter.centred(np.ones(1))
@@ -83,7 +89,7 @@ class RastaOptions(FrontEndOptions):
 
 
 def analyse(source: Source, options: RastaOptions) -> Blocks:
-    return fourier_spectra(source.blocks(), options.window)
+    return power_spectra(frames_of(source), options.window)
 
 
 def finish(spectra: Blocks, warp: float, options: RastaOptions) -> Blocks:
@@ -155,6 +161,11 @@ def context(options: RastaOptions, warp: float) -> Context:
     return options.compression.context.then(Context(lag=lag_of(options.filters)))
 
 
+def picture(options: RastaOptions) -> list[Panel]:
+    titles = [f"Log bands: {label}" for label, _ in options.labelled_filters]
+    return side_by_side(titles, dimension(options))
+
+
 FRONT_END = FrontEnd(
     "rasta",
     "Mel cepstra through RASTA and other modulation filters",
@@ -163,4 +174,5 @@ FRONT_END = FrontEnd(
     finish,
     dimension,
     context,
+    picture=picture,
 )

@@ -18,15 +18,21 @@ from kaldi_nsgt.dsp.straight.power import summed_power
 from kaldi_nsgt.dsp.straight.smoothing import smoothed
 from kaldi_nsgt.dsp.straight.windows import adaptive_frames, batches, window_reach
 from kaldi_nsgt.features.shared.bands import MelOptions, mel_bands
-from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra
 from kaldi_nsgt.features.shared.compression import CompressionOptions, compress
-from kaldi_nsgt.features.shared.frames import WindowOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_in, track_pitch
-from kaldi_nsgt.features.shared.pitch_cues import PitchCueOptions, blend_with_fourier, with_f0_warp
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.pitch_cues import PitchCueOptions, with_f0_warp
+from kaldi_nsgt.features.shared.spectrum import power_spectra
+from kaldi_nsgt.features.shared.traits import (
+    Panel,
+    mel_cepstra_kind,
+)
 from kaldi_nsgt.options import option
+from kaldi_nsgt.pipeline.blocks import Block, Blocks
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import WindowOptions
+from kaldi_nsgt.pipeline.source import Source
 
 UNVOICED_F0 = 160.0  # Hz
 
@@ -58,7 +64,8 @@ def analyse(source: Source, options: StraightOptions) -> Blocks:
     pitch = track_pitch(source, options.pitch)
     pitch = with_f0_warp(pitch, options.cues, options.cepstra)  # ours, and off by default
     spectra = _straight_spectra(pitch, options)
-    return blend_with_fourier(spectra, options.cues, options.window)  # ours, and off by default
+    # The blend with the FFT is ours, and off by default.
+    return power_spectra(spectra, options.window, own_share=options.cues.own_share)
 
 
 def finish(spectra: Blocks, warp: float, options: StraightOptions) -> Blocks:
@@ -125,4 +132,6 @@ FRONT_END = FrontEnd(
     finish,
     dimension,
     context,
+    picture=lambda options: [Panel(f"STRAIGHT spectra: {options.mode}", "spectra")],
+    htk_kind=mel_cepstra_kind,
 )

@@ -14,10 +14,8 @@ import numpy as np
 from kaldi_nsgt.dsp.subbands.band_tracks import teager_track
 from kaldi_nsgt.dsp.subbands.fir import Subband, block_frames, subband_blocks
 from kaldi_nsgt.features.shared.bands import MelOptions
-from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
 from kaldi_nsgt.features.shared.cepstra import DctOptions, cepstra
 from kaldi_nsgt.features.shared.compression import CompressionOptions, compress
-from kaldi_nsgt.features.shared.frames import UTTERANCE_DC_HELP
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.gabor import (
     GaborOptions,
@@ -25,7 +23,14 @@ from kaldi_nsgt.features.shared.gabor import (
     gabor_filters,
     subband_context,
 )
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.traits import (
+    log_bands,
+    mel_cepstra_kind,
+)
+from kaldi_nsgt.pipeline.blocks import Block, Blocks, frames_of
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import UTTERANCE_DC_HELP
+from kaldi_nsgt.pipeline.source import Source
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class TeagerOptions(FrontEndOptions):
 
 def analyse(source: Source, options: TeagerOptions) -> Iterable[Block[None]]:
     """Only the frames: the warp moves the filters, so all work is in `finish`."""
-    return source.blocks(block_frames(options.frames.shift_samples))
+    return frames_of(source, block_frames(options.frames.shift_samples))
 
 
 def finish(frames: Iterable[Block[None]], warp: float, options: TeagerOptions) -> Blocks:
@@ -84,4 +89,7 @@ FRONT_END = FrontEnd(
     finish,
     dimension,
     context,
+    picture=lambda _: log_bands("teager"),
+    htk_kind=mel_cepstra_kind,
+    is_log_power=lambda options: options.compression.is_plain_log and not options.cepstra.num_ceps,
 )

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.streams import from_bytes, open_input, read_exactly, read_up_to
 from kaldi_nsgt.io.tables.matrices import BINARY_MARK
 

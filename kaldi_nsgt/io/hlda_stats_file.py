@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.dsp.arrays import Doubles, Integers
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.streams import open_file, open_input, read_up_to
 
 _MAGIC = b"kaldi-nsgt-hlda\n"

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, cast
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.errors import InputError, UserError
-from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.atomic import replacing
 
 Reader = io.BufferedReader

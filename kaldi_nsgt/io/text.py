@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.streams import Reader, from_bytes, open_file
 
 T = TypeVar("T")

@@ -10,11 +10,12 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context
 from kaldi_nsgt.features.shared.frontend import FrontEnd
 from kaldi_nsgt.io.gmm_file import Mixture
 from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.pipeline.blocks import Block, Blocks
+from kaldi_nsgt.pipeline.context import Context
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, normalised, with_deltas
 from kaldi_nsgt.transforms.labelled import batches, naming
 from kaldi_nsgt.transforms.mixtures import check_aligned, log_likelihood

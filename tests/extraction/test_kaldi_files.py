@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from kaldi_nsgt.extraction.kaldi_files import htk_kind
 from kaldi_nsgt.features.registry import front_end
+from kaldi_nsgt.io.tables.matrices import HtkKind
 from tests.support.programs import assert_tables_close, kaldi_read
 from tests.support.runs import features, output
 
@@ -60,7 +60,8 @@ def test_kaldi_computes_the_same_from_the_saved_config(train, cli, kaldi_program
     ],
 )
 def test_htk_kinds(name, options, code):
-    assert htk_kind(name, front_end(name).options.of(options)) == code
+    chosen = front_end(name)
+    assert HtkKind[chosen.htk_kind(chosen.options.of(options))] == code
 
 
 def test_the_htk_header_of_log_bands(train, cli):

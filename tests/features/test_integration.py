@@ -8,8 +8,8 @@ from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
 from kaldi_nsgt.dsp.gammatone.harmonic_bands import harmonic_bands
 from kaldi_nsgt.dsp.mel import mel_edges, mel_scale, triangles, warp_knees, warped
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.features.shared.blocks import joined
-from kaldi_nsgt.features.shared.source import Utterance
+from kaldi_nsgt.pipeline.blocks import joined
+from kaldi_nsgt.pipeline.source import Utterance
 from tests.features.test_blocks import in_blocks_of
 from tests.support.signals import RATE, glide, vowel
 

@@ -9,14 +9,14 @@ import soundfile
 from kaldi_nsgt import compute
 from kaldi_nsgt.dsp import framing
 from kaldi_nsgt.features.registry import NAMES
-from kaldi_nsgt.features.shared import samples, source
 from kaldi_nsgt.io.audio import long_samples
+from kaldi_nsgt.pipeline import samples, source, spool
 from tests.support.programs import kaldi_read
 from tests.support.released import long_recording
 
 
 def hold_at_most(count, monkeypatch):
-    for module in (samples, source, long_samples):
+    for module in (samples, source, spool, long_samples):
         monkeypatch.setattr(module, "HELD_SAMPLES", count)
     monkeypatch.setattr(source, "PIECE_SAMPLES", count)
     monkeypatch.setattr(framing.pieces, "__defaults__", (count,))

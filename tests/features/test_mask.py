@@ -12,8 +12,8 @@ from kaldi_nsgt import compute
 from kaldi_nsgt.dsp.dense import Dense
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.dsp.surroundings import floors_and_means
+from kaldi_nsgt.enhancement import model as mask_model
 from kaldi_nsgt.evaluation.rooms import reverberated, room_response
-from kaldi_nsgt.features.shared import mask_model
 from tests.support import corpora
 
 RATE = 16000

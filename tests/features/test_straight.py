@@ -5,10 +5,10 @@ import pylstraight
 import pytest
 
 from kaldi_nsgt import compute
-from kaldi_nsgt.features.shared.blocks import joined
-from kaldi_nsgt.features.shared.cepstra import fourier_spectra
-from kaldi_nsgt.features.shared.source import Utterance
+from kaldi_nsgt.features.shared.spectrum import power_spectra
 from kaldi_nsgt.features.straight import StraightOptions, analyse
+from kaldi_nsgt.pipeline.blocks import frames_of, joined
+from kaldi_nsgt.pipeline.source import Utterance
 from tests.support.corpora import read_int16
 from tests.support.signals import RATE, vowel
 
@@ -24,7 +24,7 @@ def prepared(samples, f0, rate=RATE, **values):
 
 
 def under_a_fixed_window(utterance, options):
-    return fourier_spectra(utterance.blocks(), options.window)
+    return power_spectra(frames_of(utterance), options.window)
 
 
 def decibels(samples, f0, rate=RATE, spectra=analyse, **values):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import soundfile
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.cli.parsing import Parser
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.audio.recording import RECORDINGS, open_recording
 from kaldi_nsgt.io.gmm_file import read_mixtures
 from kaldi_nsgt.io.hlda_stats_file import read_stats

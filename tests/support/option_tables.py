@@ -19,9 +19,9 @@ from kaldi_nsgt.extraction.plan import StorageOptions
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
 from kaldi_nsgt.features.shared.compression import CompressionOptions
-from kaldi_nsgt.features.shared.frames import FrameOptions
 from kaldi_nsgt.features.shared.pitch import PitchOptions
 from kaldi_nsgt.options import value_text
+from kaldi_nsgt.pipeline.frames import FrameOptions
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
 from kaldi_nsgt.transforms.mask.options import MaskTrainingOptions
 from kaldi_nsgt.transforms.tandem.options import TrainingOptions

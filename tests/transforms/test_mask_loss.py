@@ -4,8 +4,8 @@ import scipy.special
 import scipy.stats
 import torch
 
-from kaldi_nsgt.features.shared.mask import BIN_HERTZ
-from kaldi_nsgt.features.shared.mask_model import BANDS
+from kaldi_nsgt.enhancement.inputs import BIN_HERTZ
+from kaldi_nsgt.enhancement.model import BANDS
 from kaldi_nsgt.transforms.mask import loss
 from kaldi_nsgt.transforms.mask.loss import MaskLoss, SoundClasses
 

@@ -8,12 +8,14 @@ import torch
 
 from kaldi_nsgt import compute
 from kaldi_nsgt.cli import train_mask
+from kaldi_nsgt.enhancement import model as mask_model
+from kaldi_nsgt.enhancement.inputs import frame_values, net_inputs
+from kaldi_nsgt.enhancement.net import net_outputs
 from kaldi_nsgt.features.nsgt import NsgtOptions
-from kaldi_nsgt.features.shared import mask, mask_model
 from kaldi_nsgt.features.shared.banks import harmonic_filters, power_on_bins
-from kaldi_nsgt.features.shared.blocks import joined, split
 from kaldi_nsgt.features.shared.pitch import track_pitch
-from kaldi_nsgt.features.shared.source import Utterance
+from kaldi_nsgt.pipeline.blocks import joined, split
+from kaldi_nsgt.pipeline.source import Utterance
 from kaldi_nsgt.transforms.mask import noises, training
 from kaldi_nsgt.transforms.mask.clips import Clips, ClipStore
 from kaldi_nsgt.transforms.mask.mixtures import SAMPLES, Material, random_mixture
@@ -42,9 +44,11 @@ def test_inference_equals_pytorch(online, synthetic_speech):
     noisy = synthetic_speech + np.random.default_rng(0).normal(0, 1000, len(synthetic_speech))
     source = Utterance(np.float32(noisy), options.frames)
     tones = harmonic_filters(track_pitch(source, options.pitch), options.filters)
-    bands = mask.net_bands(power_on_bins(tones, options.filters, options.window), options.window)
-    inputs, model = joined(mask.net_inputs(bands, online)), options.mask.model
-    gains = joined(mask.net_outputs(split(inputs, 7), model, online)).values
+    (block,) = power_on_bins(tones, options.filters, options.window)
+    fourier = options.window.power_spectra(source.samples, source.grid)
+    bands = [block.holding(frame_values(fourier, block.values, block.pitch))]
+    inputs, model = joined(net_inputs(bands, online)), options.mask.model
+    gains = joined(net_outputs(split(inputs, 7), model, online)).values
     expected = MaskNet.of(model)(torch.from_numpy(inputs.values)[None])[0].detach()
     assert gains.std() > 0.1
     np.testing.assert_allclose(gains, expected, atol=1e-4, rtol=0)

@@ -12,10 +12,9 @@ from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.dsp.gammatone.harmonic_bands import harmonic_bands
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.shared.blocks import Block, Blocks
-from kaldi_nsgt.features.shared.frames import FftOptions, FrameOptions
-from kaldi_nsgt.features.shared.pitch import F0_WARP
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.pipeline.blocks import F0_WARP, Block, Blocks
+from kaldi_nsgt.pipeline.frames import FftOptions, FrameOptions
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ from kaldi_nsgt.dsp.gammatone.filters import MAX_ORDER, Gammatone
 from kaldi_nsgt.dsp.gammatone.harmonics import HarmonicBank, HarmonicFilters, harmonic_counts
 from kaldi_nsgt.dsp.spectrum import onto_bins
 from kaldi_nsgt.errors import OptionError
-from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context, with_neighbours
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
-from kaldi_nsgt.features.shared.frames import FrameOptions, WindowOptions
 from kaldi_nsgt.features.shared.pitch import pitch_in
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.pipeline.blocks import Block, Blocks, with_neighbours
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import FrameOptions, WindowOptions
 
 Banks = Iterable[Block[HarmonicBank]]
 

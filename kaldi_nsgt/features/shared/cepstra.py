@@ -1,7 +1,7 @@
-"""From Fourier spectra to cepstra: the first and the last step of Kaldi's MFCC."""
+"""From compressed bands to cepstra: the last step of Kaldi's MFCC."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,9 @@ from kaldi_nsgt.dsp.cepstrum import dct, floored_log
 from kaldi_nsgt.dsp.framing import frame_energies
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import MelOptions
-from kaldi_nsgt.features.shared.blocks import Block, Blocks
-from kaldi_nsgt.features.shared.frames import WindowOptions
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.pipeline.blocks import Block, Blocks
+from kaldi_nsgt.pipeline.frames import WindowOptions
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,6 @@ class CepstrumOptions(DctOptions):
 
     def energies(self, block: Block[Any]) -> Floats:
         return self.window.energies(block.source.samples, block.grid, self.raw_energy)
-
-
-def fourier_spectra(frames: Iterable[Block[Any]], options: WindowOptions) -> Blocks:
-    """(frames, bins): |FFT|² of the windowed frames."""
-    for block in frames:
-        yield block.holding(options.power_spectra(block.source.samples, block.grid))
 
 
 def cepstra(bands: Blocks, options: DctOptions) -> Blocks:

@@ -14,15 +14,9 @@ from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.dsp.running import RunningMean
 from kaldi_nsgt.dsp.trajectory import TrajectoryBank, TrajectoryFilter, filtered
 from kaldi_nsgt.features.shared.bands import MelOptions
-from kaldi_nsgt.features.shared.blocks import (
-    Blocks,
-    Context,
-    Delay,
-    filter_trajectories,
-    joined,
-    split,
-)
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.pipeline.blocks import Blocks, Delay, filter_trajectories, joined, split
+from kaldi_nsgt.pipeline.context import Context
 
 # docs/robust.md says on which data these were chosen.
 _NOISE_SECONDS = 3.0
@@ -54,6 +48,10 @@ class CompressionOptions(Options):
 
     def gaussian(self, milliseconds: float) -> TrajectoryFilter:
         return _along_time(milliseconds / 1000 / self.mel.frames.shift_seconds)
+
+    @property
+    def is_plain_log(self) -> bool:
+        return not (self.noise_suppression or self.trajectory_smoothing or self.power_law)
 
     @property
     def context(self) -> Context:

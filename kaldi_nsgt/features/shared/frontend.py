@@ -1,9 +1,10 @@
 """What declares a front end, and how its steps are run on an utterance or on a stream."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,15 +15,20 @@ from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.dsp.running import RunningMean
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.features.shared.bands import BandOptions
-from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context, joined
-from kaldi_nsgt.features.shared.frames import FrameOptions
 from kaldi_nsgt.features.shared.pitch import PitchOptions
-from kaldi_nsgt.features.shared.samples import check_resampling, check_samples
-from kaldi_nsgt.features.shared.source import Source, Stream, Utterance
+from kaldi_nsgt.features.shared.traits import (
+    HtkKind,
+    Panel,
+)
 from kaldi_nsgt.options import Options
+from kaldi_nsgt.pipeline.blocks import Block, Blocks, joined
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import FrameOptions
+from kaldi_nsgt.pipeline.runs import OnlineRun, StreamRun
+from kaldi_nsgt.pipeline.samples import check_resampling, check_samples
+from kaldi_nsgt.pipeline.source import Source, Utterance
 
 _MEAN_SECONDS = 6.0  # the memory of --subtract-mean on a stream, as in Kaldi's online CMVN
-_PIECE_FRAMES = 320  # a larger chunk goes through the steps in pieces
 
 
 @dataclass(frozen=True)
@@ -30,19 +36,6 @@ class FrontEndOptions(Options):
     """A front end's options add the groups of its steps, and its own."""
 
     frames: FrameOptions
-
-
-class StreamRun(Protocol):
-    """Features from one stream of checked samples at --sample-frequency."""
-
-    dimension: int
-    delay_samples: int
-
-    def accept(self, samples: Signal) -> Floats:
-        """(frames, dimensions): those that these samples complete."""
-
-    def finish(self) -> Floats:
-        """The remaining frames."""
 
 
 OwnOptions = TypeVar("OwnOptions", bound=FrontEndOptions)
@@ -58,6 +51,12 @@ class FrontEnd(Generic[OwnOptions]):
     finish: Callable[[Iterable[Block[Any]], float, OwnOptions], Blocks]
     dimension: Callable[[OwnOptions], int]
     context: Callable[[OwnOptions, float], Context] | None  # at a warp; None if it cannot stream
+    # Its traits. `is_log_power` tells whether the columns are the logs of powers after fixed
+    # filters. Those of independent sounds add, so lhotse may mix them. None means never.
+    picture: Callable[[OwnOptions], list[Panel]] = lambda _: []
+    drawn_types: tuple[str, ...] = ()  # whose panels its picture has, if not its own alone
+    htk_kind: Callable[[OwnOptions], HtkKind] = lambda _: "USER"
+    is_log_power: Callable[[OwnOptions], bool] | None = None
 
     @property
     def uses_pitch(self) -> bool:
@@ -77,7 +76,7 @@ class FrontEnd(Generic[OwnOptions]):
         return self.finish(self.analyse(source, options), warp, options)
 
     def start_stream(self, options: OwnOptions, warp: float) -> StreamRun:
-        return OnlineRun(self, options, warp)
+        return FeatureRun(self, options, warp)
 
     def __call__(
         self,
@@ -96,7 +95,8 @@ class FrontEnd(Generic[OwnOptions]):
         if options.frames.online:
             if f0 is not None and self.uses_pitch:
                 raise InputError("--online=true tracks F0 as a stream would, so it takes no track")
-            return _as_a_stream(self.start_stream(options, warp), samples, options.frames)
+            shape = options.frames.grid(len(samples)).size, self.dimension(options)
+            return _as_a_stream(self.start_stream(options, warp), samples, shape)
         blocks = self.blocks(Utterance(samples, options.frames, f0), options, warp)
         features = _finite(np.ascontiguousarray(joined(blocks).values, np.float32))
         if options.frames.subtract_mean:
@@ -120,44 +120,25 @@ def usable_samples(samples: Signal, rate: float, options: FrameOptions) -> Signa
     return samples
 
 
-class OnlineRun:
-    """A `StreamRun` through a front end's steps."""
+class FeatureRun(OnlineRun):
+    """One front end on a stream."""
 
     def __init__(self, front_end: FrontEnd[OwnOptions], options: OwnOptions, warp: float) -> None:
         assert front_end.context, "its options should refuse --online"
-        frames, context = options.frames, front_end.context(options, warp)
-        if context.lag:  # one frame waits for the end, to carry the news of it through the steps
-            context = context.then(Context(ahead=frames.shift_samples))
-        self.dimension = front_end.dimension(options)
-        self.delay_samples = context.ahead + context.lag * frames.shift_samples
-        self._stream, self._piece = Stream(frames, context), _PIECE_FRAMES * frames.shift_samples
-        self._blocks = iter(front_end.blocks(self._stream, options, warp))
+        frames, dimension = options.frames, front_end.dimension(options)
+        steps = functools.partial(front_end.blocks, options=options, warp=warp)
+        super().__init__(steps, frames, front_end.context(options, warp), (dimension,))
         self._mean = None
         if frames.subtract_mean:
-            self._mean = RunningMean(self.dimension, _MEAN_SECONDS * frames.frame_rate)
+            self._mean = RunningMean(dimension, _MEAN_SECONDS * frames.frame_rate)
 
-    def accept(self, samples: Signal) -> Floats:
-        ready = []
-        for piece in pieces(samples, self._piece):
-            self._stream.append(piece)
-            if self._stream.has_output:
-                ready.append(next(self._blocks).values)
-        return self._output(ready)
-
-    def finish(self) -> Floats:
-        self._stream.close()
-        has_rest = self._stream.has_output
-        return self._output([block.values for block in self._blocks] if has_rest else [])
-
-    def _output(self, blocks: list[Floats]) -> Floats:
-        if not blocks:
-            return np.empty((0, self.dimension), np.float32)
-        features = _finite(np.concatenate(blocks, dtype=np.float32))
+    def _output(self, values: list[Floats]) -> Floats:
+        features = _finite(super()._output(values))
         return features - self._mean.after(features) if self._mean else features
 
 
-def _as_a_stream(run: StreamRun, samples: Signal, options: FrameOptions) -> Floats:
-    features, done = np.empty((options.grid(len(samples)).size, run.dimension), np.float32), 0
+def _as_a_stream(run: StreamRun, samples: Signal, shape: tuple[int, int]) -> Floats:
+    features, done = np.empty(shape, np.float32), 0
     for piece in pieces(samples):
         ready = run.accept(piece)
         features[done : (done := done + len(ready))] = ready

@@ -12,8 +12,8 @@ from kaldi_nsgt.dsp.subbands.fir import STEPS, Subband, filter_reach
 from kaldi_nsgt.dsp.subbands.gabor import Gabor
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import MelOptions, mel_edges
-from kaldi_nsgt.features.shared.blocks import Context
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.pipeline.context import Context
 
 _NARROWEST = 2.0  # Hz; such a filter already lasts more than a second
 # Of two components this many bandwidths apart, one at least is 23 dB down the filter's skirt.

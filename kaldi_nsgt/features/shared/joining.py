@@ -11,11 +11,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats, Signal
-from kaldi_nsgt.features.shared.blocks import Block, Blocks, joined
-from kaldi_nsgt.features.shared.frames import FrameOptions
-from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions, OnlineRun, StreamRun
-from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.features.shared.frontend import FeatureRun, FrontEnd, FrontEndOptions
 from kaldi_nsgt.options import Option, Options, Value, idle_options, with_nested
+from kaldi_nsgt.pipeline.blocks import Block, Blocks, joined
+from kaldi_nsgt.pipeline.frames import FrameOptions
+from kaldi_nsgt.pipeline.runs import StreamRun
+from kaldi_nsgt.pipeline.source import Source
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class _Joined(FrontEnd[JoinedOptions]):
         return float(options.values().get("vtln_warp", 1))
 
     def start_stream(self, options: JoinedOptions, warp: float) -> StreamRun:
-        return _JoinedRun([OnlineRun(part, own, warp) for part, own in options.pairs])
+        return _JoinedRun(options, warp)
 
 
 def join(parts: Sequence[FrontEnd[Any]]) -> FrontEnd[JoinedOptions]:
@@ -123,11 +124,11 @@ def _dimension(options: JoinedOptions) -> int:
 class _JoinedRun:
     """Each part has a stream of its own, and its frames wait for those of the slowest."""
 
-    def __init__(self, runs: Sequence[OnlineRun]) -> None:
-        self._runs = runs
-        self._waiting = [np.empty((0, run.dimension), np.float32) for run in runs]
-        self.dimension = sum(run.dimension for run in runs)
-        self.delay_samples = max(run.delay_samples for run in runs)
+    def __init__(self, options: JoinedOptions, warp: float) -> None:
+        pairs = options.pairs
+        self._runs = [FeatureRun(part, own, warp) for part, own in pairs]
+        self._waiting = [np.empty((0, part.dimension(own)), np.float32) for part, own in pairs]
+        self.delay_samples = max(run.delay_samples for run in self._runs)
 
     def accept(self, samples: Signal) -> Floats:
         return self._complete([run.accept(samples) for run in self._runs])

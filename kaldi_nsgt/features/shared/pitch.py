@@ -11,13 +11,13 @@ from kaldi_nsgt.dsp.pitch.candidates import candidate_reach, find_candidates
 from kaldi_nsgt.dsp.pitch.online import OnlineSearch, search_lag
 from kaldi_nsgt.dsp.pitch.search import Pitch, track, without_gaps
 from kaldi_nsgt.errors import InputError, OptionError
-from kaldi_nsgt.features.shared.blocks import Block, Blocks, Context, Delay, split
-from kaldi_nsgt.features.shared.frames import FrameOptions
-from kaldi_nsgt.features.shared.source import Source
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.pipeline.blocks import F0, STRENGTH, Block, Blocks, Delay, frames_of, split
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import FrameOptions
+from kaldi_nsgt.pipeline.source import Source
 
 F0_RANGE = (20.0, 1500.0)
-STRENGTH, F0, F0_WARP = 0, 1, 2  # the columns of a block of pitch; only --f0-warp adds the last
 _BLOCK_SECONDS = 5.0
 
 
@@ -93,7 +93,7 @@ def _tracked(source: Source, options: PitchOptions) -> Pitch:
 def _tracked_online(source: Source, options: PitchOptions) -> Blocks:
     frames, limits = options.frames, (options.min_f0, options.max_f0)
     search, delay = OnlineSearch(frames.frame_rate, *options.search), Delay()
-    for block in source.blocks():
+    for block in frames_of(source):
         candidates = find_candidates(source.samples, block.grid, frames.sample_frequency, *limits)
         yield from delay.blocks(block, search.push(candidates, block.is_last))
 

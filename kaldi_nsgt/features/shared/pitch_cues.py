@@ -9,18 +9,16 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.running import RunningMedian
-from kaldi_nsgt.dsp.spectrum import blend_into
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import MelOptions, mel_edges, mel_filters
-from kaldi_nsgt.features.shared.blocks import Block, Blocks
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
-from kaldi_nsgt.features.shared.frames import FftOptions, WindowOptions
-from kaldi_nsgt.features.shared.pitch import F0, F0_RANGE, STRENGTH, pitch_in
+from kaldi_nsgt.features.shared.pitch import F0_RANGE, pitch_in
 from kaldi_nsgt.options import Options, option
+from kaldi_nsgt.pipeline.blocks import F0, Block, Blocks
+from kaldi_nsgt.pipeline.frames import FftOptions
 
 _NEUTRAL_F0 = 150.0  # Hz
 _WARP_RANGE = (0.8, 1.2)
-_BLEND_STRENGTHS = (0.3, 1.0)  # of voicing, between which the own spectrum's share rises
 # On a stream, the median is kept as a histogram that forgets.
 _MEDIAN_SECONDS = 10.0
 _STEPS_AN_OCTAVE = 24
@@ -42,6 +40,11 @@ class PitchCueOptions(Options):
     @classmethod
     def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
         return {} if values["fourier_blend"] else {"fourier_share": "with --fourier-blend=false"}
+
+    @property
+    def own_share(self) -> float | None:
+        """The front end's own share of the blend in fully voiced frames; None for no blend."""
+        return 1 - self.fourier_share if self.fourier_blend else None
 
     def check_bands(self, mel: MelOptions, fft: FftOptions | None) -> None:
         """Refuse bands that cannot be formed at every warp; on the FFT's grid, if it is given."""
@@ -82,20 +85,6 @@ def with_f0_warp(pitch: Blocks, options: PitchCueOptions, cepstra: CepstrumOptio
         is_voiced = any(pitch_in(block.values).voiced.any() for block in blocks)
         warp = _warp(middle, options) if is_voiced else 1.0
         yield from (_with_column(block, warp) for block in blocks)
-
-
-def blend_with_fourier(spectra: Blocks, options: PitchCueOptions, window: WindowOptions) -> Blocks:
-    """(frames, bins) of power. The less voiced a frame is, the more of it comes from the FFT."""
-    for block in spectra:
-        if options.fourier_blend:
-            assert block.pitch is not None
-            blend = window.power_spectra(block.source.samples, block.grid)
-            own = np.interp(
-                block.pitch[:, STRENGTH], _BLEND_STRENGTHS, (0, 1 - options.fourier_share)
-            )
-            blend_into(blend, block.values, own)
-            block = block.holding(blend)
-        yield block
 
 
 def _weights(block: Block[Floats], cepstra: CepstrumOptions) -> Floats:

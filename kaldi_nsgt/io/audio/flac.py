@@ -15,7 +15,7 @@ from kaldi_nsgt.io.audio import faults, sndfile
 from kaldi_nsgt.io.audio.content import Content, FileContent
 from kaldi_nsgt.io.audio.converters import NeedsConverter
 from kaldi_nsgt.io.audio.sndfile import Block, Encoded
-from kaldi_nsgt.io.audio.spool import Spool
+from kaldi_nsgt.pipeline.spool import Spool
 
 MAGIC = rb"fLaC[\0\x80]\0\0\x22"
 

@@ -4,14 +4,14 @@ import io
 import re
 from typing import BinaryIO
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.audio import containers, faults, flac, mpeg, ogg, sndfile, wav
 from kaldi_nsgt.io.audio.content import Content, FileContent
 from kaldi_nsgt.io.audio.converters import NeedsConverter, refuse_foreign
 from kaldi_nsgt.io.audio.pcm import Layout
 from kaldi_nsgt.io.audio.sndfile import Encoded
-from kaldi_nsgt.io.audio.spool import Spool
+from kaldi_nsgt.pipeline.spool import Spool
 
 _MPEG_IN_WAV = (0x50, 0x55)
 # PCM, Microsoft ADPCM, floats, A-law, µ-law, IMA ADPCM, GSM, NMS ADPCM and G.721.

@@ -10,17 +10,18 @@ from typing import BinaryIO
 
 import numpy as np
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import limits, streams
+from kaldi_nsgt.io import streams
 from kaldi_nsgt.io.audio import faults, formats, pcm, sndfile, wav
 from kaldi_nsgt.io.audio.command import AudioCommand
 from kaldi_nsgt.io.audio.content import FileContent
 from kaldi_nsgt.io.audio.converters import NeedsConverter, Origin
 from kaldi_nsgt.io.audio.sndfile import Encoded
-from kaldi_nsgt.io.audio.spool import Spool
 from kaldi_nsgt.io.tables.reader import Holder
 from kaldi_nsgt.io.text import spelling_advice
+from kaldi_nsgt.pipeline.spool import Spool
 
 log = logging.getLogger(__name__)
 

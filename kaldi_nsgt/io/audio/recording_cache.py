@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.audio.recording import Recording, open_recording
-from kaldi_nsgt.io.audio.spool import temporary_folder
 from kaldi_nsgt.io.data_dir import Source
+from kaldi_nsgt.pipeline.spool import temporary_folder
 
 _MOST_RECORDINGS = 1000
 _SPECULATIVE_BYTES = 1 << 30  # for recordings of which no further segment may come

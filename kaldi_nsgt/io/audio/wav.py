@@ -8,8 +8,8 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.audio.content import Content
 from kaldi_nsgt.io.audio.pcm import Encoding, Layout
 from kaldi_nsgt.io.streams import pieces

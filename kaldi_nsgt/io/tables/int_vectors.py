@@ -5,9 +5,9 @@ import struct
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.dsp.arrays import Integers
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.streams import Reader, read_exactly, read_line
 from kaldi_nsgt.io.tables.matrices import BINARY_MARK, starts_binary
 from kaldi_nsgt.io.tables.reader import Holder

@@ -15,8 +15,8 @@ import kaldiio
 import numpy as np
 from numpy.typing import NDArray
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import limits
 from kaldi_nsgt.io.streams import Reader, read_exactly, read_line
 from kaldi_nsgt.io.text import decode, only_word, parse_number
 

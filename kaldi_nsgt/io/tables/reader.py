@@ -8,8 +8,9 @@ from collections import OrderedDict
 from collections.abc import Callable, Generator, Iterator
 from typing import Generic, TypeVar
 
+from kaldi_nsgt import limits
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io import limits, text
+from kaldi_nsgt.io import text
 from kaldi_nsgt.io.streams import (
     Reader,
     from_bytes,

@@ -1,1 +1,1 @@
-"""Training the net of --mask. features/shared/mask.py applies it."""
+"""Training the net of --mask. enhancement/net.py applies it."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.resample import resampled
+from kaldi_nsgt.enhancement.inputs import NARROW_RATE, WIDE_RATE
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.features.shared.mask import NARROW_RATE, WIDE_RATE
 
 _PEAK = 32000
 _SHORTEST_SECONDS = 0.1

@@ -13,7 +13,8 @@ from torch import Tensor, nn
 
 from kaldi_nsgt.dsp import mel
 from kaldi_nsgt.dsp.cepstrum import dct
-from kaldi_nsgt.features.shared.mask import BIN_HERTZ, WIDE_RATE, band_weights, gain_weights
+from kaldi_nsgt.enhancement.inputs import BIN_HERTZ, WIDE_RATE, band_weights
+from kaldi_nsgt.enhancement.net import gain_weights
 
 _EXPONENT = 0.15  # of the band powers whose error counts
 _INAUDIBLE = 1e-4  # a band's power, where the mean of a bin is 1

@@ -9,12 +9,18 @@ import soxr
 from numpy.random import Generator
 
 from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.enhancement import model as mask_model
+from kaldi_nsgt.enhancement.inputs import (
+    NARROW_RATE,
+    WIDE_BINS,
+    WIDE_RATE,
+    frame_values,
+    inputs_of,
+)
 from kaldi_nsgt.features.nsgt import NsgtOptions
-from kaldi_nsgt.features.shared import mask, mask_model
 from kaldi_nsgt.features.shared.banks import harmonic_filters, power_on_bins
-from kaldi_nsgt.features.shared.mask import NARROW_RATE, WIDE_BINS, WIDE_RATE
 from kaldi_nsgt.features.shared.pitch import track_pitch
-from kaldi_nsgt.features.shared.source import Utterance
+from kaldi_nsgt.pipeline.source import Utterance
 from kaldi_nsgt.transforms.mask.clips import Clips
 from kaldi_nsgt.transforms.mask.noises import (
     at_speed,
@@ -85,8 +91,8 @@ def random_example(random: Generator, mixture: Mixture, pitch_inputs: bool) -> E
     noisy, clean = mixture.noisy * channel, mixture.clean * channel
     has_pitch, online = random.random(2) < (_PITCH_SHARE * pitch_inputs, _ONLINE_SHARE)
     harmonic = mixture.harmonic * channel if has_pitch else noisy
-    rows = mask.frame_values(noisy, harmonic, mixture.pitch if has_pitch else None)
-    inputs = mask.in_surroundings(rows, slice(0, FRAMES), bool(online))
+    rows = frame_values(noisy, harmonic, mixture.pitch if has_pitch else None)
+    inputs = inputs_of(rows, slice(0, FRAMES), bool(online))
     assert inputs.shape == (FRAMES, mask_model.INPUTS)
     spectra = np.zeros((2, FRAMES, WIDE_BINS), np.float32)
     level = np.float32(max(clean.mean(), noisy.mean() * 1e-3))

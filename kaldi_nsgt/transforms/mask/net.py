@@ -1,4 +1,4 @@
-"""The mask net in PyTorch. features/shared/mask.py has the same net without it."""
+"""The mask net in PyTorch. enhancement/net.py has the same net without it."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from kaldi_nsgt.dsp.dense import NORM_FLOOR
-from kaldi_nsgt.features.shared import mask_model
-from kaldi_nsgt.features.shared.mask_model import BANDS, LEAST_GAIN, MaskModel, frames_ahead
+from kaldi_nsgt.enhancement import model as mask_model
+from kaldi_nsgt.enhancement.model import BANDS, LEAST_GAIN, MaskModel, frames_ahead
 from kaldi_nsgt.model_file import Arrays
 
 CHANNELS, UNITS, DILATIONS = 144, 192, (1, 2, 4, 8, 16, 1, 3, 9, 1)  # 5 frames ahead on a stream

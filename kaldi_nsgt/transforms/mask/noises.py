@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.dsp.mel import mel_scale
-from kaldi_nsgt.features.shared.mask import WIDE_RATE
+from kaldi_nsgt.enhancement.inputs import WIDE_RATE
 from kaldi_nsgt.transforms.mask.clips import Clips
 
 _RECORDED_SHARE, _BABBLE_SHARE = 0.5, 0.14

@@ -11,8 +11,8 @@ from torch import Tensor
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
+from kaldi_nsgt.enhancement import model as mask_model
 from kaldi_nsgt.errors import InputError, OptionError
-from kaldi_nsgt.features.shared import mask_model
 from kaldi_nsgt.io.atomic import write_file
 from kaldi_nsgt.model_file import ModelFormat
 from kaldi_nsgt.transforms.mask.clips import Clips

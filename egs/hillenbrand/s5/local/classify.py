@@ -20,10 +20,10 @@ from kaldi_nsgt.evaluation.conditions import CLEAN, Condition
 from kaldi_nsgt.evaluation.lexicon import read_transcripts
 from kaldi_nsgt.evaluation.stages import run_stages
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.features.shared.blocks import joined
-from kaldi_nsgt.features.shared.frames import FrameOptions
-from kaldi_nsgt.features.shared.source import Utterance
 from kaldi_nsgt.io.text import table_text
+from kaldi_nsgt.pipeline.blocks import joined
+from kaldi_nsgt.pipeline.frames import FrameOptions
+from kaldi_nsgt.pipeline.source import Utterance
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, normalised
 from kaldi_nsgt.transforms.labelled import Labelled
 from kaldi_nsgt.transforms.tandem.options import TrainingOptions

@@ -1,14 +1,20 @@
-"""Bytes that come only once, kept so that any part can be read again."""
+"""Bytes or samples that come only once, kept so that any part can be read again."""
 
 import contextlib
+import itertools
 import tempfile
 import weakref
 from collections.abc import Iterable
 from typing import BinaryIO, cast
 
-from kaldi_nsgt.io import limits
+import numpy as np
+
+from kaldi_nsgt import limits
+from kaldi_nsgt.dsp.arrays import Floats, Signal
+from kaldi_nsgt.dsp.framing import HELD_SAMPLES
 
 _IN_MEMORY = 1 << 18
+_WIDTH = np.dtype(np.float32).itemsize
 
 
 class Spool:
@@ -28,6 +34,31 @@ class Spool:
             except OSError as error:
                 problem = f"{error.strerror} for a copy of {name}; set TMPDIR to another folder"
                 raise OSError(error.errno, problem, folder) from None
+
+
+def collected(blocks: Iterable[Floats]) -> Signal:
+    """An array; or, past `HELD_SAMPLES`, a temporary file."""
+    blocks, held = iter(blocks), bytearray()
+    for block in blocks:
+        held += block.data
+        if len(held) > HELD_SAMPLES * _WIDTH:
+            rest = (block.tobytes() for block in blocks)
+            return _Spooled(Spool(itertools.chain([bytes(held)], rest), "the decoded audio"))
+    return np.frombuffer(held, np.float32)
+
+
+class _Spooled:
+    def __init__(self, spool: Spool) -> None:
+        self._spool = spool
+
+    def __len__(self) -> int:
+        return self._spool.size // _WIDTH
+
+    def __getitem__(self, part: slice) -> Floats:
+        samples = np.empty(part.stop - part.start, np.float32)
+        self._spool.file.seek(part.start * _WIDTH)
+        self._spool.file.readinto(samples)  # type: ignore[attr-defined]
+        return samples
 
 
 def temporary_folder() -> str | None:

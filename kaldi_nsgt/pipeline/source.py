@@ -1,4 +1,4 @@
-"""Where a front end gets its samples: an utterance of any length, or a stream."""
+"""Where steps get their samples: an utterance of any length, or a stream."""
 
 import abc
 import functools
@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.dsp.dither import Dither, RunningDither
 from kaldi_nsgt.dsp.framing import (
-    BLOCK_FRAMES,
     HELD_SAMPLES,
     PIECE_SAMPLES,
     FrameGrid,
@@ -20,8 +19,8 @@ from kaldi_nsgt.dsp.framing import (
     signal_mean,
 )
 from kaldi_nsgt.dsp.running import RunningMean
-from kaldi_nsgt.features.shared.blocks import Block, Context
-from kaldi_nsgt.features.shared.frames import FrameOptions
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import FrameOptions
 
 _DC_SECONDS = 1.0  # the memory of a stream's DC offset
 # Kernels that work in whole vectors read past what they need, which a stream mirrors back.
@@ -49,8 +48,8 @@ class Source(abc.ABC):
         """The samples less their DC offset, if --remove-dc-offset."""
 
     @abc.abstractmethod
-    def blocks(self, most: int = BLOCK_FRAMES) -> Iterator[Block[None]]:
-        """The frames in order, by about `most` at a time."""
+    def parts(self, most: int) -> Iterator[tuple[FrameGrid, bool]]:
+        """The frames in order, by about `most` at a time, and whether each part is the last."""
 
 
 class Utterance(Source):
@@ -74,9 +73,9 @@ class Utterance(Source):
             return self.samples
         return _Offset(self.samples, np.float32(signal_mean(self.samples)))
 
-    def blocks(self, most: int = BLOCK_FRAMES) -> Iterator[Block[None]]:
+    def parts(self, most: int) -> Iterator[tuple[FrameGrid, bool]]:
         for part in self.grid.blocks(most):
-            yield Block(self, self.grid.part(part), None, part.stop == self.grid.size)
+            yield self.grid.part(part), part.stop == self.grid.size
 
 
 class _LongRecording:
@@ -155,7 +154,7 @@ class Stream(Source):
         """Samples."""
         return len(self._plain) - self._lead_in
 
-    def blocks(self, most: int = BLOCK_FRAMES) -> Iterator[Block[None]]:
+    def parts(self, most: int) -> Iterator[tuple[FrameGrid, bool]]:
         """Each has all frames that are new. Ask for one only while `has_output`."""
         awaited = self.grid.start + self.grid.length + self._context.ahead
         for recent in (self._plain, self._centred):
@@ -163,7 +162,7 @@ class Stream(Source):
             recent[0 : self._lead_in][:] = excerpt(first, -self._lead_in, 0)
         while self._given < self.grid.size:
             part, self._given = slice(self._given, self.grid.size), self.grid.size
-            yield Block(self, self.grid.part(part), None, self._is_closed)
+            yield self.grid.part(part), self._is_closed
         assert self._is_closed, "a step took more frames than its context declares"
 
 

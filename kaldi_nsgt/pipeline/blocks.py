@@ -1,38 +1,39 @@
 """What the steps of a front end pass on: blocks of consecutive frames.
 
 A step is a generator from blocks to blocks, and keeps in its variables whatever it must remember.
-A file gives blocks of a few seconds, and a stream whatever has arrived. Two rules let the same
+A file gives blocks of a few seconds, and a stream whatever has arrived. Three rules let the same
 steps serve both:
 
 - A step yields one block for each that it takes, and never an empty one. If it needs later frames,
   it stays a fixed number behind until the last block, and declares that as its `Context.lag`.
 - A step that needs the whole utterance takes all blocks first. Under --online it does not, and
   uses a running estimate.
+- A step passes each frame's pitch on. `Block.holding`, and the helpers here, see to that.
 """
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.dsp.framing import FrameGrid
+from kaldi_nsgt.dsp.framing import BLOCK_FRAMES, FrameGrid
 from kaldi_nsgt.dsp.trajectory import TrajectoryBank, TrajectoryFilter
-
-if TYPE_CHECKING:
-    from kaldi_nsgt.features.shared.source import Source
+from kaldi_nsgt.pipeline.source import Source
 
 Values = TypeVar("Values")
 Other = TypeVar("Other")
 
+STRENGTH, F0, F0_WARP = 0, 1, 2  # the columns of `Block.pitch`; only --f0-warp adds the last
+
 
 class Block(NamedTuple, Generic[Values]):
-    source: "Source"  # has the audio
+    source: Source  # has the audio
     grid: FrameGrid  # where these frames lie in it
     values: Values  # mostly (frames, dimensions)
     is_last: bool
-    pitch: Floats | None = None  # these frames' rows from `track_pitch`, if it came before
+    pitch: Floats | None = None  # a row for each frame, if an earlier step tracked the pitch
 
     def holding(self, values: Other) -> "Block[Other]":
         """The same frames, with a step's result."""
@@ -42,28 +43,14 @@ class Block(NamedTuple, Generic[Values]):
 Blocks = Iterable[Block[Floats]]
 
 
-class Context(NamedTuple):
-    """What a step needs beyond a frame, on a stream."""
-
-    behind: int = 0  # samples before the frame's start
-    ahead: int = 0  # samples after its end
-    lag: int = 0  # later frames of the step before
-
-    @classmethod
-    def around_centre(cls, behind: int, ahead: int, length: int, lag: int = 0) -> "Context":
-        """From samples before and after the centre of a frame of that length."""
-        return cls(max(behind - length // 2, 0), max(ahead - (length - length // 2), 0), lag)
-
-    def then(self, step: "Context") -> "Context":
-        """Of this step followed by another."""
-        return Context(
-            max(self.behind, step.behind), max(self.ahead, step.ahead), self.lag + step.lag
-        )
+def frames_of(source: Source, most: int = BLOCK_FRAMES) -> Iterator[Block[None]]:
+    """The source's frames in order, about `most` to a block, for a first step to work on."""
+    return (Block(source, grid, None, is_last) for grid, is_last in source.parts(most))
 
 
 def joined(blocks: Blocks) -> Block[Floats]:
     """All frames of a recording as one block."""
-    whole, done = None, 0
+    whole, done, pitch = None, 0, []
     for block in blocks:
         if whole is None:
             if block.is_last:
@@ -72,41 +59,40 @@ def joined(blocks: Blocks) -> Block[Floats]:
             whole = np.empty((grid.size, *block.values.shape[1:]), np.float32)
         whole[done : done + block.grid.size] = block.values
         done += block.grid.size
+        pitch += [] if block.pitch is None else [block.pitch]
     assert whole is not None
-    return Block(block.source, grid, whole, is_last=True)
+    return Block(block.source, grid, whole, True, np.concatenate(pitch) if pitch else None)
 
 
 def split(whole: Block[Floats], most: int) -> Iterator[Block[Floats]]:
     """Undoes `joined`. The values are views."""
     for part in whole.grid.blocks(most):
         is_last = part.stop == whole.grid.size
-        yield Block(whole.source, whole.grid.part(part), whole.values[part], is_last)
+        pitch = None if whole.pitch is None else whole.pitch[part]
+        yield Block(whole.source, whole.grid.part(part), whole.values[part], is_last, pitch)
 
 
 def with_neighbours(
     blocks: Blocks, behind: int, ahead: int
 ) -> Iterator[tuple[Block[Floats], slice]]:
     """Blocks with up to that many more rows of values on each side, and which are their own."""
-    rows, first, start = None, 0, 0  # rows[first] is the next frame to give, at sample `start`
+    rows, first, delay = None, 0, Delay()  # rows[first] is the next frame to give
     for block in blocks:
-        if rows is None:
-            rows, start = block.values, block.grid.start
-        else:
-            rows = np.concatenate((rows, block.values))
-        stop = len(rows) - (0 if block.is_last else ahead)
-        if stop > first:
-            grid = FrameGrid(start, block.grid.length, block.grid.shift, stop - first)
-            yield Block(block.source, grid, rows, block.is_last), slice(first, stop)
+        rows = _appended(rows, block.values)
+        stop = max(len(rows) - (0 if block.is_last else ahead), first)
+        for ready in delay.blocks(block, rows, stop - first):
+            yield ready, slice(first, stop)
             rows, first = rows[max(stop - behind, 0) :], min(stop, behind)
-            start += grid.size * grid.shift
 
 
-def forked(blocks: Blocks) -> tuple[Blocks, Blocks]:
+def forked(
+    blocks: Iterable[Block[Values]],
+) -> tuple[Iterator[Block[Values]], Iterator[Block[Values]]]:
     """The same blocks for two branches of steps. Unlike itertools.tee, it keeps none too long."""
     source = iter(blocks)
-    queues: tuple[deque[Block[Floats]], ...] = deque(), deque()
+    queues: tuple[deque[Block[Values]], ...] = deque(), deque()
 
-    def branch(own: deque[Block[Floats]], other: deque[Block[Floats]]) -> Blocks:
+    def branch(own: deque[Block[Values]], other: deque[Block[Values]]) -> Iterator[Block[Values]]:
         while own or (block := next(source, None)):
             if own:
                 yield own.popleft()
@@ -119,36 +105,45 @@ def forked(blocks: Blocks) -> tuple[Blocks, Blocks]:
 
 def paired(early: Blocks, late: Blocks) -> Iterator[tuple[Block[Floats], Floats]]:
     """Joins two branches: the frames of `early` wait for the values of `late` that go with them."""
-    waiting, values, pitch = iter(early), None, None
+    waiting, values = iter(early), None
     for other in late:
         count = other.grid.size
         # At least one block, so that both branches read near the same place in the audio.
         for block in waiting:
-            values, pitch = _appended(values, block.values), _appended(pitch, block.pitch)
-            if values is not None and len(values) >= count:
+            values = _appended(values, block.values)
+            if len(values) >= count:
                 break
         assert values is not None
-        own_pitch, pitch = (None, None) if pitch is None else (pitch[:count], pitch[count:])
         own, values = values[:count], values[count:]
-        yield Block(other.source, other.grid, own, other.is_last, own_pitch), other.values
+        yield other.holding(own), other.values
 
 
-def _appended(rows: Floats | None, more: Floats | None) -> Floats | None:
-    return more if rows is None or more is None else np.concatenate((rows, more))
+def _appended(rows: Floats | None, more: Floats) -> Floats:
+    return more if rows is None else np.concatenate((rows, more))
 
 
 class Delay:
     """Makes the blocks of a step whose results come some frames after its input."""
 
     def __init__(self) -> None:
-        self._start: int | None = None
+        self._start: int | None = None  # the sample at which the next frame starts
+        self._pitch: Floats | None = None  # of the frames that were taken, and are not yet given
 
-    def blocks(self, taken: Block[Any], values: Floats) -> list[Block[Floats]]:
-        """None, or the one that has the next frames' `values`."""
+    def blocks(
+        self, taken: Block[Any], values: Floats, frames: int | None = None
+    ) -> list[Block[Floats]]:
+        """A list of one block with these values; empty if there are no frames yet.
+
+        Call it for each block that the step takes. `frames` is the number of rows by default.
+        """
         start = taken.grid.start if self._start is None else self._start
-        grid = FrameGrid(start, taken.grid.length, taken.grid.shift, len(values))
-        self._start = start + grid.size * grid.shift
-        return [Block(taken.source, grid, values, taken.is_last)] if grid.size else []
+        size = len(values) if frames is None else frames
+        self._start, pitch = start + size * taken.grid.shift, None
+        if taken.pitch is not None:
+            waiting = _appended(self._pitch, taken.pitch)
+            pitch, self._pitch = waiting[:size], waiting[size:]
+        grid = FrameGrid(start, taken.grid.length, taken.grid.shift, size)
+        return [Block(taken.source, grid, values, taken.is_last, pitch)] if size else []
 
 
 def filter_trajectories(blocks: Blocks, filters: list[TrajectoryFilter]) -> Blocks:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.dsp.framing import HELD_SAMPLES, signal_peak
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.features.shared.frames import FrameOptions
+from kaldi_nsgt.pipeline.frames import FrameOptions
 
 _FULL_SCALE = 32768
 _SUSPICIOUS_PEAK = 8  # mixing and filtering overshoot ±1, but not this far

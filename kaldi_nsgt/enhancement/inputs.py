@@ -1,0 +1,97 @@
+"""What the mask's net sees: mel bands of its own, against the seconds around the frame."""
+
+import functools
+import itertools
+
+import numpy as np
+
+from kaldi_nsgt.dsp import mel
+from kaldi_nsgt.dsp.arrays import Doubles, Floats
+from kaldi_nsgt.dsp.cepstrum import floored_log
+from kaldi_nsgt.dsp.projection import Projection
+from kaldi_nsgt.dsp.surroundings import floors_and_means
+from kaldi_nsgt.enhancement.model import (
+    BANDS,
+    INPUTS,
+    IS_ONLINE,
+    IS_WIDEBAND,
+    NARROW_BANDS,
+    PITCH_INPUTS,
+    SPECTRAL_INPUTS,
+)
+from kaldi_nsgt.pipeline.blocks import F0, STRENGTH, Blocks, with_neighbours
+
+NARROW_RATE, WIDE_RATE = 8000, 16000
+WIDE_BINS = 256  # of 31.25 Hz; at 8 kHz there are the first half of them
+
+BAND_EDGES = mel.mel_edges(BANDS, 20, WIDE_RATE / 2)
+BIN_HERTZ = np.arange(WIDE_BINS) * WIDE_RATE / 2 / WIDE_BINS
+# The mean of the bands below 4 kHz, which both rates have.
+_LEVEL = Projection.of((np.arange(BANDS)[None] < NARROW_BANDS) / NARROW_BANDS)
+_SURROUNDING_FRAMES = 300  # around the frame; on a stream, before it
+_LEAST_POWER = 1e-3  # far below the dither
+_WIDEST_LOG_RATIO = 16.0  # about 70 dB; digital silence would give inputs that training never saw
+
+
+def frame_values(fourier: Floats, harmonic: Floats | None, pitch: Floats | None) -> Floats:
+    """What the net is told of each frame alone: the power in its bands, then the pitch inputs.
+
+    `fourier` is (frames, bins) of power from the FFT, and `harmonic` the same from the filters on
+    the harmonics, if there is a `pitch`. Bands above Nyquist are 0.
+    """
+    rows = np.zeros((len(fourier), BANDS + NARROW_BANDS + 3), np.float32)
+    bands = _bands(fourier.shape[1])(fourier) + np.float32(_LEAST_POWER)
+    rows[:, : bands.shape[1]] = bands
+    if harmonic is not None and pitch is not None:
+        # Filters on the harmonics hold more than the FFT's average where the voice dominates.
+        on_harmonics = _bands(fourier.shape[1])(harmonic)[:, :NARROW_BANDS]
+        ratio = (on_harmonics + np.float32(_LEAST_POWER)) / bands[:, :NARROW_BANDS]
+        rows[:, BANDS:-3] = np.log(ratio).clip(-3, 3)
+        rows[:, -3], rows[:, -2] = 2 * pitch[:, STRENGTH] - 1, np.log2(pitch[:, F0] / 150)
+        rows[:, -1] = 1
+    return rows
+
+
+def net_inputs(frames: Blocks, online: bool) -> Blocks:
+    """(frames, INPUTS), from the rows of `frame_values`."""
+    for block, own in with_neighbours(frames, *_reach(online)):
+        yield block.holding(inputs_of(block.values, own, online))
+
+
+def inputs_of(rows: Floats, own: slice, online: bool) -> Floats:
+    """Each band's log power over its mean and over its floor, and that mean over the level.
+
+    The recording's gain cancels in all three.
+    """
+    count = BANDS if rows[0, BANDS - 1] else NARROW_BANDS
+    logs = floored_log(rows[:, :BANDS])
+    floors, means = floors_and_means(logs, own.start, own.stop, *_reach(online))
+    level = _LEVEL(means)
+    inputs = np.zeros((len(means), INPUTS), np.float32)
+    for start, ratio in zip(
+        itertools.count(0, BANDS), (logs[own] - means, logs[own] - floors, means - level)
+    ):
+        inputs[:, start : start + count] = ratio[:, :count].clip(
+            -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO
+        )
+    inputs[:, SPECTRAL_INPUTS] *= np.float32(0.4)  # to a deviation of about 1
+    inputs[:, PITCH_INPUTS] = rows[own, BANDS:]
+    inputs[:, IS_WIDEBAND], inputs[:, IS_ONLINE] = count == BANDS, online
+    return inputs
+
+
+def _reach(online: bool) -> tuple[int, int]:
+    half = _SURROUNDING_FRAMES // 2
+    return (2 * half, 0) if online else (half, half)
+
+
+def band_weights(bins: int = WIDE_BINS) -> Doubles:
+    """(bands, bins): the triangles of the net's bands."""
+    return mel.triangles(BAND_EDGES, BIN_HERTZ[:bins])[
+        : BANDS if bins == WIDE_BINS else NARROW_BANDS
+    ]
+
+
+@functools.cache
+def _bands(bins: int) -> Projection:
+    return Projection.of(band_weights(bins))

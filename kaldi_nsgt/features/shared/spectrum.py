@@ -1,0 +1,64 @@
+"""The power spectrum that the mel bands sum: the FFT's or a front end's own, through the mask."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.spectrum import blend_into
+from kaldi_nsgt.enhancement.inputs import frame_values
+from kaldi_nsgt.enhancement.model import MaskModel
+from kaldi_nsgt.enhancement.net import gains_onto_bins, mask_gains
+from kaldi_nsgt.pipeline.blocks import STRENGTH, Block, Blocks, forked, paired
+from kaldi_nsgt.pipeline.frames import WindowOptions
+
+_BLEND_STRENGTHS = (0.3, 1.0)  # of voicing, between which the own spectrum's share rises
+
+
+def power_spectra(
+    frames: Iterable[Block[Any]],
+    window: WindowOptions,
+    mask: MaskModel | None = None,
+    own_share: float | None = None,
+) -> Blocks:
+    """(frames, bins) of power, times the squared gains of the `mask`, if there is one.
+
+    Blocks without values get |FFT|² of their windowed frames. Other blocks hold the front end's
+    own power. With an `own_share`, that is blended with the FFT's: it has that share in fully
+    voiced frames, and none in unvoiced ones.
+    """
+    analysed = (block.holding(_analysis(block, window, mask, own_share)) for block in frames)
+    if mask is None:
+        yield from (block.holding(block.values[0]) for block in analysed)
+        return
+    early, late = forked(analysed)
+    spectra = (block.holding(block.values[0]) for block in early)
+    gains = mask_gains((one.holding(one.values[1]) for one in late), mask, window.frames.online)
+    for block, band_gains in paired(spectra, gains):
+        masked = gains_onto_bins(window.bins)(band_gains)
+        np.square(masked, out=masked)
+        masked *= block.values
+        yield block.holding(masked)
+
+
+def magnitude_spectra(power: Blocks) -> Blocks:
+    return (block.holding(np.sqrt(block.values)) for block in power)
+
+
+def _analysis(
+    block: Block[Any], window: WindowOptions, mask: MaskModel | None, own_share: float | None
+) -> tuple[Floats, Any]:
+    """The power spectra, and what the mask is told of each frame. Both come from one FFT."""
+    own = block.values
+    if own is not None and own_share is None and mask is None:
+        return own, None
+    fourier = window.power_spectra(block.source.samples, block.grid)
+    for_mask = frame_values(fourier, own, block.pitch) if mask else None
+    if own is not None and own_share is None:
+        return own, for_mask
+    if own is not None:
+        assert block.pitch is not None and own_share is not None
+        shares = np.interp(block.pitch[:, STRENGTH], _BLEND_STRENGTHS, (0, own_share))
+        blend_into(fourier, own, shares)
+    return fourier, for_mask

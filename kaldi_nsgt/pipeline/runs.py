@@ -1,0 +1,77 @@
+"""Steps on a stream: samples go in as they arrive, and whatever they complete comes out."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats, Signal
+from kaldi_nsgt.dsp.framing import pieces
+from kaldi_nsgt.pipeline.blocks import Blocks
+from kaldi_nsgt.pipeline.context import Context
+from kaldi_nsgt.pipeline.frames import FrameOptions
+from kaldi_nsgt.pipeline.source import Source, Stream
+
+_PIECE_FRAMES = 320  # a larger chunk goes through the steps in pieces
+
+
+class StreamRun(Protocol):
+    """Takes one stream of checked samples. It gives rows of features, or samples again."""
+
+    delay_samples: int
+
+    def accept(self, samples: Signal) -> Floats:
+        """The output that these samples complete."""
+
+    def finish(self) -> Floats:
+        """The rest of the output."""
+
+
+class OnlineRun:
+    """A `StreamRun` through steps. `row_shape` is (dimension,) for features, and () for samples."""
+
+    def __init__(
+        self,
+        steps: Callable[[Source], Blocks],
+        frames: FrameOptions,
+        context: Context,
+        row_shape: tuple[int, ...],
+    ) -> None:
+        if context.lag:
+            # Hold one frame back, so that the last block is never empty and `is_last` reaches
+            # every step.
+            context = context.then(Context(ahead=frames.shift_samples))
+        self.delay_samples = context.ahead + context.lag * frames.shift_samples
+        self._stream, self._piece = Stream(frames, context), _PIECE_FRAMES * frames.shift_samples
+        self._blocks = iter(steps(self._stream))
+        self._nothing = np.empty((0, *row_shape), np.float32)
+
+    def accept(self, samples: Signal) -> Floats:
+        ready = []
+        for piece in pieces(samples, self._piece):
+            self._stream.append(piece)
+            if self._stream.has_output:
+                ready.append(next(self._blocks).values)
+        return self._output(ready)
+
+    def finish(self) -> Floats:
+        self._stream.close()
+        has_rest = self._stream.has_output
+        return self._output([block.values for block in self._blocks] if has_rest else [])
+
+    def _output(self, values: list[Floats]) -> Floats:
+        return np.concatenate((self._nothing, *values), dtype=np.float32)
+
+
+class ChainedRun:
+    """A run whose samples are the output of another run. Their delays add."""
+
+    def __init__(self, first: StreamRun, second: StreamRun) -> None:
+        self._first, self._second = first, second
+        self.delay_samples = first.delay_samples + second.delay_samples
+
+    def accept(self, samples: Signal) -> Floats:
+        return self._second.accept(self._first.accept(samples))
+
+    def finish(self) -> Floats:
+        return np.concatenate((self._second.accept(self._first.finish()), self._second.finish()))
