@@ -1,22 +1,24 @@
 """Pitch-adaptive and phase-based speech features for Kaldi.
 
-`compute`, `OnlineExtractor` and `part_tones` are the public interface; the submodules are internal.
+The names in `__all__` are the public interface; the submodules are internal.
 """
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from kaldi_nsgt.enhancement.api import OnlineEnhancer, enhance
     from kaldi_nsgt.features.api import OnlineExtractor, compute, part_tones
 
 __version__ = "0.3.0"
-__all__ = ["OnlineExtractor", "compute", "part_tones"]
+__all__ = ["OnlineEnhancer", "OnlineExtractor", "compute", "enhance", "part_tones"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the programs can limit numpy's threads before it starts them.
     if name in __all__:
-        from kaldi_nsgt.features import api
-
+        folder = "enhancement" if name in ("OnlineEnhancer", "enhance") else "features"
+        api = importlib.import_module(f"kaldi_nsgt.{folder}.api")
         return globals().setdefault(name, getattr(api, name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

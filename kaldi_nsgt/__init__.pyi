@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 __version__: str
-__all__ = ["OnlineExtractor", "compute", "part_tones"]
+__all__ = ["OnlineEnhancer", "OnlineExtractor", "compute", "enhance", "part_tones"]
 
 class _Nsgt(TypedDict, total=False):
     sample_frequency: float
@@ -28,6 +28,12 @@ class _Nsgt(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -86,8 +92,6 @@ class _Nsgt(TypedDict, total=False):
     """Share of MFCC's spectrum in that blend, in fully voiced frames."""
     f0_warp: float
     """Warp each utterance by (150 Hz / its median F0) to this power; 0 for none."""
-    mask: str
-    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. It brings the defaults of --preset=enhanced."""
     preset: Literal["none", "robust", "enhanced"]
     """Other defaults, which given options override."""
 
@@ -112,6 +116,12 @@ class _Phasegram(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -154,6 +164,12 @@ class _F0(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -182,6 +198,12 @@ class _Gammatone(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     bandwidth: float
     """Equivalent rectangular bandwidth, in Hz."""
     filter_order: int
@@ -252,6 +274,12 @@ class _Straight(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -326,6 +354,12 @@ class _Rasta(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     round_to_power_of_two: bool
     """Round the FFT size up to a power of two."""
     preemphasis_coefficient: float
@@ -396,6 +430,12 @@ class _Hilbert(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Must be false: the phase's trend is that of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     low_freq: float
     """Lower edge of the bands, in Hz."""
     high_freq: float
@@ -432,6 +472,12 @@ class _Teager(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     low_freq: float
     """Lower edge of the bands, in Hz."""
     high_freq: float
@@ -484,6 +530,12 @@ class _Moments(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     low_freq: float
     """Lower edge of the bands, in Hz."""
     high_freq: float
@@ -528,6 +580,12 @@ class _Mfcc(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     round_to_power_of_two: bool
     """Round the FFT size up to a power of two."""
     preemphasis_coefficient: float
@@ -568,8 +626,6 @@ class _Mfcc(TypedDict, total=False):
     """Put the energy or C0 last, and scale C0 as HTK does."""
     raw_energy: bool
     """Take the energy before pre-emphasis and the window."""
-    mask: str
-    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. It brings the defaults of --preset=enhanced."""
     preset: Literal["none", "robust", "enhanced"]
     """Other defaults, which given options override."""
 
@@ -594,6 +650,12 @@ class _Fbank(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     round_to_power_of_two: bool
     """Round the FFT size up to a power of two."""
     preemphasis_coefficient: float
@@ -620,8 +682,6 @@ class _Fbank(TypedDict, total=False):
     """Standard deviation of a Gaussian that smooths each band along time, in ms; 0 for none."""
     power_law: float
     """Exponent that compresses the bands; 0 for the log."""
-    mask: str
-    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. It brings the defaults of --preset=enhanced."""
     preset: Literal["none", "robust", "enhanced"]
     """Other defaults, which given options override."""
     use_energy: bool
@@ -658,6 +718,12 @@ class _Pitch(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -712,6 +778,12 @@ class _Any(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -770,8 +842,6 @@ class _Any(TypedDict, total=False):
     """Share of MFCC's spectrum in that blend, in fully voiced frames."""
     f0_warp: float
     """Warp each utterance by (150 Hz / its median F0) to this power; 0 for none."""
-    mask: str
-    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. It brings the defaults of --preset=enhanced."""
     preset: Literal["none", "robust", "enhanced"]
     """Other defaults, which given options override."""
     max_phase_freq: float
@@ -860,6 +930,12 @@ class _PartTones(TypedDict, total=False):
     """Subtract each feature's mean over the utterance."""
     online: bool
     """Compute as on a stream: running estimates replace values of the whole utterance."""
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    enhance: bool
+    """Compute the features of the audio that kaldi-nsgt enhance gives."""
+    mask: str
+    """Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for the one that ships. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -1086,3 +1162,56 @@ class OnlineExtractor:
                 the stream goes on."""
     def input_finished(self) -> NDArray[np.float32]:
         """End the stream, and return its remaining frames. A second call returns none."""
+
+class _Enhancer(TypedDict, total=False):
+    max_attenuation: float
+    """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
+    mask: str
+    """The net: 'enhanced', which ships, or a file from train-mask."""
+    online: bool
+    """Enhance as on a stream, which cannot wait for later audio."""
+
+def enhance(
+    samples: ArrayLike, sample_rate: float, **options: Unpack[_Enhancer]
+) -> NDArray[np.float32]:
+    """Turn down noise and reverberation, for a recogniser that was trained without this.
+
+    Args:
+        samples: Of shape (N,), (N, channels) or (channels, N). Each channel is enhanced by itself.
+            Integers are at their type's full scale, and floats at ±1.
+        sample_rate: In Hz, from 8000 up.
+        **options: `max_attenuation` in dB, `mask` and `online`, as for `kaldi-nsgt enhance`.
+
+    Returns:
+        float32 at ±1, with the shape, rate and timing of the input. It is not clipped.
+
+    Raises:
+        ValueError: For an unknown or impossible option, or audio that is not finite."""
+
+class OnlineEnhancer:
+    """Enhances audio while it arrives, in memory that does not grow.
+
+    However the audio is cut into chunks, the samples are those of `enhance(..., online=True)`.
+
+    Args:
+        sample_rate: Of the chunks, in Hz, from 8000 up.
+        **options: As for `enhance`.
+
+    Attributes:
+        delay: The most seconds of audio that must follow a sample before it is returned."""
+
+    delay: float
+    def __init__(self, sample_rate: float, **options: Unpack[_Enhancer]) -> None: ...
+    def accept_waveform(self, samples: ArrayLike) -> NDArray[np.float32]:
+        """Take the next chunk, of any length, in a form that `enhance` takes.
+
+        The first chunk that has samples sets the number of channels, and their axis.
+
+        Returns:
+            float32 at ±1: the samples that became ready, which may be none.
+
+        Raises:
+            ValueError: For a chunk that is not finite numbers, or has other channels. It is left
+                out, and the stream goes on."""
+    def input_finished(self) -> NDArray[np.float32]:
+        """End the stream, and return its remaining samples. A second call returns none."""

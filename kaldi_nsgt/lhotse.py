@@ -90,7 +90,8 @@ class _Extractor(FeatureExtractor):  # type: ignore[misc]
         # lhotse finds `mix` by the stored name alone, so mixable features need their own.
         if is_log_power := front_end(self.config.feature_type).is_log_power:
             options = self.config._checked_options()
-            mixable = is_log_power(options) and not options.frames.subtract_mean
+            is_masked = options.enhancement.enhance or options.enhancement.mask
+            mixable = is_log_power(options) and not (options.frames.subtract_mean or is_masked)
             self.name = _registered_name(self.config.feature_type) + "-bands" * mixable
 
     @property

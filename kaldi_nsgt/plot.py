@@ -16,15 +16,16 @@ from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.features.rasta import RastaOptions, modulation_filters
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.compression import COMPRESSION_STEPS
-from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions, usable_samples
+from kaldi_nsgt.features.shared.frontend import FrontEnd, whole_utterance
+from kaldi_nsgt.features.shared.masking import masks_spectrum
 from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_in, track_pitch
 from kaldi_nsgt.features.shared.spectrum import power_spectra
 from kaldi_nsgt.features.shared.traits import (
     Panel,
 )
-from kaldi_nsgt.options import Value, option
+from kaldi_nsgt.options import Options, Value, option
 from kaldi_nsgt.pipeline.blocks import Blocks, frames_of, joined
-from kaldi_nsgt.pipeline.frames import WindowOptions
+from kaldi_nsgt.pipeline.frames import FrameOptions, WindowOptions
 from kaldi_nsgt.pipeline.source import Utterance
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ _FEWEST_BANDS: Values = {**_LOG_BANDS, "num_mel_bins": 3}
 
 
 @dataclass(frozen=True)
-class ViewOptions(FrontEndOptions):
+class ViewOptions(Options):
+    frames: FrameOptions
     pitch: PitchOptions
     window: WindowOptions
     max_freq: float = option(4000.0, "Top of the frequency axis, in Hz", (100, math.inf))
@@ -78,7 +80,7 @@ def draw(
         values = {**values, **chosen.options.picked_from(values).values()}
     view = ViewOptions.picked_from(values)
     frames, shift = view.frames, view.frames.shift_seconds
-    utterance = Utterance(usable_samples(samples, rate, frames), frames, f0)
+    utterance = whole_utterance(samples, rate, _drawn_options(chosen, values), f0)
     first = round(view.start / shift)
     if first >= utterance.grid.size:
         raise InputError(f"it ends before --start={view.start:g}")
@@ -137,8 +139,8 @@ def draw_responses(options: RastaOptions) -> "Figure":
 def _cleans(chosen: FrontEnd[Any], values: Values) -> bool:
     """Whether the options turn on a step against noise, in a type whose bands show its effect."""
     completed = chosen.options.completed(values)
-    steps = _NO_CLEANING.keys() & chosen.options.declared().keys()
-    if not any(completed.get(step) for step in steps):
+    steps = COMPRESSION_STEPS & chosen.options.declared().keys()
+    if not (masks_spectrum(completed) or any(completed.get(step) for step in steps)):
         return False
     return chosen.picture(_drawn_options(chosen, values))[0].scale != "deviations"
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Doubles, Floats
+from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats
 
 _WINDOWS_A_LENGTH = 3
 
@@ -16,14 +16,17 @@ class TrackedQuantile(NamedTuple):
     levels: Floats  # (windows, columns)
 
     @classmethod
-    def of(cls, rows: Floats, share: float, length: int) -> "TrackedQuantile":
-        spare = len(rows) - length
+    def of(cls, rows: Floats, counted: Booleans, share: float, length: int) -> "TrackedQuantile":
+        """The windows pass over the rows that are not `counted`, unless none is."""
+        numbers = np.flatnonzero(counted) if counted.any() else np.arange(len(rows))
+        spare = len(numbers) - length
         if spare <= 0:
-            return cls(np.zeros(1), _quantile(rows, share)[None])
+            return cls(np.zeros(1), _quantile(rows[numbers], share)[None])
         steps = min(-(-spare * _WINDOWS_A_LENGTH // length), spare)
         starts = np.arange(steps + 1) * spare // steps
-        levels = np.array([_quantile(rows[start : start + length], share) for start in starts])
-        return cls(starts.astype(np.float64) + (length - 1) / 2, levels)
+        levels = [_quantile(rows[numbers[start : start + length]], share) for start in starts]
+        centres = (numbers[starts + (length - 1) // 2] + numbers[starts + length // 2]) / 2
+        return cls(centres, np.array(levels))
 
     def at(self, part: slice) -> Floats:
         """For these rows. It has a single row, which broadcasts, if one window holds them all."""

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from kaldi_nsgt.dsp import mel
-from kaldi_nsgt.dsp.arrays import Doubles, Floats
+from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats
 from kaldi_nsgt.dsp.cepstrum import floored_log
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.dsp.surroundings import floors_and_means
@@ -28,27 +28,31 @@ BAND_EDGES = mel.mel_edges(BANDS, 20, WIDE_RATE / 2)
 BIN_HERTZ = np.arange(WIDE_BINS) * WIDE_RATE / 2 / WIDE_BINS
 # The mean of the bands below 4 kHz, which both rates have.
 _LEVEL = Projection.of((np.arange(BANDS)[None] < NARROW_BANDS) / NARROW_BANDS)
+_IS_SILENT = BANDS + NARROW_BANDS + 3  # the last column of `frame_values`
 _SURROUNDING_FRAMES = 300  # around the frame; on a stream, before it
 _LEAST_POWER = 1e-3  # far below the dither
 _WIDEST_LOG_RATIO = 16.0  # about 70 dB; digital silence would give inputs that training never saw
 
 
-def frame_values(fourier: Floats, harmonic: Floats | None, pitch: Floats | None) -> Floats:
-    """What the net is told of each frame alone: the power in its bands, then the pitch inputs.
+def frame_values(
+    fourier: Floats, silent: Booleans, harmonic: Floats | None = None, pitch: Floats | None = None
+) -> Floats:
+    """What the net is told of each frame alone: its bands' power, the pitch inputs, and `silent`.
 
     `fourier` is (frames, bins) of power from the FFT, and `harmonic` the same from the filters on
     the harmonics, if there is a `pitch`. Bands above Nyquist are 0.
     """
-    rows = np.zeros((len(fourier), BANDS + NARROW_BANDS + 3), np.float32)
+    rows = np.zeros((len(fourier), _IS_SILENT + 1), np.float32)
+    rows[:, _IS_SILENT] = silent
     bands = _bands(fourier.shape[1])(fourier) + np.float32(_LEAST_POWER)
     rows[:, : bands.shape[1]] = bands
     if harmonic is not None and pitch is not None:
         # Filters on the harmonics hold more than the FFT's average where the voice dominates.
         on_harmonics = _bands(fourier.shape[1])(harmonic)[:, :NARROW_BANDS]
         ratio = (on_harmonics + np.float32(_LEAST_POWER)) / bands[:, :NARROW_BANDS]
-        rows[:, BANDS:-3] = np.log(ratio).clip(-3, 3)
-        rows[:, -3], rows[:, -2] = 2 * pitch[:, STRENGTH] - 1, np.log2(pitch[:, F0] / 150)
-        rows[:, -1] = 1
+        voicing, log_f0 = 2 * pitch[:, STRENGTH] - 1, np.log2(pitch[:, F0] / 150)
+        columns = np.log(ratio).clip(-3, 3), voicing, log_f0, np.ones(len(rows), np.float32)
+        rows[:, BANDS:_IS_SILENT] = np.column_stack(columns)
     return rows
 
 
@@ -61,21 +65,24 @@ def net_inputs(frames: Blocks, online: bool) -> Blocks:
 def inputs_of(rows: Floats, own: slice, online: bool) -> Floats:
     """Each band's log power over its mean and over its floor, and that mean over the level.
 
-    The recording's gain cancels in all three.
+    The recording's gain cancels in all three. Digital silence has no part in the mean or the floor.
     """
     count = BANDS if rows[0, BANDS - 1] else NARROW_BANDS
-    logs = floored_log(rows[:, :BANDS])
-    floors, means = floors_and_means(logs, own.start, own.stop, *_reach(online))
+    logs, silent = floored_log(rows[:, :BANDS]), rows[:, _IS_SILENT] > 0
+    floors, means = floors_and_means(logs, silent, own.start, own.stop, *_reach(online))
     level = _LEVEL(means)
+    logs = logs[own]
+    if silent.any():  # these frames pass for background, or the noise beside them would stand out
+        logs = np.where(silent[own, None], np.maximum((floors + means) / 2, logs), logs)
     inputs = np.zeros((len(means), INPUTS), np.float32)
     for start, ratio in zip(
-        itertools.count(0, BANDS), (logs[own] - means, logs[own] - floors, means - level)
+        itertools.count(0, BANDS), (logs - means, logs - floors, means - level)
     ):
         inputs[:, start : start + count] = ratio[:, :count].clip(
             -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO
         )
     inputs[:, SPECTRAL_INPUTS] *= np.float32(0.4)  # to a deviation of about 1
-    inputs[:, PITCH_INPUTS] = rows[own, BANDS:]
+    inputs[:, PITCH_INPUTS] = rows[own, BANDS:_IS_SILENT]
     inputs[:, IS_WIDEBAND], inputs[:, IS_ONLINE] = count == BANDS, online
     return inputs
 

@@ -13,18 +13,15 @@ from kaldi_nsgt.dsp.resample import Resampler, resampling_delay
 from kaldi_nsgt.errors import InputError, OptionError, python_spelling
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.banks import AdaptiveFilterOptions, harmonic_filters
-from kaldi_nsgt.features.shared.frontend import FrontEndOptions, usable_samples
+from kaldi_nsgt.features.shared.frontend import FrontEndOptions, whole_utterance
 from kaldi_nsgt.features.shared.pitch import PitchOptions, track_pitch
-from kaldi_nsgt.options import Group, Option
+from kaldi_nsgt.options import Group
 from kaldi_nsgt.pipeline.blocks import F0
-from kaldi_nsgt.pipeline.samples import check_resampling, check_samples, int16_scale
-from kaldi_nsgt.pipeline.source import Utterance
-
-_SAMPLE_RATE = Option("sample_rate", 0.0, "", within=(2000, 768000))
+from kaldi_nsgt.pipeline.samples import check_resampling, check_samples, checked_rate, int16_scale
 
 
 def _checked(group: type[Group], sample_rate: float, /, **options: Any) -> tuple[float, Group]:
-    rate = float(_SAMPLE_RATE.checked(sample_rate))
+    rate = checked_rate(sample_rate)
     return rate, group.of({"sample_frequency": rate, **options})
 
 
@@ -160,7 +157,7 @@ def part_tones(
     with python_spelling():
         rate, settings = _settings(PartToneOptions, sample_rate, options)
         frames = settings.frames
-        utterance = Utterance(usable_samples(int16_scale(samples), rate, frames), frames, f0)
+        utterance = whole_utterance(int16_scale(samples), rate, settings, f0)
         pitch = list(track_pitch(utterance, settings.pitch))
     lowest = np.array([block.values[:, F0].min() for block in pitch])
     harmonics = harmonic_counts(lowest, frames.sample_frequency).max()

@@ -35,7 +35,7 @@ class FbankOptions(FrontEndOptions):
     window: WindowOptions
     mel: MelOptions
     compression: CompressionOptions
-    mask: MaskOptions
+    enhancement: MaskOptions
     preset: PresetOptions
     use_energy: bool = option(False, "Add the frame's log energy as the first column")
     energy_floor: float = option(0.0, "Lower limit of the energy", (0, 1e30))
@@ -45,7 +45,7 @@ class FbankOptions(FrontEndOptions):
     use_power: bool = option(True, "Sum power in the bands; if false, magnitudes")
 
     def check(self) -> None:
-        self.mask.check_analysis(self)
+        self.enhancement.check_analysis(self)
         mel_filters(self.mel, self.window.fft_size, self.mel.vtln_warp)
         if not self.use_log_fbank:
             steps = sorted(COMPRESSION_STEPS)
@@ -59,7 +59,7 @@ class FbankOptions(FrontEndOptions):
 
 def analyse(source: Source, options: FbankOptions) -> Blocks:
     """(frames, bins): |FFT|², or |FFT|."""
-    spectra = power_spectra(frames_of(source), options.window, options.mask.model)
+    spectra = power_spectra(frames_of(source), options.window, options.enhancement.spectrum_mask)
     return spectra if options.use_power else magnitude_spectra(spectra)
 
 
@@ -82,7 +82,7 @@ def dimension(options: FbankOptions) -> int:
 
 
 def context(options: FbankOptions, warp: float) -> Context:
-    return mask_context(options.mask.model).then(options.compression.context)
+    return mask_context(options.enhancement.spectrum_mask).then(options.compression.context)
 
 
 def htk_kind(options: FbankOptions) -> HtkKind:
@@ -91,7 +91,7 @@ def htk_kind(options: FbankOptions) -> HtkKind:
 
 
 def is_log_power(options: FbankOptions) -> bool:
-    is_plain = options.compression.is_plain_log and not (options.use_energy or options.mask.model)
+    is_plain = options.compression.is_plain_log and not (options.use_energy)
     return is_plain and options.use_log_fbank and options.use_power
 
 

@@ -27,17 +27,17 @@ class MfccOptions(FrontEndOptions):
     mel: MelOptions
     compression: CompressionOptions
     cepstra: CepstrumOptions
-    mask: MaskOptions
+    enhancement: MaskOptions
     preset: PresetOptions
 
     def check(self) -> None:
-        self.mask.check_analysis(self)
+        self.enhancement.check_analysis(self)
         mel_filters(self.mel, self.window.fft_size, self.mel.vtln_warp)
 
 
 def analyse(source: Source, options: MfccOptions) -> Blocks:
     """(frames, bins): |FFT|², or |FFT|."""
-    spectra = power_spectra(frames_of(source), options.window, options.mask.model)
+    spectra = power_spectra(frames_of(source), options.window, options.enhancement.spectrum_mask)
     return magnitude_spectra(spectra) if options.integration.of_magnitudes else spectra
 
 
@@ -53,11 +53,11 @@ def dimension(options: MfccOptions) -> int:
 
 
 def context(options: MfccOptions, warp: float) -> Context:
-    return mask_context(options.mask.model).then(options.compression.context)
+    return mask_context(options.enhancement.spectrum_mask).then(options.compression.context)
 
 
 def is_log_power(options: MfccOptions) -> bool:
-    other = options.cepstra.num_ceps or options.integration.of_magnitudes or options.mask.model
+    other = options.cepstra.num_ceps or options.integration.of_magnitudes
     return options.compression.is_plain_log and not other
 
 

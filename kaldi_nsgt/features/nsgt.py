@@ -65,13 +65,13 @@ class NsgtOptions(FrontEndOptions):
     compression: CompressionOptions
     cepstra: CepstrumOptions
     cues: PitchCueOptions
-    mask: MaskOptions
+    enhancement: MaskOptions
     preset: PresetOptions
 
     REDECLARED: ClassVar = {"remove_dc_offset": UTTERANCE_DC_HELP}
 
     def check(self) -> None:
-        self.mask.check_analysis(self)
+        self.enhancement.check_analysis(self)
         of_magnitudes = self.integration.of_magnitudes
         self.cues.check_bands(self.mel, None if of_magnitudes else self.window)
         if of_magnitudes:
@@ -97,7 +97,9 @@ def analyse(source: Source, options: NsgtOptions) -> Blocks:
         return magnitudes(tones)  # section 4.1, as published
     spectra = power_on_bins(tones, options.filters, options.window)
     # The mask and the blend with the FFT are ours, and off by default.
-    return power_spectra(spectra, options.window, options.mask.model, options.cues.own_share)
+    return power_spectra(
+        spectra, options.window, options.enhancement.spectrum_mask, options.cues.own_share
+    )
 
 
 def finish(amplitudes: Blocks, warp: float, options: NsgtOptions) -> Blocks:
@@ -115,7 +117,9 @@ def dimension(options: NsgtOptions) -> int:
 
 def context(options: NsgtOptions, warp: float) -> Context:
     spectra = options.pitch.context.then(options.filters.context)
-    return spectra.then(mask_context(options.mask.model)).then(options.compression.context)
+    return spectra.then(mask_context(options.enhancement.spectrum_mask)).then(
+        options.compression.context
+    )
 
 
 def picture(options: NsgtOptions) -> list[Panel]:

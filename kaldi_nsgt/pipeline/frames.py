@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from kaldi_nsgt.dsp import framing
-from kaldi_nsgt.dsp.arrays import Floats, Signal
+from kaldi_nsgt.dsp import framing, silence
+from kaldi_nsgt.dsp.arrays import Booleans, Floats, Signal
 from kaldi_nsgt.dsp.spectrum import frame_spectra
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.options import Options, option
@@ -77,6 +77,13 @@ class FrameOptions(Options):
     def frame_rate(self) -> float:
         """Frames a second."""
         return self.sample_frequency / self.shift_samples
+
+    def silent_frames(
+        self, undithered: Signal, grid: framing.FrameGrid, or_dither: bool = False
+    ) -> Booleans:
+        """Those that hold a run of digital silence, which says nothing of the noise or level."""
+        run = round(silence.SHORTEST_SECONDS * self.sample_frequency)
+        return silence.silent_frames(undithered, grid, run, or_dither)
 
     def grid(self, samples: int) -> framing.FrameGrid:
         """The frames of an utterance with that many samples."""

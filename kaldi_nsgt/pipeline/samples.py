@@ -9,12 +9,19 @@ from numpy.typing import ArrayLike, NDArray
 from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.dsp.framing import HELD_SAMPLES, signal_peak
 from kaldi_nsgt.errors import InputError
+from kaldi_nsgt.options import Option
 from kaldi_nsgt.pipeline.frames import FrameOptions
 
-_FULL_SCALE = 32768
+FULL_SCALE = 32768
+HIGHEST_RATE = 768000
+_SAMPLE_RATE = Option("sample_rate", 0.0, "", within=(2000, HIGHEST_RATE))
 _SUSPICIOUS_PEAK = 8  # mixing and filtering overshoot ±1, but not this far
 # 2^20 times full scale. Squares of larger samples could overflow single precision.
 _LARGEST_SAMPLE = 2.0**35
+
+
+def checked_rate(sample_rate: float) -> float:
+    return float(_SAMPLE_RATE.checked(sample_rate))
 
 
 def int16_scale(samples: ArrayLike) -> Signal:
@@ -33,8 +40,8 @@ def int16_scale(samples: ArrayLike) -> Signal:
 
 def wrong_float_scale(scaled: Signal) -> str | None:
     """What is amiss with samples that were floats, if anything."""
-    if _SUSPICIOUS_PEAK * _FULL_SCALE < (peak := signal_peak(scaled)) < math.inf:
-        return f"float samples should lie within ±1, but these reach {peak / _FULL_SCALE:.6g}"
+    if _SUSPICIOUS_PEAK * FULL_SCALE < (peak := signal_peak(scaled)) < math.inf:
+        return f"float samples should lie within ±1, but these reach {peak / FULL_SCALE:.6g}"
     return None
 
 
@@ -43,7 +50,7 @@ def check_samples(scaled: Signal) -> None:
     if not math.isfinite(peak):
         raise InputError("the audio has NaN or infinite samples")
     if peak > _LARGEST_SAMPLE:
-        raise InputError(f"the audio reaches {peak / _FULL_SCALE:.3g} times full scale")
+        raise InputError(f"the audio reaches {peak / FULL_SCALE:.3g} times full scale")
 
 
 def check_resampling(rate: float, options: FrameOptions) -> None:
@@ -79,7 +86,7 @@ def _scaled(array: NDArray[np.generic]) -> Floats:
         half_range = 1 if array.dtype.kind == "f" else 2 ** (8 * array.itemsize - 1)
         if array.dtype.kind == "u":
             scaled -= half_range
-        scaled *= _FULL_SCALE / half_range
+        scaled *= FULL_SCALE / half_range
     return scaled
 
 

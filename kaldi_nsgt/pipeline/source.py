@@ -36,6 +36,8 @@ class Source(abc.ABC):
     """Dithered samples on the int16 scale, at --sample-frequency, and the frames over them."""
 
     samples: Signal
+    undithered: Signal
+    origin = 0  # the index of the audio's first sample
     grid: FrameGrid  # all frames; of a stream, those so far
     given_f0: ArrayLike | None = None
     # The tracker's results so far, by their settings, where several types share the source.
@@ -61,9 +63,11 @@ class Utterance(Source):
         self.is_long = size > HELD_SAMPLES
         if self.is_long:
             dither = Dither.of(samples, options.dither) if options.dither else None
-            self.samples = _LongRecording(samples, dither)
+            self.samples = self.undithered = _LongRecording(samples, dither)
+            if dither:
+                self.undithered = samples
         else:
-            self.samples = held = samples[0:size]
+            self.samples = self.undithered = held = samples[0:size]
             if options.dither:
                 self.samples = Dither.of(held, options.dither).added_to(held)
 
@@ -118,13 +122,14 @@ class Stream(Source):
     def __init__(self, options: FrameOptions, context: Context) -> None:
         self._options, self._context = options, context
         length, shift = options.length_samples, options.shift_samples
-        self._lead_in = math.ceil((context.behind + length) / _ALIGNMENT) * _ALIGNMENT
-        history = self._lead_in + length + context.ahead + (context.lag + 1) * shift
-        self.samples = self._plain = _RecentSamples(self._lead_in, history + _SLACK_SAMPLES)
-        self._centred = _RecentSamples(self._lead_in, history + _SLACK_SAMPLES)
+        self.origin = math.ceil((context.behind + length) / _ALIGNMENT) * _ALIGNMENT
+        history = self.origin + length + context.ahead + (context.lag + 1) * shift
+        self.samples = self._plain = _RecentSamples(self.origin, history + _SLACK_SAMPLES)
+        self._centred = _RecentSamples(self.origin, history + _SLACK_SAMPLES)
+        self.undithered = self._undithered = _RecentSamples(self.origin, history + _SLACK_SAMPLES)
         self._dither = RunningDither(options.dither)
         self._offset = RunningMean(1, _DC_SECONDS * options.sample_frequency)
-        self.grid = options.grid(0)._replace(start=options.grid(0).start + self._lead_in, size=0)
+        self.grid = options.grid(0)._replace(start=options.grid(0).start + self.origin, size=0)
         self._given, self._is_closed = 0, False
 
     @property
@@ -137,6 +142,7 @@ class Stream(Source):
         return self.grid.size > max(self._given, 0 if self._is_closed else self._context.lag)
 
     def append(self, samples: Floats) -> None:
+        self._undithered.append(samples)
         if self._options.dither:
             samples = self._dither.added_to(samples)
         self._plain.append(samples)
@@ -152,14 +158,14 @@ class Stream(Source):
     @property
     def received(self) -> int:
         """Samples."""
-        return len(self._plain) - self._lead_in
+        return len(self._plain) - self.origin
 
     def parts(self, most: int) -> Iterator[tuple[FrameGrid, bool]]:
         """Each has all frames that are new. Ask for one only while `has_output`."""
         awaited = self.grid.start + self.grid.length + self._context.ahead
-        for recent in (self._plain, self._centred):
-            first = recent[self._lead_in : min(awaited, len(recent))]
-            recent[0 : self._lead_in][:] = excerpt(first, -self._lead_in, 0)
+        for recent in (self._plain, self._centred, self._undithered):
+            first = recent[self.origin : min(awaited, len(recent))]
+            recent[0 : self.origin][:] = excerpt(first, -self.origin, 0)
         while self._given < self.grid.size:
             part, self._given = slice(self._given, self.grid.size), self.grid.size
             yield self.grid.part(part), self._is_closed

@@ -46,7 +46,7 @@ def test_a_dense_layer(frames, inputs, outputs):
 
 def test_floors_and_means():
     rows = np.random.default_rng(0).standard_normal((60, 48), np.float32)
-    floors, means = floors_and_means(rows, 25, 35, 19, 8)
+    floors, means = floors_and_means(rows, np.zeros(60, bool), 25, 35, 19, 8)
     for t in range(25, 35):
         stretches = rows[t - 19 : t + 9].reshape(-1, 4, 48).mean(axis=1)
         np.testing.assert_allclose(floors[t - 25], stretches.min(axis=0), atol=1e-6)

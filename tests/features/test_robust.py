@@ -62,7 +62,9 @@ def test_the_quantile_follows_a_ramp_and_holds_its_ends():
     ramp = np.arange(1000, dtype=np.float32)[:, None] * np.float32([1, 2])
     expected = (np.clip(np.arange(1000), 50, 949) - 30)[:, None] * [1, 2]
     np.testing.assert_allclose(
-        TrackedQuantile.of(ramp, 0.2, 101).at(slice(0, len(ramp))), expected, rtol=1e-6
+        TrackedQuantile.of(ramp, np.ones(len(ramp), bool), 0.2, 101).at(slice(0, len(ramp))),
+        expected,
+        rtol=1e-6,
     )
 
 

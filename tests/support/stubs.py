@@ -5,6 +5,7 @@ import subprocess
 import textwrap
 
 import kaldi_nsgt
+from kaldi_nsgt.enhancement.options import EnhancerOptions
 from kaldi_nsgt.features.api import PartToneOptions
 from kaldi_nsgt.features.registry import NAMES, front_end
 from tests.support.corpora import ROOT
@@ -56,10 +57,28 @@ def package_stub():
     for kind, name in streaming.items():
         arguments = f"self, feature_type: {kind}, sample_rate: float, **options: Unpack[{name}]"
         text += f"    @overload\n    def __init__({arguments}) -> None: ...\n"
+    return text + stream_methods(extractor) + enhancer_stub()
+
+
+def stream_methods(stream):
+    text = ""
     for method, more in (("accept_waveform", ", samples: ArrayLike"), ("input_finished", "")):
         signature = f"    def {method}(self{more}) -> {FEATURES}"
-        text += documented(signature, getattr(extractor, method), " " * 8)
+        text += documented(signature, getattr(stream, method), " " * 8)
     return text
+
+
+def enhancer_stub():
+    arguments = "sample_rate: float, **options: Unpack[_Enhancer]"
+    return (
+        keywords_class("_Enhancer", EnhancerOptions.declared())
+        + documented(
+            f"def enhance(samples: ArrayLike, {arguments}) -> {FEATURES}", kaldi_nsgt.enhance
+        )
+        + documented("class OnlineEnhancer", kaldi_nsgt.OnlineEnhancer)
+        + f"    delay: float\n    def __init__(self, {arguments}) -> None: ...\n"
+        + stream_methods(kaldi_nsgt.OnlineEnhancer)
+    )
 
 
 def lhotse_stub():

@@ -46,7 +46,11 @@ def test_inference_equals_pytorch(online, synthetic_speech):
     tones = harmonic_filters(track_pitch(source, options.pitch), options.filters)
     (block,) = power_on_bins(tones, options.filters, options.window)
     fourier = options.window.power_spectra(source.samples, source.grid)
-    bands = [block.holding(frame_values(fourier, block.values, block.pitch))]
+    bands = [
+        block.holding(
+            frame_values(fourier, np.zeros(len(fourier), bool), block.values, block.pitch)
+        )
+    ]
     inputs, model = joined(net_inputs(bands, online)), options.mask.model
     gains = joined(net_outputs(split(inputs, 7), model, online)).values
     expected = MaskNet.of(model)(torch.from_numpy(inputs.values)[None])[0].detach()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.arrays import Booleans, Floats
 from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR, box_cox, log_above
 from kaldi_nsgt.dsp.mel import mel_scale
 from kaldi_nsgt.dsp.noise_floor import RunningQuantile, TrackedQuantile
@@ -15,7 +15,7 @@ from kaldi_nsgt.dsp.running import RunningMean
 from kaldi_nsgt.dsp.trajectory import TrajectoryBank, TrajectoryFilter, filtered
 from kaldi_nsgt.features.shared.bands import MelOptions
 from kaldi_nsgt.options import Options, option
-from kaldi_nsgt.pipeline.blocks import Blocks, Delay, filter_trajectories, joined, split
+from kaldi_nsgt.pipeline.blocks import Block, Blocks, Delay, filter_trajectories, joined, split
 from kaldi_nsgt.pipeline.context import Context
 
 # docs/robust.md says on which data these were chosen.
@@ -72,8 +72,7 @@ def compress(power: Blocks, options: CompressionOptions, floor: float = POWER_FL
     if options.power_law and not online:
         # In one array, as after the suppression: many small ones would fragment the heap.
         power = list(power if options.noise_suppression else split(joined(power), _BLOCK_FRAMES))
-        total = sum(block.values.sum(dtype=np.float64) for block in power)
-        level = max(float(total) / sum(block.values.size for block in power), floor)
+        level = max(_mean_power(power, options), floor)
     # Smoothing the power fills the dips of noise, and smoothing afterwards takes out its bursts.
     power = _smoothed(power, options)
     if options.power_law:
@@ -88,6 +87,24 @@ def compress_magnitudes(magnitudes: Blocks, options: CompressionOptions) -> Bloc
         yield block.holding(np.float32(0.5) * block.values)
 
 
+def _is_sound(block: Block[Floats], options: CompressionOptions) -> Booleans:
+    """False in frames with digital silence."""
+    frames, samples, grid = options.mel.frames, block.source.undithered, block.grid
+    parts = (frames.silent_frames(samples, grid.part(one)) for one in grid.blocks(_BLOCK_FRAMES))
+    return ~np.concatenate(list(parts))
+
+
+def _mean_power(blocks: list[Block[Floats]], options: CompressionOptions) -> float:
+    """Over the frames of sound, or over all if there are none."""
+    counted = [_is_sound(block, options) for block in blocks]
+    if not any(one.any() for one in counted):
+        counted = [~one for one in counted]
+    total = sum(
+        block.values[own].sum(dtype=np.float64) for block, own in zip(blocks, counted, strict=True)
+    )
+    return float(total) / (int(sum(map(np.sum, counted))) * blocks[0].values.shape[1])
+
+
 def _logarithm(power: Blocks, floor: float) -> Blocks:
     for block in power:
         yield block.holding(log_above(block.values, floor))
@@ -100,7 +117,10 @@ def _power_law(
     running = _RunningLevel(options, floor)
     for block in power:
         bands = log_above(block.values, floor)
-        bands -= running.log_after(block.values) if level is None else np.float32(math.log(level))
+        if level is None:
+            bands -= running.log_after(block.values, _is_sound(block, options))
+        else:
+            bands -= np.float32(math.log(level))
         yield block.holding(box_cox(bands, options.power_law))
 
 
@@ -110,13 +130,18 @@ class _RunningLevel:
     def __init__(self, options: CompressionOptions, floor: float) -> None:
         self._frame_rate, self._floor = options.mel.frames.frame_rate, floor
         self._mean = RunningMean(1, _LEVEL_SECONDS * self._frame_rate)
+        self._latest: Floats = np.full((1, 1), math.log(_USUAL_LEVEL), np.float32)
 
-    def log_after(self, power: Floats) -> Floats:
-        """(frames, 1)."""
+    def log_after(self, power: Floats, is_sound: Booleans) -> Floats:
+        """(frames, 1). The level stands still in digital silence."""
+        power = power[is_sound]
         seconds = (self._mean.count + np.arange(len(power))[:, None]) / self._frame_rate
         own = np.log(np.maximum(self._mean.after(power.mean(axis=1, keepdims=True)), self._floor))
         trust = seconds / (seconds + _USUAL_LEVEL_SECONDS)
-        return (trust * own + (1 - trust) * math.log(_USUAL_LEVEL)).astype(np.float32)
+        new = trust * own + (1 - trust) * math.log(_USUAL_LEVEL)
+        levels = np.concatenate((self._latest, new), dtype=np.float32)
+        self._latest = levels[-1:]
+        return levels[is_sound.cumsum()]
 
 
 def _denoised(power: Blocks, options: CompressionOptions) -> Blocks:
@@ -124,7 +149,9 @@ def _denoised(power: Blocks, options: CompressionOptions) -> Blocks:
     whole = joined(power)
     steady = filtered(whole.values, [options.gaussian(_GAIN_MILLISECONDS)])
     np.maximum(steady, np.float32(POWER_FLOOR), out=steady)
-    noise = TrackedQuantile.of(steady, _NOISE_QUANTILE, _noise_frames(options))
+    noise = TrackedQuantile.of(
+        steady, _is_sound(whole, options), _NOISE_QUANTILE, _noise_frames(options)
+    )
     for part in whole.grid.blocks(_BLOCK_FRAMES):
         whole.values[part] *= _gains(steady[part], noise.at(part), options)
     return split(whole, _BLOCK_FRAMES)
@@ -143,7 +170,10 @@ def _denoised_online(power: Blocks, options: CompressionOptions) -> Blocks:
         steady = np.maximum(smoother.push(block.values, block.is_last), np.float32(POWER_FLOOR))
         waiting = np.concatenate((waiting, block.values))
         due, waiting = waiting[: len(steady)], waiting[len(steady) :]
-        yield from delay.blocks(block, due * _gains(steady, noise.after(steady), options))
+        for ready in delay.blocks(block, due):
+            is_sound, floors = _is_sound(ready, options), steady.copy()  # silence is its own floor
+            floors[is_sound] = noise.after(steady[is_sound])
+            yield ready.holding(due * _gains(steady, floors, options))
 
 
 def _noise_frames(options: CompressionOptions) -> int:

@@ -13,8 +13,10 @@ from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.dsp.framing import peak_of, pieces
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.dsp.running import RunningMean
+from kaldi_nsgt.enhancement.audio import EnhancerRun, enhanced_pieces
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.features.shared.bands import BandOptions
+from kaldi_nsgt.features.shared.masking import EnhanceOptions
 from kaldi_nsgt.features.shared.pitch import PitchOptions
 from kaldi_nsgt.features.shared.traits import (
     HtkKind,
@@ -24,9 +26,10 @@ from kaldi_nsgt.options import Options
 from kaldi_nsgt.pipeline.blocks import Block, Blocks, joined
 from kaldi_nsgt.pipeline.context import Context
 from kaldi_nsgt.pipeline.frames import FrameOptions
-from kaldi_nsgt.pipeline.runs import OnlineRun, StreamRun
+from kaldi_nsgt.pipeline.runs import ChainedRun, OnlineRun, StreamRun
 from kaldi_nsgt.pipeline.samples import check_resampling, check_samples
 from kaldi_nsgt.pipeline.source import Source, Utterance
+from kaldi_nsgt.pipeline.spool import collected
 
 _MEAN_SECONDS = 6.0  # the memory of --subtract-mean on a stream, as in Kaldi's online CMVN
 
@@ -36,6 +39,7 @@ class FrontEndOptions(Options):
     """A front end's options add the groups of its steps, and its own."""
 
     frames: FrameOptions
+    enhancement: EnhanceOptions
 
 
 OwnOptions = TypeVar("OwnOptions", bound=FrontEndOptions)
@@ -76,6 +80,12 @@ class FrontEnd(Generic[OwnOptions]):
         return self.finish(self.analyse(source, options), warp, options)
 
     def start_stream(self, options: OwnOptions, warp: float) -> StreamRun:
+        run = self.feature_run(options, warp)
+        if enhancer := options.enhancement.enhancer:
+            return ChainedRun(EnhancerRun(options.frames.sample_frequency, enhancer), run)
+        return run
+
+    def feature_run(self, options: OwnOptions, warp: float) -> StreamRun:
         return FeatureRun(self, options, warp)
 
     def __call__(
@@ -90,21 +100,32 @@ class FrontEnd(Generic[OwnOptions]):
 
         `warp` overrides --vtln-warp.
         """
-        samples = usable_samples(samples, rate, options.frames)
         warp = self.warp_of(options) if warp is None else warp
         if options.frames.online:
+            samples = _usable_samples(samples, rate, options.frames)
             if f0 is not None and self.uses_pitch:
                 raise InputError("--online=true tracks F0 as a stream would, so it takes no track")
             shape = options.frames.grid(len(samples)).size, self.dimension(options)
             return _as_a_stream(self.start_stream(options, warp), samples, shape)
-        blocks = self.blocks(Utterance(samples, options.frames, f0), options, warp)
+        blocks = self.blocks(whole_utterance(samples, rate, options, f0), options, warp)
         features = _finite(np.ascontiguousarray(joined(blocks).values, np.float32))
         if options.frames.subtract_mean:
             np.subtract(features, features.mean(axis=0, dtype=np.float64), out=features)
         return features
 
 
-def usable_samples(samples: Signal, rate: float, options: FrameOptions) -> Signal:
+def whole_utterance(
+    samples: Signal, rate: float, options: FrontEndOptions, f0: ArrayLike | None
+) -> Utterance:
+    """The source of a front end's steps. With --enhance, its samples come from another source."""
+    frames = options.frames
+    samples = _usable_samples(samples, rate, frames)
+    if enhancer := options.enhancement.enhancer:
+        samples = collected(enhanced_pieces(samples, frames.sample_frequency, enhancer))
+    return Utterance(samples, frames, f0)
+
+
+def _usable_samples(samples: Signal, rate: float, options: FrameOptions) -> Signal:
     """Of a whole utterance: finite, at --sample-frequency, and enough for a frame."""
     if len(samples) == 0:
         raise InputError("the audio has no samples")

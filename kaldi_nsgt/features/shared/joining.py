@@ -12,6 +12,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.features.shared.frontend import FeatureRun, FrontEnd, FrontEndOptions
+from kaldi_nsgt.features.shared.masking import MaskOptions
 from kaldi_nsgt.options import Option, Options, Value, idle_options, with_nested
 from kaldi_nsgt.pipeline.blocks import Block, Blocks, joined
 from kaldi_nsgt.pipeline.frames import FrameOptions
@@ -41,8 +42,15 @@ class JoinedOptions(FrontEndOptions):
         for part in cls.PARTS:
             own = part.options.picked_from(values).frames.values()
             frames |= {name: value for name, value in own.items() if value != plain[name]}
-        parts = [part.options.picked_from({**values, **frames}) for part in cls.PARTS]
-        options = cls(parts[0].frames)
+        # Without --enhance, a mask is for those parts whose spectra can take it, if there are any.
+        masked = [part for part in cls.PARTS if part.options.field_of(MaskOptions)] or cls.PARTS
+        parts = [
+            part.options.picked_from(
+                {**values, **frames, **({} if part in masked else {"mask": ""})}
+            )
+            for part in cls.PARTS
+        ]
+        options = cls(parts[0].frames, parts[cls.PARTS.index(masked[0])].enhancement)
         object.__setattr__(options, "of_parts", parts)
         return options
 
@@ -79,7 +87,8 @@ class JoinedOptions(FrontEndOptions):
         for options in self.of_parts:
             for name, value in options.values().items():
                 values.setdefault(name, set()).add(value)
-        return {name: own.pop() for name, own in values.items() if len(own) == 1}
+        agreed = {name: own.pop() for name, own in values.items() if len(own) == 1}
+        return agreed | {"mask": self.enhancement.mask}
 
     @property
     def pairs(self) -> list[tuple[FrontEnd[Any], FrontEndOptions]]:
@@ -90,7 +99,7 @@ class _Joined(FrontEnd[JoinedOptions]):
     def warp_of(self, options: JoinedOptions) -> float:
         return float(options.values().get("vtln_warp", 1))
 
-    def start_stream(self, options: JoinedOptions, warp: float) -> StreamRun:
+    def feature_run(self, options: JoinedOptions, warp: float) -> StreamRun:
         return _JoinedRun(options, warp)
 
 

@@ -1,4 +1,8 @@
-"""--mask within a front end: the net's gains are applied to its power spectrum."""
+"""The two ways in which the mask reaches a front end.
+
+With --enhance=true, any type gets enhanced audio. Without it, --mask applies the net's gains to the
+power spectrum of the types that have --preset=enhanced.
+"""
 
 import functools
 from collections.abc import Mapping
@@ -7,10 +11,12 @@ from typing import Any
 
 from kaldi_nsgt.enhancement.inputs import NARROW_RATE, WIDE_RATE
 from kaldi_nsgt.enhancement.model import MaskModel, read_mask
+from kaldi_nsgt.enhancement.options import AttenuationOptions, EnhancerOptions
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.options import Options, option, value_text
-from kaldi_nsgt.pipeline.frames import WindowOptions
+from kaldi_nsgt.pipeline.frames import FrameOptions
 
+_UPSAMPLE = "for a lower rate, give --sample-frequency=8000 --allow-upsample=true"
 # The analysis that every net is trained on.
 SERVED: dict[str, tuple[Any, ...]] = {
     "frame_shift": (10.0,),
@@ -25,36 +31,61 @@ SERVED: dict[str, tuple[Any, ...]] = {
 }
 
 
-@dataclass(frozen=True)
-class MaskOptions(Options):
-    window: WindowOptions
+@dataclass(frozen=True, kw_only=True)
+class EnhanceOptions(AttenuationOptions):
+    """What every front end has."""
+
+    frames: FrameOptions
+    enhance: bool = option(False, "Compute the features of the audio that kaldi-nsgt enhance gives")
     mask: str = option(
         "",
         "Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for "
-        "the one that ships. It brings the defaults of --preset=enhanced",
+        "the one that ships. Without --enhance, it brings the defaults of --preset=enhanced",
     )
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        return {} if values["enhance"] else {"max_attenuation": "without --enhance=true"}
+
+    def check(self) -> None:
+        if self.mask and not self.enhance:
+            raise OptionError("--mask needs --enhance=true, except on nsgt, mfcc and fbank")
+        if self.enhancer and self.frames.sample_frequency < NARROW_RATE:
+            raise OptionError(
+                f"--enhance=true needs 8 kHz or more, not --sample-frequency="
+                f"{self.frames.sample_frequency:g}; {_UPSAMPLE}"
+            )
+
+    @functools.cached_property
+    def enhancer(self) -> EnhancerOptions | None:
+        if not self.enhance:
+            return None
+        return EnhancerOptions(self.max_attenuation, self.mask, self.frames.online)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskOptions(EnhanceOptions):
+    """In place of those, for a type whose spectrum can take the gains."""
 
     @classmethod
     def enforced(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         """Audio at a rate that the net does not know is resampled to the next lower one."""
         rate = values.get("sample_frequency", WIDE_RATE)
-        if not values.get("mask") or not isinstance(rate, int | float) or rate <= NARROW_RATE:
+        if not masks_spectrum(values) or not isinstance(rate, int | float) or rate <= NARROW_RATE:
             return {}
         served = WIDE_RATE if rate >= WIDE_RATE else NARROW_RATE
         return {} if rate == served else {"sample_frequency": served, "allow_downsample": True}
 
     def check(self) -> None:
-        if not self.mask:
-            return
-        if (rate := self.window.frames.sample_frequency) not in (NARROW_RATE, WIDE_RATE):
+        if self.spectrum_mask is None:  # a bad file is refused here, before any output
+            super().check()
+        elif (rate := self.frames.sample_frequency) not in (NARROW_RATE, WIDE_RATE):
             raise OptionError(
-                f"the mask needs 8 or 16 kHz, not --sample-frequency={rate:g}; for a lower rate, "
-                "give --sample-frequency=8000 --allow-upsample=true"
+                f"the mask needs 8 or 16 kHz, not --sample-frequency={rate:g}; {_UPSAMPLE}"
             )
-        self.model  # noqa: B018 (a bad file is refused before any output)
 
     def check_analysis(self, front_end: Options) -> None:
-        if not self.mask:
+        if self.spectrum_mask is None:
             return
         values, declared = front_end.values(), front_end.declared()
         for name, served in SERVED.items():
@@ -62,9 +93,13 @@ class MaskOptions(Options):
                 raise OptionError(
                     f"the mask was trained with {declared[name].flag}="
                     f"{' or '.join(map(value_text, served))}, and cannot serve "
-                    f"{value_text(values[name])}; leave that option out, or use --preset=robust"
+                    f"{value_text(values[name])}; leave that option out, or use --enhance=true"
                 )
 
     @functools.cached_property
-    def model(self) -> MaskModel | None:
-        return read_mask(self.mask) if self.mask else None
+    def spectrum_mask(self) -> MaskModel | None:
+        return read_mask(self.mask) if masks_spectrum(vars(self)) else None
+
+
+def masks_spectrum(values: Mapping[str, Any]) -> bool:
+    return bool(values.get("mask")) and not values.get("enhance")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.shared.masking import masks_spectrum
 from kaldi_nsgt.options import Option, Options, Value, option, value_text
 
 # Stored models depend on these values: a better set needs a new name.
@@ -43,7 +44,11 @@ class PresetOptions(Options):
 
     @classmethod
     def implied(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> dict[str, Any]:
-        name = str(values.get("preset", "enhanced" if values.get("mask") else "none"))
+        name = str(values.get("preset", "enhanced" if masks_spectrum(values) else "none"))
+        if name == "enhanced" and values.get("enhance"):
+            raise OptionError(
+                "--preset=enhanced and --enhance=true would each apply the mask; leave one out"
+            )
         preset = _PRESETS.get(name, {})  # a wrong name is refused later
         own = {key: value for key, value in preset.items() if key in declared}
         if own and all(key in values and values[key] == declared[key].default for key in own):

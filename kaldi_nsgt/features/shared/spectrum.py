@@ -54,7 +54,10 @@ def _analysis(
     if own is not None and own_share is None and mask is None:
         return own, None
     fourier = window.power_spectra(block.source.samples, block.grid)
-    for_mask = frame_values(fourier, own, block.pitch) if mask else None
+    for_mask = None
+    if mask:
+        silent = window.frames.silent_frames(block.source.undithered, block.grid)
+        for_mask = frame_values(fourier, silent, own, block.pitch)
     if own is not None and own_share is None:
         return own, for_mask
     if own is not None:

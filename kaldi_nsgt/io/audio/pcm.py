@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.io.streams import PIECE, read_exactly
-
-FULL_SCALE = 32768
+from kaldi_nsgt.pipeline.samples import FULL_SCALE
 
 # PCM_LOW_24 has its 24 bits at the low end of four bytes.
 Encoding = Literal["PCM", "PCM_LOW_24", "FLOAT", "ALAW", "ULAW"]

@@ -90,8 +90,8 @@ def random_example(random: Generator, mixture: Mixture, pitch_inputs: bool) -> E
     channel = _channel(random)[:bins]
     noisy, clean = mixture.noisy * channel, mixture.clean * channel
     has_pitch, online = random.random(2) < (_PITCH_SHARE * pitch_inputs, _ONLINE_SHARE)
-    harmonic = mixture.harmonic * channel if has_pitch else noisy
-    rows = frame_values(noisy, harmonic, mixture.pitch if has_pitch else None)
+    harmonic = mixture.harmonic * channel if has_pitch else None
+    rows = frame_values(noisy, np.zeros(FRAMES, np.bool_), harmonic, mixture.pitch)
     inputs = inputs_of(rows, slice(0, FRAMES), bool(online))
     assert inputs.shape == (FRAMES, mask_model.INPUTS)
     spectra = np.zeros((2, FRAMES, WIDE_BINS), np.float32)
