@@ -13,6 +13,8 @@ Options:
   --feat-type <type>                   a type of kaldi-nsgt make-feats, or several joined by + (nsgt)
   --preset <name>                      enhanced or robust: for noise and rooms, on top of the config
   --mask <file>                        a model from kaldi-nsgt train-mask, in place of enhanced's
+  --enhance <true|false>               the type's own features, of enhanced audio (false)
+  --max-attenuation <dB>               with --enhance, the most that noise is turned down
   --feat-config <file>                 or --mfcc-config or --fbank-config
                                        (conf/<first type>.conf, else conf/mfcc.conf)
   --pitch-config <file>                for a joined pitch (conf/pitch.conf, if there is one)
@@ -32,9 +34,9 @@ set_option() {
   local name=${1//-/_}
   case $name in
     mfcc_config | fbank_config) name=feat_config ;;
-    feat_type | feat_config | preset | mask | nj | cmd) ;;
+    feat_type | feat_config | preset | mask | max_attenuation | nj | cmd) ;;
     pitch_config | pitch_postprocess_config | paste_length_tolerance) ;;
-    compress | write_utt2num_frames | write_utt2dur | recompute)
+    enhance | compress | write_utt2num_frames | write_utt2dur | recompute)
       [[ $2 == true || $2 == false ]] || fail "--$1 must be true or false, not '$2'" ;;
     *) fail "unknown option --$1; see --help" ;;
   esac
@@ -63,9 +65,9 @@ echo "$0 $*"
 # shellcheck source=/dev/null
 [[ -f path.sh ]] && . ./path.sh
 
-feat_type=nsgt feat_config='' nj=4 cmd=run.pl
+feat_type=nsgt feat_config='' nj=4
 # shellcheck disable=SC2034 # read by name below
-preset='' mask='' pitch_config='' pitch_postprocess_config=''
+cmd=run.pl preset='' mask='' enhance='' max_attenuation='' pitch_config='' pitch_postprocess_config=''
 compress=true write_utt2num_frames=true write_utt2dur=true recompute=false
 
 positionals=()
@@ -76,17 +78,12 @@ data=$1
 log_dir=${2:-$data/log}
 feat_dir=${3:-$data/data}
 
-program=$(find_program) || exit 1
-read -ra launcher <<<"$cmd"
-command -v "${launcher[0]-}" >/dev/null ||
-  fail "cannot find the launcher '$cmd'; without Kaldi, use kaldi-nsgt make-feats"
-
 feat_type=${feat_type// /}
 if [[ -z $pitch_config && $feat_type+ == *+pitch+* && -f conf/pitch.conf ]]; then
   pitch_config=conf/pitch.conf
 fi
 flags=()
-for name in preset mask pitch_config pitch_postprocess_config; do
+for name in preset mask enhance max_attenuation pitch_config pitch_postprocess_config; do
   [[ -z ${!name} ]] || flags+=("--${name//_/-}=${!name}")
 done
 if [[ -z $feat_config ]]; then
@@ -96,26 +93,14 @@ fi
 [[ -f $feat_config ]] || fail "there is no config file $feat_config; an empty one gives the defaults"
 [[ -f $data/wav.scp ]] || fail "there is no $data/wav.scp"
 
-# Launchers paste the log's name into a shell command without any quotes.
 log=$log_dir/make_${feat_type}_$(basename "$(cd "$data" && pwd)")
-[[ $log =~ [[:space:]] ]] && fail "Kaldi's launchers cannot write to a log with a space: $log"
-if upsets_launchers "$log$program$feat_dir" || { [[ $feat_dir != /* ]] && upsets_launchers "$PWD"; }; then
-  fail "Kaldi's launchers cannot pass '${BASH_REMATCH[0]}' in a path; use kaldi-nsgt make-feats"
-fi
+prepare_launcher "$log" "$feat_dir" make-feats
 
 if [[ -x utils/validate_data_dir.sh ]]; then
   validate || exit 1
 fi
 
-# The run lasts while descriptor 9 is open: however this script ends, its jobs stop, on any machine.
-exec 9< <(exec "$program" step hold --type="$feat_type" --config="$feat_config" --nj="$nj" \
+launch_run "$log" hold --type="$feat_type" --config="$feat_config" --nj="$nj" \
   "${flags[@]}" --compress="$compress" --write-utt2num-frames="$write_utt2num_frames" \
-  --write-utt2dur="$write_utt2dur" --recompute="$recompute" -- "$data" "$log_dir" "$feat_dir")
-read -r jobs staging <&9 || exit 1
-
-if ! "${launcher[@]}" "JOB=1:$jobs" "$log.JOB.log" "$program" step job "$staging" JOB 9<&-; then
-  show_errors "$log".*.log
-  fail "a job failed, so the earlier features stay; see $log.*.log"
-fi
-"$program" step finish "$staging" || exit 1
+  --write-utt2dur="$write_utt2dur" --recompute="$recompute" -- "$data" "$log_dir" "$feat_dir"
 echo "$0: Succeeded creating $feat_type features for $data"

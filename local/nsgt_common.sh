@@ -60,6 +60,34 @@ upsets_launchers() {
   [[ $1 =~ $special ]]
 }
 
+# prepare_launcher <log> <output folder> <our command that needs no launcher>
+# Sets `program`, and `launcher` from $cmd.
+# shellcheck disable=SC2154
+prepare_launcher() {
+  program=$(find_program) || exit 1
+  read -ra launcher <<<"$cmd"
+  command -v "${launcher[0]-}" >/dev/null ||
+    fail "cannot find the launcher '$cmd'; without Kaldi, use kaldi-nsgt $3"
+  # Launchers paste the log's name into a shell command without any quotes.
+  [[ $1 =~ [[:space:]] ]] && fail "Kaldi's launchers cannot write to a log with a space: $1"
+  if upsets_launchers "$1$program$2" || { [[ $2 != /* ]] && upsets_launchers "$PWD"; }; then
+    fail "Kaldi's launchers cannot pass '${BASH_REMATCH[0]}' in a path; use kaldi-nsgt $3"
+  fi
+}
+
+# launch_run <log, without .JOB.log> <arguments of kaldi-nsgt step>...: plans, runs and publishes.
+launch_run() {
+  local jobs staging
+  # The run lasts while descriptor 9 is open: however the script ends, its jobs stop, on any machine.
+  exec 9< <(exec "$program" step "${@:2}")
+  read -r jobs staging <&9 || exit 1
+  if ! "${launcher[@]}" "JOB=1:$jobs" "$1.JOB.log" "$program" step job "$staging" JOB 9<&-; then
+    show_errors "$1".*.log
+    fail "a job failed, so nothing was replaced; see $1.*.log"
+  fi
+  "$program" step finish "$staging" || exit 1
+}
+
 # show_errors <log>...
 show_errors() {
   grep -hs '^ERROR' "$@" | head -n 3 >&2

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kaldi_nsgt.extraction.plan import RunPlan
+from kaldi_nsgt.extraction.job import load_plan
 from kaldi_nsgt.extraction.shares import Task
 from kaldi_nsgt.extraction.store import Catalogue, Entry
 from kaldi_nsgt.io.data_dir import read_sources
@@ -144,7 +144,7 @@ def staging(release, tmp_path):
 
 
 def test_the_notes_of_an_unfinished_run_let_it_be_finished(release, staging, cli):
-    tasks = [Task.from_row(row) for row in RunPlan.load(staging).note("share.1")]
+    tasks = [Task.from_row(row) for row in load_plan(staging).note("share.1")]
     assert [task.source for task in tasks] == read_sources(Path("data/train"))[PUBLISHED:]
     assert [task.warp for task in tasks] == [0.9, 1.1] * 5
     result = cli("step", "finish", staging)
@@ -155,7 +155,7 @@ def test_the_notes_of_an_unfinished_run_let_it_be_finished(release, staging, cli
 
 
 def test_an_index_gives_each_utterance_of_its_archive(staging):
-    kept = list(RunPlan.load(staging).note("kept"))
+    kept = list(load_plan(staging).note("kept"))
     assert len(kept) == PUBLISHED
     with Catalogue([ARCHIVE.absolute()]) as catalogue:
         assert [catalogue.find(row[0], row[2]) for row in kept] == [

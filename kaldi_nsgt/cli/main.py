@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 # Each has a module of that name here, with a function `run(program, argv)`.
 _COMMANDS = {
     "make-feats": "Features for a data directory, or a folder of audio files",
+    "enhance": "Turn down noise and reverberation in audio, for a model that you have",
     "compute": "Features from one Kaldi table to another, as compute-<type>-feats",
     "plot": "Draw an utterance's spectrogram, F0 and features",
     "estimate-filter": "Estimate the data-driven modulation filter of rasta from a corpus",
@@ -33,7 +34,7 @@ _COMMANDS = {
     "train-mask": "Train or adapt the net that turns down noise and reverberation",
     "install-steps": "Put the local/ steps into a Kaldi recipe",
     "lhotse": "Run lhotse's command line with our extractors registered",
-    "step": None,  # internal, for local/make_feats.sh
+    "step": None,  # internal, for the scripts in local/
 }
 _FATAL = 255  # Kaldi's status for a bad option or a read error
 

@@ -1,8 +1,6 @@
 """kaldi-nsgt make-feats."""
 
-import contextlib
 import functools
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,18 +8,15 @@ from pathlib import Path
 from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
 from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions
+from kaldi_nsgt.cli.running import JobOptions, run_to_the_end
 from kaldi_nsgt.errors import InputError, OptionError
-from kaldi_nsgt.extraction import cluster
-from kaldi_nsgt.extraction.launch import run_jobs, supervised
-from kaldi_nsgt.extraction.plan import RunPlan, StorageOptions, make_plan
-from kaldi_nsgt.extraction.publish import TooFewUtterances, publish
+from kaldi_nsgt.extraction.feature_run import StorageOptions, make_plan
+from kaldi_nsgt.extraction.plan import RunPlan
 from kaldi_nsgt.features.registry import NAMES, front_end, parts_of
 from kaldi_nsgt.io.audio.folder import is_own_listing, list_audio
 from kaldi_nsgt.logs import set_verbosity
-from kaldi_nsgt.options import Options, Value, option
+from kaldi_nsgt.options import Value, option
 from kaldi_nsgt.pipeline.frames import FrameOptions
-
-log = logging.getLogger(__name__)
 
 _USAGE = """\
 Compute features for a data directory or a folder of audio files, as steps/make_mfcc.sh does.
@@ -30,11 +25,9 @@ Usage: kaldi-nsgt make-feats --type <type> [options] <data-dir> [<log-dir> [<fea
 
 
 @dataclass(frozen=True)
-class RunOptions(Options):
+class RunOptions(JobOptions):
     type: str = option("nsgt", f"Feature type, or several joined by +: {', '.join(NAMES)}")
-    nj: int = option(4, "Number of parallel jobs", (1, 10000))
     audio: str = option("", "Create <data-dir> from the audio files in this folder")
-    scheduler: str = option("", "Address of a Dask scheduler whose workers run the jobs")
     pitch_config: str = option(
         "", "Config of compute-kaldi-pitch-feats, for a joined pitch. Its framing is left out"
     )
@@ -47,16 +40,7 @@ def run(program: str, argv: list[str]) -> int:
 
 def _make(arguments: Arguments, argv: list[str]) -> int:
     arguments.expect(1, up_to=3)
-    verbose = StandardOptions.picked_from(arguments.values).verbose
-    data, planner = prepare(arguments, argv)
-    with contextlib.ExitStack() as stack:
-        runner = run_jobs
-        if scheduler := RunOptions.picked_from(arguments.values).scheduler:
-            client = stack.enter_context(cluster.connect(scheduler))
-            runner = functools.partial(cluster.run_jobs_on, client)
-        plan = stack.enter_context(supervised(data, planner))
-        runner(plan, verbose)
-        return finish(plan)
+    return run_to_the_end(*prepare(arguments, argv), arguments.values)
 
 
 def parser_for(argv: list[str]) -> Parser:
@@ -100,13 +84,3 @@ def _pitch_values(settings: RunOptions) -> dict[str, Value]:
     values = parser.parse([f"--config={path}" for path in paths]).values
     own = front_end("pitch").options.declared().keys() - FrameOptions.declared().keys()
     return {name: value for name, value in values.items() if name in own}
-
-
-def finish(plan: RunPlan) -> int:
-    """Publish the run, and return the exit status."""
-    try:
-        publish(plan)
-    except TooFewUtterances as error:
-        log.error("%s", error)
-        return 1
-    return 0

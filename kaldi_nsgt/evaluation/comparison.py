@@ -13,11 +13,10 @@ from kaldi_nsgt.evaluation.recogniser import Recogniser
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.evaluation.stages import run_stages, stage_folder
 from kaldi_nsgt.evaluation.tandem_stages import apply_net, train_net, write_prepared
-from kaldi_nsgt.extraction.code_state import code_state, feature_code
 from kaldi_nsgt.extraction.derived import copy_lists, pasted, write_derived
+from kaldi_nsgt.extraction.feature_run import make_plan
 from kaldi_nsgt.extraction.fingerprints import audio_state
 from kaldi_nsgt.extraction.launch import run_jobs
-from kaldi_nsgt.extraction.plan import make_plan
 from kaldi_nsgt.extraction.publish import publish
 from kaldi_nsgt.io.data_dir import read_sources, read_speakers
 from kaldi_nsgt.options import Value
@@ -111,10 +110,9 @@ class Comparison:
             # The weight plays no part in training.
             inputs = self.lexicon, self.arpa, {**self.options.values(), "lm_weight": 0}, dynamics
             label = f"{system.label}-{kind}"
-            code = code_state(Recogniser, "kaldilm")  # which runs as a process of its own
-            model = stage_folder(self.work / "models", label, data.name, inputs, code=code)
+            model = stage_folder(self.work / "models", label, data.name, inputs)
             decoded = stage_folder(
-                self.work / "decodes", label, model.name, test.name, self.options, code=code
+                self.work / "decodes", label, model.name, test.name, self.options
             )
             training[model] = functools.partial(recogniser.train, data, model)
             decoding[decoded] = functools.partial(recogniser.decode, model, test, decoded)
@@ -135,8 +133,7 @@ class Comparison:
             files = [(one, audio_state(one.noise), audio_state(one.room)) for one in conditions]
             # The stages hold absolute paths, so a moved work folder starts again.
             inputs = (self.work.absolute(), _data_state(source), files)
-            code = code_state(copy_lists if kind == "clean" else write)
-            sets[kind] = stage_folder(self.work / "data", kind, inputs, code=code)
+            sets[kind] = stage_folder(self.work / "data", kind, inputs)
             tasks[sets[kind]] = functools.partial(write, source, sets[kind], conditions)
         run_stages("Data", tasks)
         return sets
@@ -149,8 +146,8 @@ class Comparison:
                 for part in system.parts:
                     files = [audio_state(one) for _, one in part.values if isinstance(one, str)]
                     inputs = data.name, sorted(part.values), files
-                    name, code = f"{part.feature_type}-{kind}", feature_code(part.feature_type)
-                    parts.append(stage_folder(parent, name, inputs, code=code))
+                    name = f"{part.feature_type}-{kind}"
+                    parts.append(stage_folder(parent, name, inputs))
                     tasks[parts[-1]] = functools.partial(_extract, part, data, parts[-1], self.jobs)
                 label = system._replace(nets=()).label
                 folders[system.parts, kind] = self._pasted(f"{label}-{kind}", parts, tasks)
@@ -175,18 +172,10 @@ class Comparison:
                 net.targets,
                 net.options,
                 dynamics,
-                code=code_state(train_net),
             )
             training[model] = functools.partial(train_net, *settings, model)
             source = stored[net.inputs.parts, of]
-            folder = stage_folder(
-                parent,
-                f"{label}-{of}",
-                model.name,
-                source.name,
-                net.dim,
-                code=code_state(apply_net),
-            )
+            folder = stage_folder(parent, f"{label}-{of}", model.name, source.name, net.dim)
             deriving[folder] = functools.partial(
                 apply_net, model, source, dynamics, net.dim, folder
             )
@@ -196,13 +185,7 @@ class Comparison:
             parts = [outputs(net, kind, of) for net in system.nets]
             if system.parts:
                 source = stored[system.parts, of]
-                front = stage_folder(
-                    parent,
-                    f"deltas-{of}",
-                    source.name,
-                    system.dynamics,
-                    code=code_state(write_prepared),
-                )
+                front = stage_folder(parent, f"deltas-{of}", source.name, system.dynamics)
                 deriving[front] = functools.partial(write_prepared, source, system.dynamics, front)
                 parts.insert(0, front)
             return self._pasted(f"{system.label}-{of}", parts, deriving)
@@ -221,8 +204,8 @@ class Comparison:
         """The folder of `parts` side by side; its task joins `tasks`."""
         if len(parts) == 1:
             return parts[0]
-        names, code = [part.name for part in parts], code_state(write_derived, pasted)
-        folder = stage_folder(self.work / "features", label, names, code=code)
+        names = [part.name for part in parts]
+        folder = stage_folder(self.work / "features", label, names)
         tasks[folder] = functools.partial(write_derived, parts[0], folder, pasted(parts))
         return folder
 

@@ -12,14 +12,19 @@ from pathlib import Path
 from tqdm import tqdm
 
 from kaldi_nsgt.errors import UserError
-from kaldi_nsgt.extraction.code_state import CodeState
+from kaldi_nsgt.extraction.code_state import (
+    RECOGNISER_LIBRARIES,
+    SIGNAL_LIBRARIES,
+    library_versions,
+    package_digest,
+)
 from kaldi_nsgt.extraction.processes import process_pool
 
 _DONE = ".done"
 
 
-def stage_folder(parent: Path, label: str, *inputs: object, code: CodeState) -> Path:
-    """`code` is that of the task which fills the folder."""
+def stage_folder(parent: Path, label: str, *inputs: object) -> Path:
+    code = package_digest(), library_versions(SIGNAL_LIBRARIES + RECOGNISER_LIBRARIES)
     digest = hashlib.sha256(repr((code, inputs)).encode(errors="replace")).hexdigest()
     return parent / f"{label}-{digest[:10]}"
 

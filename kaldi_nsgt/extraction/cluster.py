@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from kaldi_nsgt.errors import REPORTABLE, UserError, describe
-from kaldi_nsgt.extraction.job import compile_kernels
+from kaldi_nsgt.extraction.job import compile_kernels, load_plan
 from kaldi_nsgt.extraction.launch import ProgressBar, failure_message, run_logged_job
 from kaldi_nsgt.extraction.plan import RunPlan
 from kaldi_nsgt.extraction.processes import follow_parent, one_thread
@@ -92,7 +92,7 @@ def _start_job(directory: str, staging: str, job: int, verbose: int) -> str | No
 def _job_process(staging: str, job: str, verbose: str, worker: str) -> str | None:
     follow_parent(int(worker))
     try:
-        plan = RunPlan.load(Path(staging))
+        plan = load_plan(Path(staging))
     except REPORTABLE as error:
         return describe(error)
     return run_logged_job(plan, int(job), int(verbose))

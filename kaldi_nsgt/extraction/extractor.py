@@ -41,8 +41,29 @@ class Extracted(NamedTuple):
     doubtful: bool  # as in `Recording`
 
 
+@dataclass(kw_only=True)
+class Tally:
+    """Counts and logs the utterances of a run, as Kaldi's programs do."""
+
+    done: int = 0
+    skipped: dict[str, str] = field(default_factory=dict)  # with the reasons
+
+    def count(self, key: str) -> None:
+        self.done += 1
+        if self.done % 10 == 0:
+            log.info("Processed %d utterances", self.done)
+        log.log(VERBOSE_2, "Processed features for key %s", key)
+
+    def skip(self, key: str, reason: str) -> None:
+        self.skipped[key] = reason
+        log.warning(SKIPPING, key, reason)
+
+    def log_total(self) -> None:
+        log.info(" Done %d out of %d utterances.", self.done, self.done + len(self.skipped))
+
+
 @dataclass
-class Extractor:
+class Extractor(Tally):
     """Warns about each utterance that it cannot process, and goes on."""
 
     front_end: FrontEnd[Any]
@@ -50,8 +71,6 @@ class Extractor:
     inputs: InputOptions
     warps: Mapping[str, float] | None = None  # by utterance
     tracks: Lookup[Matrix] | None = None
-    done: int = 0
-    skipped: dict[str, str] = field(default_factory=dict)  # with the reasons
     recordings: RecordingCache = field(default_factory=RecordingCache, init=False)
 
     def __call__(
@@ -66,10 +85,7 @@ class Extractor:
         except UserError as error:
             self.skip(key, str(error))
             return None
-        self.done += 1
-        if self.done % 10 == 0:
-            log.info("Processed %d utterances", self.done)
-        log.log(VERBOSE_2, "Processed features for key %s", key)
+        self.count(key)
         return extracted
 
     def from_source(self, source: Source) -> Extracted | None:
@@ -80,13 +96,6 @@ class Extractor:
             self.skip(source.key, str(error))
             return None
         return self(source.key, recording, source.segment, channel)
-
-    def skip(self, key: str, reason: str) -> None:
-        self.skipped[key] = reason
-        log.warning(SKIPPING, key, reason)
-
-    def log_total(self) -> None:
-        log.info(" Done %d out of %d utterances.", self.done, self.done + len(self.skipped))
 
     def _extract(
         self,

@@ -41,9 +41,12 @@ def option_state(options: Options) -> dict[str, object]:
 
 
 def audio_state(name: str) -> list[FileState]:
-    """Of the file in a wav.scp value, or of those that its command appears to read."""
-    paths = _words(name) if is_command(name) else [name]
-    return [state for path in paths if (state := _file_state(split_offset(path)[0]))]
+    return [state for path in audio_paths(name) if (state := _file_state(path))]
+
+
+def audio_paths(name: str) -> list[str]:
+    """The file in a wav.scp value, or the words of its command that may name one."""
+    return [split_offset(path)[0] for path in (_words(name) if is_command(name) else [name])]
 
 
 def _words(command: str) -> Iterator[str]:

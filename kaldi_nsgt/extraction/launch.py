@@ -69,7 +69,7 @@ def run_jobs(plan: RunPlan, verbose: int = 0) -> None:
             process.start()
             running[process.sentinel] = job, process
         with ProgressBar(
-            total=plan.utterances, desc=plan.feature_type, unit="utt", disable=None
+            total=plan.utterances, desc=plan.feature_type, unit=plan.NOUN[:3], disable=None
         ) as bar:
             while running:
                 for sentinel in multiprocessing.connection.wait(list(running), _REFRESH_SECONDS):

@@ -5,6 +5,7 @@ machine can read it. Jobs write only into that folder, and only while the note "
 folder outlasts a failure, so that the next run can take over the finished utterances.
 """
 
+import abc
 import contextlib
 import dataclasses
 import functools
@@ -16,25 +17,21 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 from kaldi_nsgt.errors import InputError, UserError
-from kaldi_nsgt.extraction.code_state import feature_code
-from kaldi_nsgt.extraction.extractor import InputOptions
+from kaldi_nsgt.extraction.code_state import library_versions, package_digest
 from kaldi_nsgt.extraction.f0_tracks import StagedTracks, TrackCopy
-from kaldi_nsgt.extraction.fingerprints import audio_state, digest, option_state
-from kaldi_nsgt.extraction.ownership import ArchiveNames, ArchiveReferences
+from kaldi_nsgt.extraction.fingerprints import audio_state, digest
+from kaldi_nsgt.extraction.ownership import ArchiveReferences
 from kaldi_nsgt.extraction.shares import Task, divide
 from kaldi_nsgt.extraction.storage import Disks, remove_staging, staged_archives
 from kaldi_nsgt.extraction.store import Catalogue, Entry, index_of
-from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.features.shared.frontend import FrontEndOptions
-from kaldi_nsgt.io import data_dir
 from kaldi_nsgt.io.atomic import replacing, reporting_errors_as
 from kaldi_nsgt.io.data_dir import Source
 from kaldi_nsgt.io.streams import open_file
 from kaldi_nsgt.locking import exclusive_lock
-from kaldi_nsgt.options import Options, Value, option
+from kaldi_nsgt.options import Value
 
 log = logging.getLogger(__name__)
 
@@ -42,16 +39,27 @@ _HEADER = {"version": 3}
 _READABLE_HEADERS = ({"version": 2}, _HEADER)  # 3 only adds fields at the ends, and a note
 _PLAN = "plan"
 
+Plan = TypeVar("Plan", bound="RunPlan")
 
-@dataclass(frozen=True)
-class StorageOptions(Options):
-    compress: bool = option(True, "Store compressed matrices, as copy-feats does")
-    write_utt2num_frames: bool = option(
-        True, "Write each utterance's frame count to utt2num_frames"
-    )
-    write_utt2dur: bool = option(True, "Write each utterance's duration in seconds to utt2dur")
-    cmvn: bool = option(False, "Also write cmvn.scp, as steps/compute_cmvn_stats.sh does")
-    recompute: bool = option(False, "Compute every utterance, keeping none from earlier runs")
+
+class Made(NamedTuple):
+    """What a job stores for one task."""
+
+    content: bytes
+    frames: int
+    seconds: float
+    doubtful: bool  # as in `Recording`
+
+
+class Worker(Protocol):
+    """Does the tasks of one job."""
+
+    skipped: dict[str, str]  # the reasons, by id
+
+    def make(self, task: Task) -> Made | None:
+        """None if the task is skipped."""
+
+    def log_total(self) -> None: ...
 
 
 class RunStopped(UserError):
@@ -60,12 +68,14 @@ class RunStopped(UserError):
 
 
 @dataclass(frozen=True)
-class RunPlan:
-    """One run of make-feats. These fields are the stored note "plan", so their names must stay.
+class RunPlan(abc.ABC):
+    """One run over a data directory. These fields are the stored note "plan", so keep their names.
 
     The other notes are "kept", the entries from earlier runs; "share.N", the tasks of job N;
     "outcome.N", what became of those; and "warnings.N", if any, those about the job's machine.
     """
+
+    NOUN: ClassVar[str] = "utterance"  # what a task is of
 
     feature_type: str
     values: dict[str, Value]  # the options of the front end, the input and the storage
@@ -80,13 +90,24 @@ class RunPlan:
     run: str = dataclasses.field(default_factory=lambda: secrets.token_hex(4))  # its id
     libraries: str = ""  # their versions where the plan was made
 
-    @property
-    def options(self) -> FrontEndOptions:
-        return front_end(self.feature_type).options.picked_from(self.values)
+    @abc.abstractmethod
+    def settings_state(self) -> object:
+        """The options that all results depend on."""
 
-    @property
-    def storage(self) -> StorageOptions:
-        return StorageOptions.picked_from(self.values)
+    @abc.abstractmethod
+    def published_archives(self) -> list[Path]:
+        """Those of earlier runs, whose entries this one may keep."""
+
+    def is_intact(self, entry: Entry, content: bytes) -> bool:
+        """Whether an entry with this content may be kept. Its checksum has been found right."""
+        return True
+
+    @abc.abstractmethod
+    def compile_kernels(self) -> None:
+        """Called before the jobs start, so that they don't queue for the compiler."""
+
+    @abc.abstractmethod
+    def worker(self, job: int) -> contextlib.AbstractContextManager[Worker]: ...
 
     @property
     def data_name(self) -> str:
@@ -108,22 +129,15 @@ class RunPlan:
     def f0_tracks(self) -> StagedTracks:
         return StagedTracks(str(self.values.get("f0", "")), self.staging)
 
-    def archive_names(self, references: ArchiveReferences) -> ArchiveNames:
-        base = f"raw_{self.feature_type}_{self.data_name}"
-        return ArchiveNames(Path(self.feat_dir), base, references, numbered=True)
-
     def log_file(self, suffix: str) -> Path:
         return Path(self.log_dir, f"make_{self.feature_type}_{self.data_name}.{suffix}")
 
     def current_settings(self) -> str:
-        """A digest of what all utterances depend on. The F0 table counts by utterance."""
-        inputs = {
-            **InputOptions.picked_from(self.values).values(),
-            "f0": bool(self.values.get("f0")),
-        }
-        options = option_state(self.options)
-        code = feature_code(self.feature_type).own
-        return digest(code, self.feature_type, options, inputs, self.storage.compress)
+        """A digest of what all results depend on."""
+        return digest(package_digest(), self.feature_type, self.settings_state())
+
+    def share(self, job: int) -> Iterator[Task]:
+        return map(Task.from_row, self.note(f"share.{job}"))
 
     def save_note(self, name: str, rows: Iterable[object]) -> None:
         path = _note_path(self.staging, name)
@@ -142,42 +156,31 @@ class RunPlan:
         """Write the plan down, which lets jobs work."""
         self.save_note(_PLAN, [dataclasses.asdict(self)])
 
-    @classmethod
-    def load(cls, staging: Path) -> "RunPlan":
-        if not _note_path(staging, _PLAN).exists():
-            raise RunStopped
-        (fields,) = _load_note(staging, _PLAN)
-        return cls(**fields)
-
     def check_running(self) -> None:
         if not self.path.exists():
             raise RunStopped
 
 
-def make_plan(
-    feature_type: str, values: Mapping[str, Value], jobs: int, data: Path, logs: Path, feats: Path
-) -> RunPlan:
-    """Check the data directory, and start a run of at most `jobs` jobs. Earlier runs stop."""
-    sources = data_dir.read_sources(data)
-    keys = [source.key for source in sources]
-    warps = data_dir.read_warps(data, keys)
-    if warps is not None and not front_end(feature_type).uses_warp:
-        log.info("Ignoring the warp factors in %s: %s has no bands to warp", data, feature_type)
-        warps = None
-    if warps is not None and values.get("vtln_warp", 1) != 1:
-        log.warning("--vtln-warp has no effect, since %s has warp factors of its own", data)
-    if values.get("cmvn"):
-        data_dir.read_speakers(data, keys)  # fail now, not after all the work
+def stored_fields(staging: Path) -> dict[str, Any]:
+    """Of the plan of the run in that folder."""
+    if not _note_path(staging, _PLAN).exists():
+        raise RunStopped
+    (fields,) = _load_note(staging, _PLAN)
+    return fields
 
-    data_path, log_path, feat_path = map(os.path.abspath, (data, logs, feats))
-    plan = RunPlan(feature_type, dict(values), data_path, log_path, feat_path, min(jobs, len(keys)))
-    settings, libraries = plan.current_settings(), feature_code(feature_type).libraries
-    plan = dataclasses.replace(
-        plan, settings=settings, libraries=libraries, warped=warps is not None
-    )
-    Disks(feats)  # fail now if one is missing
-    logs.mkdir(parents=True, exist_ok=True)
-    with exclusive_lock(lock_file(data, "lock")):
+
+def start_run(
+    plan: Plan,
+    sources: list[Source],
+    jobs: int,
+    warps: Mapping[str, float] | None = None,
+    notes: Mapping[str, Iterable[object]] | None = None,
+) -> Plan:
+    """Divide what is missing among at most `jobs` jobs, and let them work. Earlier runs stop."""
+    plan = dataclasses.replace(plan, settings=plan.current_settings(), libraries=library_versions())
+    Disks(Path(plan.feat_dir))  # fail now if one is missing
+    Path(plan.log_dir).mkdir(parents=True, exist_ok=True)
+    with exclusive_lock(lock_file(Path(plan.data_dir), "lock")):
         for staging in list(plan.staging.parent.glob("*")):
             stop_run(staging)
         earlier = sorted(plan.staging.parent.glob("*"), key=_last_written)
@@ -190,6 +193,8 @@ def make_plan(
             for job, share in enumerate(divide(tasks, jobs), start=1):
                 plan.save_note(f"share.{job}", share)
                 plan.f0_tracks.list_for(job, share)
+            for name, rows in (notes or {}).items():
+                plan.save_note(name, rows)
             plan.start()
         except BaseException:
             stop_run(plan.staging)
@@ -198,8 +203,8 @@ def make_plan(
         if not plan.log_file(f"{job}.log").exists():
             break
         plan.log_file(f"{job}.log").unlink()
-    if kept := len(keys) - len(tasks):
-        log.info("Keeping %d utterances from earlier runs; %d to compute", kept, len(tasks))
+    if kept := len(sources) - len(tasks):
+        log.info("Keeping %d %ss from earlier runs; %d to compute", kept, plan.NOUN, len(tasks))
     return plan
 
 
@@ -208,16 +213,16 @@ def _missing_tasks(
 ) -> list[Task]:
     """The utterances to compute. The others are noted as kept."""
     references = ArchiveReferences(Path(plan.data_dir))
-    archives = plan.archive_names(references).own_archives()
+    archives, recompute = plan.published_archives(), plan.values.get("recompute")
     archives += [archive for staging in earlier for archive in staged_archives(staging)]
-    if plan.storage.recompute:  # for good, so that a rerun without the flag finishes this run
+    if recompute:  # for good, so that a rerun without the flag finishes this run
         for archive in archives:
             index_of(archive).unlink(missing_ok=True)
     tasks, needed = [], set()
 
     def kept() -> Iterator[Entry]:
         state_of = functools.lru_cache(maxsize=256)(audio_state)
-        with Catalogue(archives) as catalogue, TrackCopy(plan.f0_tracks) as tracks:
+        with Catalogue(archives, plan.is_intact) as catalogue, TrackCopy(plan.f0_tracks) as tracks:
             for source in sources:
                 key, files, segment = source.key, state_of(source.audio or ""), source.segment
                 warp, track = warps.get(key), tracks.read(key)
@@ -235,7 +240,7 @@ def _missing_tasks(
     used = {Path(archive).parent for archive in needed}
     useless = [staging for staging in earlier if staging not in used and staging.exists()]
     # The latest stays, in case it is this run that has a wrong option or an unmounted disk.
-    for staging in useless if plan.storage.recompute else useless[:-1]:
+    for staging in useless if recompute else useless[:-1]:
         if not references.point_into(staging):
             remove_staging(staging)
     return tasks

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from kaldi_nsgt.errors import UserError
 from kaldi_nsgt.extraction.cmvn import speaker_statistics
+from kaldi_nsgt.extraction.feature_run import FeaturePlan
 from kaldi_nsgt.extraction.job import Skipped, collect_outcomes
 from kaldi_nsgt.extraction.job_warnings import report_warnings
 from kaldi_nsgt.extraction.kaldi_files import frame_shift_text, saved_config
@@ -49,25 +50,33 @@ class TooFewUtterances(UserError):
     """Kaldi's rule: at most one utterance in twenty may fail."""
 
 
-def publish(plan: RunPlan) -> None:
+def publish(plan: FeaturePlan) -> None:
     """Write all that steps/make_mfcc.sh writes, or change nothing. Either way the run ends."""
     data = Path(plan.data_dir)
-    with exclusive_lock(lock_file(data, "lock")), contextlib.ExitStack() as at_the_end:
+    with finished_entries(plan) as groups:
+        statistics = _stage_statistics(plan, groups) if plan.storage.cmvn else None
+        archives = _assemble(plan, groups, ArchiveReferences(data))
+        with exclusive_lock(Path(plan.feat_dir, ".kaldi_nsgt.lock")):
+            _install(plan, archives, statistics)
+        done, script = sum(map(len, groups)), data / "feats.scp"
+        log.info("Wrote %s features for %d utterances to %s", plan.feature_type, done, script)
+
+
+@contextlib.contextmanager
+def finished_entries(plan: RunPlan) -> Iterator[list[list[Entry]]]:
+    """The run's entries by archive, to publish within the block. The run ends with the block."""
+    lock = exclusive_lock(lock_file(Path(plan.data_dir), "lock"))
+    with lock, contextlib.ExitStack() as at_the_end:
         plan.check_running()
         try:
             results, warnings = collect_outcomes(plan)
             at_the_end.callback(report_warnings, warnings, plan.log_file("warnings"))
-            groups, references = _entries_by_archive(plan, results), ArchiveReferences(data)
-            del results  # `_assemble` replaces the entries, which would then be held twice
-            statistics = _stage_statistics(plan, groups) if plan.storage.cmvn else None
-            archives = _assemble(plan, groups, references)
-            with exclusive_lock(Path(plan.feat_dir, ".kaldi_nsgt.lock")):
-                _install(plan, archives, statistics)
+            groups = _entries_by_archive(plan, results)
+            del results  # copying replaces the entries, which would then be held twice
+            yield groups
         finally:
             stop_run(plan.staging)
         _remove_staging(plan)
-        done, script = sum(map(len, groups)), data / "feats.scp"
-        log.info("Wrote %s features for %d utterances to %s", plan.feature_type, done, script)
 
 
 def _entries_by_archive(plan: RunPlan, results: list[Entry | Skipped]) -> list[list[Entry]]:
@@ -83,14 +92,14 @@ def _check_losses(plan: RunPlan, skipped: list[Skipped], total: int) -> None:
         return
     write_file(listing, table_text((key, " ".join(why.splitlines())) for key, why, _ in skipped))
     for key, reason, _ in skipped[:_REASONS_SHOWN]:
-        log.warning("Skipped utterance %s: %s", key, reason)
-    lost = f"{len(skipped)} of {total} utterances were skipped (see {listing})"
+        log.warning("Skipped %s %s: %s", plan.NOUN, key, reason)
+    lost = f"{len(skipped)} of {total} {plan.NOUN}s were skipped (see {listing})"
     if len(skipped) > total // 20:
-        raise TooFewUtterances(f"{lost}; with less than 95% done, no features were replaced")
+        raise TooFewUtterances(f"{lost}; with less than 95% done, nothing was replaced")
     log.warning("%s; Kaldi's utils/fix_data_dir.sh drops them from %s", lost, plan.data_dir)
 
 
-def _stage_statistics(plan: RunPlan, groups: list[list[Entry]]) -> CmvnArchive:
+def _stage_statistics(plan: FeaturePlan, groups: list[list[Entry]]) -> CmvnArchive:
     entries = [entry for group in groups for entry in group]
     speakers = read_speakers(Path(plan.data_dir), [entry.key for entry in entries])
     sums, path = speaker_statistics(entries, speakers), plan.staging / "cmvn"
@@ -120,7 +129,7 @@ def _assemble(
         path = plan.staging / f"final.{number + 1}.ark"
         if len(pieces) > 1 or not _is_all_of_its_archive(group):
             disks.stage(path, number + 1)
-            archives.append(_copied(group, path))
+            archives.append(copied_archive(group, path))
             for piece in staged:
                 in_use = piece.parent != plan.staging and references.point_into(piece.parent)
                 if last_use[str(piece)] == number and not in_use:
@@ -143,7 +152,7 @@ def _is_all_of_its_archive(group: list[Entry]) -> bool:
     return all(end == start for end, start in zip(ends, starts, strict=True))
 
 
-def _copied(group: list[Entry], path: Path) -> Archive:
+def copied_archive(group: list[Entry], path: Path) -> Archive:
     """A new archive of the group, whose entries are changed to point into it."""
     try:
         with EntryReader() as reader, IndexedWriter(path) as writer:
@@ -159,7 +168,7 @@ def _copied(group: list[Entry], path: Path) -> Archive:
     return Archive(path, group)
 
 
-def _install(plan: RunPlan, archives: list[Archive], statistics: CmvnArchive | None) -> None:
+def _install(plan: FeaturePlan, archives: list[Archive], statistics: CmvnArchive | None) -> None:
     """Put the staged archives and the data directory's lists in place, as one set of changes."""
     data, feats = Path(plan.data_dir), Path(plan.feat_dir)
     references, files = ArchiveReferences(data), _companions(plan, archives)
@@ -207,7 +216,7 @@ def _install_statistics(
     names.remove_others(stem, changes)
 
 
-def _companions(plan: RunPlan, archives: list[Archive]) -> dict[str, Iterable[bytes]]:
+def _companions(plan: FeaturePlan, archives: list[Archive]) -> dict[str, Iterable[bytes]]:
     """The lines of each file that goes beside feats.scp, by its name."""
     options, entries = plan.options, [entry for archive in archives for entry in archive.entries]
     files: dict[str, Iterable[bytes]] = {

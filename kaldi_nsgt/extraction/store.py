@@ -11,7 +11,7 @@ import os
 import struct
 import sys
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -120,8 +120,12 @@ class EntryReader(contextlib.ExitStack):
 class Catalogue(EntryReader):
     """The utterances in the indexes of some archives. Of two equal ones, the later counts."""
 
-    def __init__(self, archives: Iterable[Path]) -> None:
+    def __init__(
+        self, archives: Iterable[Path], is_intact: Callable[[Entry, bytes], bool] = lambda *_: True
+    ) -> None:
+        """`is_intact` is a further test of an entry, given its content."""
         super().__init__()
+        self._is_intact = is_intact
         self._records: dict[bytes, tuple[str, bytes]] = {}
         for archive in archives:
             with contextlib.suppress(OSError), open(index_of(archive), "rb") as index:
@@ -137,8 +141,7 @@ class Catalogue(EntryReader):
                 warnings = json.loads(record[_RECORD.size :] or "[]")
                 place = _RECORD.unpack_from(record)[1:]
                 entry = Entry.from_row((key, archive, fingerprint, *place, None, warnings))
-                self.matrix(entry)
-                return entry
+                return entry if self._is_intact(entry, self.matrix(entry)) else None
         return None
 
 

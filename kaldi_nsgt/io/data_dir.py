@@ -70,7 +70,7 @@ class Source(NamedTuple):
 
 def read_sources(directory: Path) -> list[Source]:
     """All utterances, in Kaldi's order."""
-    audio = {key: line.text for key, line in _table(directory / "wav.scp").items()}
+    audio = read_recordings(directory)
     sides = _read_sides(directory / _SIDES, audio)
     if (directory / "segments").exists():
         segments = {
@@ -83,6 +83,12 @@ def read_sources(directory: Path) -> list[Source]:
     else:
         sources = [Source(key, name, None, sides.get(key)) for key, name in audio.items()]
     return sorted(sources, key=lambda source: encode(source.key))
+
+
+def read_recordings(directory: Path) -> dict[str, str]:
+    """The values of wav.scp, by id, in Kaldi's order."""
+    table = _table(directory / "wav.scp")
+    return {key: table[key].text for key in sorted(table, key=encode)}
 
 
 def _read_sides(path: Path, audio: Mapping[str, str]) -> dict[str, Side]:

@@ -9,7 +9,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO, TextIO, cast
 
 from kaldi_nsgt import limits
 from kaldi_nsgt.errors import InputError, UserError
@@ -99,20 +99,37 @@ def failure(command: str, status: int) -> str:
 @contextlib.contextmanager
 def open_output(name: str, in_place: bool = False) -> Iterator[BinaryIO]:
     """A regular file keeps its earlier content until the block ends well, unless `in_place`."""
-    if is_standard(name):
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-    elif name.startswith("|"):
+    if name.startswith("|"):
         with _command_input(name[1:].strip()) as stream:
             yield stream
     elif is_command(name) or split_offset(name)[1] is not None:
         raise UserError(f"cannot write to {name!r}: that form is only for reading")
+    else:
+        with open_output_file(name, in_place) as stream:
+            yield stream
+
+
+@contextlib.contextmanager
+def open_output_file(name: str, in_place: bool = False) -> Iterator[BinaryIO]:
+    """Likewise for a name that is a path or -, and never a command."""
+    if is_standard(name):
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
     elif in_place or not _replaceable(name):
         with open(name, "wb") as file:
             yield file
     else:
         with replacing(Path(name)) as stream:
             yield stream
+
+
+def file_identity(name: str, standard: TextIO) -> tuple[int, int] | None:
+    """The device and inode of a regular file. The name - stands for the `standard` stream."""
+    with contextlib.suppress(OSError, ValueError):
+        status = os.fstat(standard.fileno()) if is_standard(name) else os.stat(native(name))
+        if stat.S_ISREG(status.st_mode):
+            return status.st_dev, status.st_ino
+    return None
 
 
 def _replaceable(name: str) -> bool:

@@ -10,7 +10,7 @@ PROBE = """
 import os, sys, numba, soundfile
 from kaldi_nsgt import compute
 from kaldi_nsgt.extraction.job import compile_kernels
-from kaldi_nsgt.extraction.plan import RunPlan
+from kaldi_nsgt.extraction.feature_run import FeaturePlan
 
 def loaded():
     modules = [module for name, module in sys.modules.items() if name.startswith("kaldi_nsgt")]
@@ -21,7 +21,7 @@ def loaded():
 numba.core.registry.cpu_target.target_context.refresh()  # slow, so not in every fork
 for name in sys.argv[2:]:
     if not os.fork():
-        compile_kernels(RunPlan(name, {}, "", "", "", archives=1, utterances=1))
+        compile_kernels(FeaturePlan(name, {}, "", "", "", archives=1, utterances=1))
         before = loaded()
         compute(name, *soundfile.read(sys.argv[1]))
         print(name, before > 0, loaded() - before, flush=True)

@@ -10,12 +10,14 @@ import re
 from kaldi_nsgt.cli.apply_tandem import ApplyOptions
 from kaldi_nsgt.cli.compare import CompareOptions, NetOptions
 from kaldi_nsgt.cli.compute import ProgramOptions
+from kaldi_nsgt.cli.enhance import DirectoryOptions
 from kaldi_nsgt.cli.make_feats import RunOptions
 from kaldi_nsgt.cli.train_mask import MaterialOptions
 from kaldi_nsgt.cli.train_tandem import SpeakerOptions
+from kaldi_nsgt.enhancement.options import EnhancerOptions
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.extractor import InputOptions
-from kaldi_nsgt.extraction.plan import StorageOptions
+from kaldi_nsgt.extraction.feature_run import StorageOptions
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
 from kaldi_nsgt.features.shared.compression import CompressionOptions
@@ -34,6 +36,7 @@ SHARED = {
     "input": [InputOptions],
     "programs": [ProgramOptions],
     "make-feats": [RunOptions, StorageOptions],
+    "enhance": [EnhancerOptions, DirectoryOptions],
     "compare": [CompareOptions, RecogniserOptions],
     "compare-net": [NetOptions],
     "train-tandem": [TrainingOptions, SpeakerOptions],

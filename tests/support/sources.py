@@ -25,8 +25,8 @@ class Package:
 
 
 def forget():
-    for cached in ("code_state", "_files", "_sources", "_outline"):
-        getattr(code_state, cached).cache_clear()
+    code_state.package_digest.cache_clear()
+    code_state.library_versions.cache_clear()
 
 
 def editable_package(folder, monkeypatch):

@@ -183,7 +183,7 @@ if begin 6 "Kubo et al. and Tüske et al.: tandem nets"; then tandem_stage; fi
 pncc_features() { python local/make_pncc.py "$@"; }
 
 rnnoise_features() {
-  python local/denoise.py "$1/audio" "$2"
+  python "$common/peers.py" rnnoise "$2" "$1/audio"
   make_feats "$1" "$1/audio" mfcc
 }
 

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Front ends on Mini LibriSpeech, in noise and in rooms. conf/systems lists them, a line each.
+# conf/enhancers lists enhancers of the audio, for models that stay as they are.
 # With KALDI_ROOT set, Kaldi trains and decodes; without, the embedded recogniser does.
 # Finished systems are kept, so a second run goes on from there.
 # shellcheck disable=SC2034,SC2154 # variables are shared with the files sourced below
@@ -11,36 +12,47 @@ usage="Usage: $0 [options]
   --rooms <dir>     room impulse responses (simulated ones otherwise)
   --mask-noise <dir>  other noises, for training: stage 4 then makes the shipped mask anew
   --work <dir>      where data/, exp/, scores/ and RESULTS go (here; exp/quick for a quick run)
-  --systems <list>  names from conf/systems, with commas (all)
-  --models <list>   some of sat,sat_multi,tdnn,tdnn_multi (all that each system lists)
+  --systems <list>  names from conf/systems, with commas (all, unless --enhancers is given)
+  --enhancers <list>  names from conf/enhancers, with commas (all, unless --systems is given)
+  --models <list>   some of sat,sat_multi,tdnn,tdnn_multi,pocketsphinx,wav2vec2,whisper_tiny and
+                    whisper_base (all that each line lists)
   --halves <list>   what to decode: dev for tuning, test for reporting (dev,test)
   --nj <n>          systems to run at once (all cores)
   --stage <n>       first stage; --stop-stage <n> is the last before the results
-  --quick           MFCC and the robust preset on 64 utterances: a check of the scripts
+  --quick           MFCC, the robust preset and the enhancer on 64 utterances: a check of the scripts
   --lm-weight <n>   in place of each model's default"
 # shellcheck source=/dev/null
 . "$(dirname "$(realpath "$0")")/../../common/recipe.sh"
-rooms='' systems='' models='' halves=dev,test mask_noise='' stop_stage=4
+rooms='' systems='' enhancers='' models='' halves=dev,test mask_noise='' stop_stage=6
+pretrained=pocketsphinx,wav2vec2,whisper_tiny,whisper_base
 parse_options "$@"
 [[ $halves =~ ^(dev|test|dev,test|test,dev)$ ]] || fail "--halves must be dev, test or dev,test"
-[[ $models =~ ^((sat|tdnn)(_multi)?(,|$))*$ ]] || fail "--models takes sat, sat_multi, tdnn and tdnn_multi"
+[[ $models =~ ^(((sat|tdnn)(_multi)?|${pretrained//,/|})(,|$))*$ ]] ||
+  fail "--models takes some of sat,sat_multi,tdnn,tdnn_multi,$pretrained"
 if given quick; then
-  systems=${systems:-mfcc,robust}
+  [[ $systems$enhancers ]] || systems=mfcc,robust enhancers=raw,limit_40dB
+  models=${models:-sat,sat_multi,tdnn,tdnn_multi}
   if [[ -z $corpus && -d ${KALDI_NSGT_DATA-}/librispeech-sample ]]; then
     corpus=$(realpath "$KALDI_NSGT_DATA/librispeech-sample")
   fi
 fi
 [[ -z $mask_noise || $mask_noise != "$noise" ]] || fail "--mask-noise must not be the test's --noise"
+
+# Whether a list with commas has the item. An empty list has all.
+has() { [[ -z $1 || ,$1, == *",$2,"* ]]; }
+
+# Naming only systems leaves the enhancers out, and the other way round.
+[[ -z $systems$enhancers ]] || systems=${systems:-,} enhancers=${enhancers:-,}
 extras=eval,librispeech
+if [[ $enhancers != , ]] && { ! given quick || [[ $models =~ ${pretrained//,/|} ]]; }; then
+  extras+=,pretrained
+fi
 if [[ ${KALDI_ROOT-}$mask_noise ]]; then extras+=,tandem; fi
 set_up $extras
 settings="$corpus $noise $rooms ${switches[*]}${lm_weight:+ $lm_weight}"
 check_settings
 
-# Whether a list with commas has the item. An empty list has all.
-has() { [[ -z $1 || ,$1, == *",$2,"* ]]; }
-
-declare -A features
+declare -A features commands
 wanted=() baseline=''
 while read -r name own_models flags || [[ $name ]]; do
   [[ $name == '#'* || -z $name ]] && continue
@@ -53,7 +65,26 @@ while read -r name own_models flags || [[ $name ]]; do
   done
 done < <(tr -d '\r' <conf/systems)
 for name in ${systems//,/ }; do [[ ${features[$name]-} ]] || fail "conf/systems has no $name"; done
-[[ $recogniser == kaldi ]] || wanted=("${wanted[@]/\/sat//mono}")
+
+unchanged=() # as <enhancer>/<model>/<half>
+while read -r name own_halves own_models command || [[ $name ]]; do
+  [[ $name == '#'* || -z $name ]] && continue
+  [[ $name =~ ^[A-Za-z0-9_]+$ && $own_halves =~ ^((dev|test)(,|$))+$ && $command ]] ||
+    fail "conf/enhancers: expected a name, halves, recognisers and a command in the line of $name"
+  [[ -z ${features[$name]-}${commands[$name]-} ]] || fail "conf/ has the name $name twice"
+  commands[$name]=$command own_models=${own_models/pretrained/$pretrained}
+  for half in ${own_halves//,/ }; do
+    for model in ${own_models//,/ }; do
+      if has "$enhancers" "$name" && has "$models" "$model" && has "$halves" "$half"; then
+        unchanged+=("$name/$model/$half")
+      fi
+    done
+  done
+done < <(tr -d '\r' <conf/enhancers)
+for name in ${enhancers//,/ }; do [[ ${commands[$name]-} ]] || fail "conf/enhancers has no $name"; done
+if [[ $recogniser != kaldi ]]; then
+  wanted=("${wanted[@]/\/sat//mono}") unchanged=("${unchanged[@]/\/sat//mono}")
+fi
 
 # train <system>/<model>
 train() {
@@ -63,13 +94,18 @@ train() {
   start "$exp/$1" "train_${model%_multi}" $set "${flags[@]}"
 }
 
-# decode <folder> <system>/<model>: scores are kept apart from exp/, so that they can be committed.
+# decode <folder> <system>/<model> <data> <description>
+# Scores are kept apart from exp/, so that they can be committed.
 decode() {
   local model=${2#*/} flags
   read -ra flags <<<"${features[${2%/*}]}"
-  "decode_${model%_multi}" "$1" "${flags[@]}"
+  if has "$pretrained" "$model"; then
+    python local/pretrained.py "$model" "$data/${1##*/}_clean" "$3" "$1/ctm"
+  else
+    "decode_${model%_multi}" "$1" "$exp/$2" "$3" "${flags[@]}"
+  fi
   times >"$1/.times"
-  python local/scores.py "$work" "$1" "${flags[*]}"
+  python local/scores.py "$work" "$1" "${*:4}"
 }
 
 # run_model <model>: trains and decodes each system that lists it.
@@ -82,7 +118,40 @@ run_model() {
   for run in "${runs[@]}"; do train "$run"; done
   finish
   for run in "${runs[@]}"; do
-    for half in ${halves//,/ }; do start "$exp/$run/$half" decode "$run"; done
+    for half in ${halves//,/ }; do
+      start "$exp/$run/$half" decode "$run" "$data/$half" "${features[${run%/*}]}"
+    done
+  done
+  finish
+}
+
+# enhanced_audio <folder> <half> <command of conf/enhancers>...: the data directory <folder>/data.
+enhanced_audio() {
+  case $3 in
+    none) ln -s "$data/$2" "$1/data" ;;
+    enhance) kaldi-nsgt enhance --nj 1 "${@:4}" "$data/$2" "$1/data" ;;
+    *) python "$common/peers.py" "$3" "$data/$2" "$1/data" ;;
+  esac
+}
+
+# run_unchanged <models, with commas>: the enhancers in front of those of them that they list.
+run_unchanged() {
+  local run name model half command runs=() started=,
+  for run in "${unchanged[@]}"; do
+    IFS=/ read -r name model half <<<"$run"
+    has "$1" "${model%_multi}" || continue
+    runs+=("$run")
+    if [[ $model == tdnn* ]]; then train "$baseline/sat" && finish; fi
+    if ! has "$pretrained" "$model"; then train "$baseline/$model" && finish; fi
+    has "$started" "$name/$half" && continue
+    started+=$name/$half,
+    read -ra command <<<"${commands[$name]}"
+    start "$exp/$name/audio_$half" enhanced_audio "$half" "${command[@]}"
+  done
+  finish
+  for run in "${runs[@]}"; do
+    IFS=/ read -r name model half <<<"$run"
+    start "$exp/$run" decode "$baseline/$model" "$exp/$name/audio_$half/data" "${commands[$name]}"
   done
   finish
 }
@@ -110,5 +179,9 @@ if [[ $mask_noise ]] && begin 4 "the mask of --preset=enhanced, into $work/exp/m
   train_mask "$first" --config conf/mask_first.conf
   train_mask "$work/exp/mask.npz" --config conf/mask_second.conf --start-from "$first"
 fi
-echo "Stage 5: results"
+if begin 5 "those models, not retrained, on enhanced audio"; then
+  run_unchanged "$(IFS=, && echo "${acoustic_models[*]}")"
+fi
+if begin 6 "recognisers that others trained, on enhanced audio"; then run_unchanged $pretrained; fi
+echo "Stage 7: results"
 write_results

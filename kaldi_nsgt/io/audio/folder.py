@@ -21,6 +21,7 @@ _UNREADABLE_SUFFIXES = (
     *(".m4a", ".aac", ".wma", ".amr", ".webm", ".wv", ".wv1", ".wv2", ".shn"),
     *(".mp4", ".mka", ".3gp", ".ac3", ".spx", ".ape", ".tta", ".gsm", ".g722"),
 )
+AUDIO_SUFFIXES = (*SUFFIXES, *_RARE_SUFFIXES, *_UNREADABLE_SUFFIXES)
 _LISTS = ("wav.scp", "utt2spk", "spk2utt")
 # Holds a digest of the lists as we wrote them, and whether their audio is "here" or "elsewhere".
 # Lists that differ from the digest are the user's, and are never written over.

@@ -18,6 +18,14 @@ def utterance_samples(
     return collected(recording.blocks(channel, start, stop))
 
 
+def channel_samples(recording: Recording) -> list[Signal]:
+    """Every channel of a whole recording, which may be longer than any utterance."""
+    size, channels = recording.length, range(recording.channels)
+    if size * len(channels) > HELD_SAMPLES:
+        return [_InPlace(recording, channel, 0, size) for channel in channels]
+    return [recording.samples(channel) for channel in channels]
+
+
 class _InPlace:
     def __init__(self, recording: Recording, channel: int, start: int, size: int) -> None:
         self._recording, self._channel, self._start, self._size = recording, channel, start, size

@@ -42,7 +42,7 @@ def blocks(
         stream.seek(layout.offset + first * layout.frame_bytes)
         data = read_exactly(stream, min(step, stop - first) * layout.frame_bytes)
         octets = np.frombuffer(data, np.uint8).reshape(-1, layout.channels, layout.width)
-        yield _decoded(octets[:, channel], layout)
+        yield decoded(octets[:, channel], layout)
 
 
 def int16_scaled(floats: NDArray[np.floating]) -> Floats:
@@ -50,7 +50,7 @@ def int16_scaled(floats: NDArray[np.floating]) -> Floats:
         return floats.astype(np.float32, copy=False) * np.float32(FULL_SCALE)
 
 
-def _decoded(octets: NDArray[np.uint8], layout: Layout) -> Floats:
+def decoded(octets: NDArray[np.uint8], layout: Layout) -> Floats:
     """From a row of bytes for each sample."""
     order, width = layout.byte_order, layout.width
     if layout.encoding == "FLOAT":

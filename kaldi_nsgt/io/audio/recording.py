@@ -129,11 +129,15 @@ def open_recording(name: str) -> Recording:
         return RECORDINGS.read_from(name)
     if streams.is_standard(name):
         with streams.open_input(name) as stream:
-            return Recording.of(_spooled(streams.pieces(stream), name, Origin()), "standard input")
+            return piped_recording(streams.pieces(stream), "standard input")
     try:
         return Recording.of(name, name)
     except InputError as error:
         raise InputError(f"{error}{'' if os.path.exists(name) else _advice(name)}") from None
+
+
+def piped_recording(pieces: Iterator[bytes], name: str) -> Recording:
+    return Recording.of(_spooled(pieces, name, Origin()), name)
 
 
 def _read_from_archive(stream: streams.Reader) -> Recording:

@@ -80,14 +80,19 @@ def read_script(name: str) -> dict[str, text.Line]:
         return text.keyed(text.lines_in(stream, _shown(name)))
 
 
-def read_table(rspecifier: str, holder: Holder[T]) -> Generator[tuple[str, T], None, None]:
-    """All entries in order. With the p flag, what cannot be read gets a warning."""
+def read_table(
+    rspecifier: str, holder: Holder[T], script: dict[str, text.Line] | None = None
+) -> Generator[tuple[str, T], None, None]:
+    """All entries in order. With the p flag, what cannot be read gets a warning.
+
+    `script` is that of the rspecifier, if the caller has read it already.
+    """
     specifier = ReadSpecifier.parse(rspecifier)
     if not specifier.is_script:
         with _tolerating(specifier.permissive, "Ignoring the rest of the archive"):
             yield from _read_archive(specifier.name, holder)
         return
-    for key, line in read_script(specifier.name).items():
+    for key, line in (read_script(specifier.name) if script is None else script).items():
         with _tolerating(specifier.permissive, "Skipping an entry"):
             yield key, _load(key, line, holder)
 

@@ -1,14 +1,16 @@
 """Writing Kaldi tables."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 from kaldi_nsgt.errors import UserError
 from kaldi_nsgt.io.streams import open_output
 from kaldi_nsgt.io.tables.reader import read_script
 from kaldi_nsgt.io.tables.specifiers import WriteSpecifier
-from kaldi_nsgt.io.text import encode
+from kaldi_nsgt.io.text import Line, encode
+
+Payload = bytes | Iterable[bytes]  # an encoded object, whole or in pieces
 
 
 class ArchiveWriter:
@@ -16,25 +18,34 @@ class ArchiveWriter:
         self._stream = stream
         self._position = 0
 
-    def write(self, key: str, payload: bytes) -> int:
+    def write(self, key: str, payload: Payload) -> int:
         """Returns the offset that a script file gives for this entry."""
         label = encode(key) + b" "
         self._stream.write(label)
-        self._stream.write(payload)  # apart, since joining them would copy hours of features
+        offset = self._position = self._position + len(label)
+        for piece in _pieces(payload):  # apart, since joining them would copy hours of features
+            self._stream.write(piece)
+            self._position += len(piece)
         self._stream.flush()  # the next program in a pipe should not wait for a full buffer
-        self._position += len(label) + len(payload)
-        return self._position - len(payload)
+        return offset
 
 
 class TableWriter:
     """Takes objects that are already encoded, as text if `text` is set."""
 
-    def __init__(self, specifier: WriteSpecifier, stack: contextlib.ExitStack) -> None:
+    def __init__(
+        self,
+        specifier: WriteSpecifier,
+        stack: contextlib.ExitStack,
+        destinations: dict[str, Line] | None,
+    ) -> None:
         self.text = specifier.text
         self._specifier = specifier
         self._archive = self._script = None
         if specifier.archive is None:
-            self._destinations = read_script(specifier.script or "")
+            self._destinations = (
+                read_script(specifier.script or "") if destinations is None else destinations
+            )
             return
         # The stack closes the archive first, so a new script never points into an old archive.
         if specifier.script is not None:
@@ -42,7 +53,7 @@ class TableWriter:
         stream = stack.enter_context(open_output(specifier.archive, specifier.flush))
         self._archive = ArchiveWriter(stream)
 
-    def write(self, key: str, payload: bytes) -> None:
+    def write(self, key: str, payload: Payload) -> None:
         if self._archive is not None:
             offset = self._archive.write(key, payload)
             if self._script is not None:
@@ -50,13 +61,22 @@ class TableWriter:
                 self._script.flush()
         elif key in self._destinations:
             with open_output(self._destinations[key].text) as stream:
-                stream.write(payload)
+                stream.writelines(_pieces(payload))
         elif not self._specifier.permissive:
             raise UserError(f"{self._specifier.script} gives no destination for {key}")
 
 
 @contextlib.contextmanager
-def write_table(wspecifier: str) -> Iterator[TableWriter]:
-    """Files keep their earlier content if the block raises, except with the f flag."""
+def write_table(
+    wspecifier: str, destinations: dict[str, Line] | None = None
+) -> Iterator[TableWriter]:
+    """Files keep their earlier content if the block raises, except with the f flag.
+
+    `destinations` is the script of a lone scp:, if the caller has read it already.
+    """
     with contextlib.ExitStack() as stack:
-        yield TableWriter(WriteSpecifier.parse(wspecifier), stack)
+        yield TableWriter(WriteSpecifier.parse(wspecifier), stack, destinations)
+
+
+def _pieces(payload: Payload) -> Iterable[bytes]:
+    return [payload] if isinstance(payload, bytes) else payload

@@ -15,6 +15,6 @@ train_mono() {
 }
 
 decode_mono() {
-  make_feats "$1/data" "$data/${1##*/}" "${@:2}"
-  task decode "$1" "$data/dict" "${1%/*}" "$1/data" "${size[@]}" --lm-weight "${lm_weight:-10}"
+  make_feats "$1/data" "$3" "${@:4}"
+  task decode "$1" "$data/dict" "$2" "$1/data" "${size[@]}" --lm-weight "${lm_weight:-10}"
 }

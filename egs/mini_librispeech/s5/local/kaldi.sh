@@ -1,7 +1,7 @@
 # shellcheck shell=bash disable=SC2034,SC2154
 # run.sh's acoustic models, by Kaldi's own steps. local/embedded.sh has those without Kaldi.
 # train_<model> <folder> <training set> <features>...
-# decode_<model> <folder> <features>...: the half that <folder> is named after, into <folder>/ctm.
+# decode_<model> <folder> <model's folder> <data> <features>...: into <folder>/ctm.
 
 # The stages and sizes are those of Kaldi's mini_librispeech, with shorter schedules.
 short_utterances=300 first_triphones=(1500 7000) triphones=(2500 15000) epochs=3
@@ -38,8 +38,10 @@ train_sat() {
 }
 
 decode_sat() {
-  local dir=$1 model=${1%/*} options=("${one_job[@]}" --skip-scoring true --acwt 0.0714)
-  normalised_feats "$dir/data" "$data/${dir##*/}" "${@:2}"
+  local dir=$1 model=$2 options=("${one_job[@]}" --skip-scoring true --acwt 0.0714)
+  normalised_feats "$dir/data" "$3" "${@:4}"
+  # Kaldi's steps look for the model above the decoding's folder.
+  [[ $model == "${dir%/*}" ]] || ln -sf "$model"/{final.*,*_opts,phones.txt,tree} "${dir%/*}"
   # decode_fmllr.sh would run this first pass itself, but with deep and slow lattices.
   steps/decode.sh "${options[@]}" --model "$model/final.alimdl" --beam 9 --max-active 300 \
     --lattice-beam 1 --decode-extra-opts --min-active=50 "$model/graph" "$dir/data" "$dir.si"
@@ -62,8 +64,8 @@ train_tdnn() {
 }
 
 decode_tdnn() {
-  local dir=$1 model=${1%/*}
-  hires_feats "$dir/data" "$data/${dir##*/}" "${@:2}"
+  local dir=$1 model=$2
+  hires_feats "$dir/data" "$3" "${@:4}"
   python local/tdnn.py score "$model/final.pt" "$dir/data" |
     latgen-faster-mapped --acoustic-scale=0.1 --beam=11 --max-active=500 --lattice-beam=2 \
       --allow-partial=true "$model/final.mdl" "$model/graph/HCLG.fst" ark:- "ark:| gzip -c >$dir/lat.1.gz"

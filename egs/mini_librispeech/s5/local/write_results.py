@@ -1,10 +1,11 @@
 """Prints RESULTS from the stored scores of this data. Usage: write_results.py <work-dir>"""
 
+import itertools
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from scores import CONDITIONS, Scores, read_scores
+from scores import Scores, read_scores, scored_part
 
 from kaldi_nsgt.evaluation.lexicon import Transcripts, read_transcripts
 from kaldi_nsgt.evaluation.results import Column, Rate, markdown, rate_table, rates_of_counts
@@ -18,6 +19,15 @@ MODELS = {
     "tdnn_multi": "The neural model, with noise and rooms added to its training",
     "mono": "The embedded recogniser's monophones, clean training",
     "mono_multi": "The embedded recogniser's monophones, multi-condition training",
+    "pocketsphinx": "PocketSphinx, with its US English model",
+    "wav2vec2": "wav2vec 2.0: facebook/wav2vec2-base-960h",
+    "whisper_tiny": "Whisper: openai/whisper-tiny",
+    "whisper_base": "Whisper: openai/whisper-base",
+}
+# Each file in conf/ with the title of its tables, and the number of columns before its commands.
+LISTS = {
+    "systems": ("front ends, each with models of its own", 2),
+    "enhancers": ("enhanced audio, and models that were not retrained", 3),
 }
 GROUPS = {
     "clean": ["clean"],
@@ -37,16 +47,25 @@ Each speaker has one noise and one room. "noise" is the mean of 15 and 5 dB.
 It covers the choice of utterances, not of speakers, noises or rooms, nor the luck of training."""
 
 
-def print_tables(systems: Mapping[str, Scores], said: Transcripts) -> None:
+def print_tables(systems: Mapping[str, Scores], model: str, half: Transcripts) -> None:
+    conditions, said = scored_part(model, half)
+    if len(said) < len(half):
+        print(
+            f"On {len(said)} utterances of the half, with {sum(map(len, said.values()))} words.\n"
+        )
     counts = {
         name: {
             f"{condition}-{key}": Count(errors, len(said[key]))
-            for condition in CONDITIONS
+            for condition in conditions
             for key, errors in zip(said, scores.errors[condition], strict=True)
         }
         for name, scores in systems.items()
     }
-    columns = {title: Column(members, list(said)) for title, members in GROUPS.items()}
+    columns = {
+        title: Column(members, list(said))
+        for title, members in GROUPS.items()
+        if set(members) <= set(conditions)
+    }
     rates = rates_of_counts(counts, columns)
     print(rate_table(rates, detailed=list(columns)), end="")
     (first, baseline), *others = rates.items()
@@ -60,16 +79,21 @@ def change(rate: Rate, baseline: Rate) -> str:
     return f"{100 * (rate.errors / baseline.errors - 1):+.0f}%" if baseline.errors else ""
 
 
+def commands_in(name: str) -> dict[str, str]:
+    """By the name of the system or the enhancer."""
+    listed = (Path(__file__).parents[1] / "conf" / name).read_text().splitlines()
+    rows = [line.split() for line in listed if line.strip() and not line.lstrip().startswith("#")]
+    return {row[0]: " ".join(row[LISTS[name][1] :]) for row in rows}
+
+
 def main(work: Path) -> None:
     sets = work / "data/sets"
     digest, _, description = (sets / "description").read_text().partition("\n")
     print(HEADER.format(description=description))
-    listed = (Path(__file__).parents[1] / "conf/systems").read_text().splitlines()
-    lines = [line.split() for line in listed if line.strip() and not line.lstrip().startswith("#")]
-    features = {name: " ".join(flags) for name, _, *flags in lines}
-    costs = [["system", "features", "model", "half", "training", "decoding"]]
-    for half, heading in HALVES.items():
-        said, title = read_transcripts(sets / f"{half}_clean/text"), f"\n\n# {heading}\n"
+    costs = [["system", "features or enhancer", "model", "half", "training", "decoding"]]
+    for (half, heading), (listing, (topic, _)) in itertools.product(HALVES.items(), LISTS.items()):
+        said, features = read_transcripts(sets / f"{half}_clean/text"), commands_in(listing)
+        title = f"\n\n# {heading}: {topic}\n"
         for model, subheading in MODELS.items():
             paths = {name: work / f"scores/{name}.{model}.{half}.json" for name in features}
             stored = {name: read_scores(path) for name, path in paths.items() if path.exists()}
@@ -80,11 +104,11 @@ def main(work: Path) -> None:
             }
             if systems:
                 print(f"{title}\n## {subheading}\n")
-                print_tables(systems, said)
+                print_tables(systems, model, said)
                 title = ""
             for name, scores in systems.items():
                 minutes = (scores.training_minutes, scores.decoding_minutes)
-                cells = ("not timed" if one is None else f"{one:.1f}" for one in minutes)
+                cells = ("-" if one is None else f"{one:.1f}" for one in minutes)
                 costs.append([name, scores.features, model, half, *cells])
     print(f"\n\n# The systems, and their cost in CPU minutes\n\n{markdown(costs)}", end="")
 
