@@ -12,8 +12,8 @@ usage="Usage: $0 [options]
   --rooms <dir>     room impulse responses (simulated ones otherwise)
   --mask-noise <dir>  other noises, for training: stage 4 then makes the shipped mask anew
   --work <dir>      where data/, exp/, scores/ and RESULTS go (here; exp/quick for a quick run)
-  --systems <list>  names from conf/systems, with commas (all, unless --enhancers is given)
-  --enhancers <list>  names from conf/enhancers, with commas (all, unless --systems is given)
+  --systems <list>  names from conf/systems, with commas (all; none if only enhancers are named)
+  --enhancers <list>  names from conf/enhancers, with commas (all; none if only systems are named)
   --models <list>   some of sat,sat_multi,tdnn,tdnn_multi,pocketsphinx,wav2vec2,whisper_tiny and
                     whisper_base (all that each line lists)
   --halves <list>   what to decode: dev for tuning, test for reporting (dev,test)
