@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from kaldi_nsgt.dsp import mel
-from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats
+from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats, Integers
 from kaldi_nsgt.dsp.cepstrum import floored_log
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.dsp.surroundings import floors_and_means
@@ -71,9 +71,8 @@ def inputs_of(rows: Floats, own: slice, online: bool) -> Floats:
     logs, silent = floored_log(rows[:, :BANDS]), rows[:, _IS_SILENT] > 0
     floors, means = floors_and_means(logs, silent, own.start, own.stop, *_reach(online))
     level = _LEVEL(means)
-    logs = logs[own]
-    if silent.any():  # these frames pass for background, or the noise beside them would stand out
-        logs = np.where(silent[own, None], np.maximum((floors + means) / 2, logs), logs)
+    # Noise beside silence would stand out like speech. So the sound goes on, as it does at an end.
+    logs = np.maximum(logs[own], logs[_nearest_sound(silent, online)[own]])
     inputs = np.zeros((len(means), INPUTS), np.float32)
     for start, ratio in zip(
         itertools.count(0, BANDS), (logs - means, logs - floors, means - level)
@@ -85,6 +84,18 @@ def inputs_of(rows: Floats, own: slice, online: bool) -> Floats:
     inputs[:, PITCH_INPUTS] = rows[own, BANDS:_IS_SILENT]
     inputs[:, IS_WIDEBAND], inputs[:, IS_ONLINE] = count == BANDS, online
     return inputs
+
+
+def _nearest_sound(silent: Booleans, online: bool) -> Integers:
+    """For each frame, the nearest within reach that is not silent, or else the frame itself."""
+    frames = np.arange(len(silent))
+    if not silent.any():
+        return frames
+    behind, ahead = _reach(online)
+    since = frames - np.maximum.accumulate(np.where(silent, -np.inf, frames))
+    until = np.minimum.accumulate(np.where(silent, np.inf, frames)[::-1])[::-1] - frames
+    choices = [until <= np.minimum(since, ahead), since <= behind]
+    return frames + np.select(choices, [until, -since]).astype(int)
 
 
 def _reach(online: bool) -> tuple[int, int]:

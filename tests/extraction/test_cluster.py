@@ -26,6 +26,7 @@ from tests.support.runs import (
     output,
     spoil,
     take_reads,
+    visible,
     wait_until,
     with_warnings,
     write_pairs,
@@ -131,3 +132,9 @@ def test_an_absent_scheduler(train, cli):
     assert result.status == 255
     assert "cannot reach a Dask scheduler at 127.0.0.1" in result.err
     assert not (train / "data").exists()
+
+
+def test_the_enhancer_runs_there_too(cluster, train, cli):
+    assert cli("enhance", "--nj=2", f"--scheduler={cluster}", train, "there").status == 0
+    assert cli("enhance", "--nj=1", train, "here").status == 0
+    assert visible("there/wav") == visible("here/wav") != {}

@@ -22,6 +22,7 @@ VARIANTS = [
     ("mfcc", {"preset": "robust", "subtract_mean": True}),
     ("nsgt", {"preset": "enhanced"}),
     ("mfcc", {"preset": "enhanced", "num_mel_bins": 80, "num_ceps": 0}),
+    ("mfcc + pitch", {"enhance": True, "max_attenuation": 12, "normalization_right_context": 5}),
     ("f0", {"f0_gaps": "tracked"}),
     ("pitch", {"delay": 3, "normalization_right_context": 5, "add_raw_log_pitch": True}),
     ("fbank + pitch", {"preset": "robust", "use_energy": True, "subtract_mean": True}),

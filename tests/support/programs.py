@@ -1,11 +1,14 @@
 """Running programs, and reading what they write with Kaldi's own code."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import kaldi_native_io
 import numpy as np
+
+from tests.support.corpora import ROOT
 
 BIN = Path(sys.executable).parent
 
@@ -39,3 +42,8 @@ def assert_tables_close(ours, theirs, tolerance=0.0):
 
 def read_pairs(path):
     return dict(line.split(" ", 1) for line in Path(path).read_text().splitlines())
+
+
+def code_blocks(page, language):
+    """The examples on a page of the manual."""
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)

@@ -15,19 +15,12 @@ from kaldi_nsgt.dsp.surroundings import floors_and_means
 from kaldi_nsgt.enhancement import model as mask_model
 from kaldi_nsgt.evaluation.rooms import reverberated, room_response
 from tests.support import corpora
+from tests.support.masks import constant_mask
 
 RATE = 16000
 SHIPPED = Path(mask_model.__file__).with_name("enhanced.npz")
 LOG_BANDS = {"num_ceps": 0, "power_law": 0, "trajectory_smoothing": 0, "dither": 0}
 both_types = pytest.mark.parametrize("name", ["nsgt", "mfcc"])
-
-
-def constant_mask(path, logits):
-    """A model whose gains are the same in every frame."""
-    model = mask_model.read_mask("enhanced")
-    last = {"last.weight": 0 * model.arrays["last.weight"], "last.bias": np.float32(logits)}
-    path.write_bytes(mask_model.FORMAT.to_bytes(model.header, {**model.arrays, **last}))
-    return str(path)
 
 
 def distortion(name, clean, heard, rate, **options):
