@@ -1,4 +1,7 @@
-"""lhotse extractors, registered on import: `Nsgt` with `NsgtConfig`, and so for each type."""
+"""For lhotse: `enhanced` cuts, and extractors such as `Nsgt` with `NsgtConfig` for each type.
+
+Importing this module registers them, which lhotse needs before it reads their manifests.
+"""
 
 import dataclasses
 import functools
@@ -8,11 +11,15 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
+from lhotse.augmentation import AudioTransform
+from lhotse.cut import Cut, MixedCut, PaddingCut
 from lhotse.features.base import FeatureExtractor, register_extractor
-from lhotse.utils import compute_num_frames_from_samples
+from lhotse.utils import compute_num_frames_from_samples, fastcopy
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.errors import OptionError, python_spelling, with_keywords
+from kaldi_nsgt.enhancement.api import enhance
+from kaldi_nsgt.enhancement.options import EnhancerOptions
+from kaldi_nsgt.errors import InputError, OptionError, python_spelling, with_keywords
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
 from kaldi_nsgt.options import ineffective
@@ -309,7 +316,56 @@ class Joined(_Extractor):
     config_type = JoinedConfig
 
 
+def enhanced(cuts: Any, **options: Any) -> Any:
+    """The same cuts, whose audio is enhanced when it is loaded. Their stored features are dropped.
+
+    Args:
+        cuts: A `CutSet`, which stays lazy if it is, or one cut.
+        **options: As for `kaldi_nsgt.enhance`.
+    """
+    with python_spelling():
+        values = EnhancerOptions.of(options).values()
+    change = functools.partial(_enhanced_cut, values=values)
+    return change(cuts) if isinstance(cuts, Cut) else cuts.map(change)
+
+
+def _enhanced_cut(cut: Any, values: dict[str, Any]) -> Any:
+    if not cut.has_recording:
+        raise InputError(f"cut {cut.id} has no recording to enhance")
+    cut = cut.drop_features() if cut.has_features else cut
+    if isinstance(cut, PaddingCut):
+        return cut
+    transform = KaldiNsgtEnhancer(cut.sampling_rate, values)
+    if not isinstance(cut, MixedCut):
+        transforms = [*(cut.recording.transforms or ()), transform]
+        return fastcopy(cut, recording=fastcopy(cut.recording, transforms=transforms))
+    if cut.transforms or sum(not isinstance(one.cut, PaddingCut) for one in cut.tracks) > 1:
+        return fastcopy(cut, transforms=[*(cut.transforms or ()), transform])
+    # It is only padded. On the recording, the transform outlasts lhotse's later changes of the cut.
+    tracks = [fastcopy(one, cut=_enhanced_cut(one.cut, values)) for one in cut.tracks]
+    return fastcopy(cut, tracks=tracks)
+
+
+@dataclasses.dataclass
+class KaldiNsgtEnhancer(AudioTransform):  # type: ignore[misc]
+    """What `enhanced` adds to a cut. Manifests hold this name and these fields."""
+
+    sampling_rate: int  # lhotse passes the rate after all transforms, which a later one may change
+    options: dict[str, Any]
+    format_version: int = _FORMAT_VERSION
+
+    def __post_init__(self) -> None:
+        if (version := self.format_version) != _FORMAT_VERSION:
+            raise OptionError(f"these cuts have format version {version}; upgrade kaldi_nsgt")
+
+    def __call__(self, samples: Floats, sampling_rate: int) -> Floats:
+        return np.stack([enhance(row, self.sampling_rate, **self.options) for row in samples])
+
+    def reverse_timestamps(self, offset: float, duration: Any, sampling_rate: int) -> Any:
+        return offset, duration
+
+
 _CLASSES = {defined.__name__: defined for name in NAMES for defined in _define(name)}
 globals().update(_CLASSES)
-__all__ = ["Joined", "JoinedConfig"]
+__all__ = ["Joined", "JoinedConfig", "enhanced"]
 __all__ += [name for name in _CLASSES if not name.startswith("_")]

@@ -9,7 +9,7 @@ from kaldi_nsgt import compute
 from kaldi_nsgt.features.registry import NAMES
 from tests.support.corpora import ROOT
 from tests.support.option_tables import pages, with_current_tables
-from tests.support.programs import kaldi_read, shell
+from tests.support.programs import code_blocks, kaldi_read, shell
 
 
 @pytest.mark.parametrize("path", pages(), ids=lambda path: path.name)
@@ -35,10 +35,6 @@ def test_anchors_name_a_heading(path):
         headings = re.findall(r"^#+ (.*)", (path.parent / (name or path.name)).read_text(), re.M)
         known = {re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings}
         assert anchor in known, f"{name}#{anchor}"
-
-
-def code_blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/fbank.md"])

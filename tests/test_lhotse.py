@@ -1,3 +1,4 @@
+import multiprocessing
 import pickle
 import warnings
 
@@ -6,11 +7,12 @@ import numpy as np
 import pytest
 import soundfile
 import torch
+from lhotse.augmentation import Resample
 from lhotse.dataset import OnTheFlyFeatures
 from lhotse.features.base import FeatureExtractor, get_extractor_type
 
 import kaldi_nsgt.lhotse as ours
-from kaldi_nsgt import OnlineExtractor, compute
+from kaldi_nsgt import OnlineExtractor, compute, enhance
 from kaldi_nsgt.features.registry import NAMES
 from tests.support.corpora import ROOT
 from tests.support.programs import shell
@@ -304,3 +306,46 @@ def test_an_online_config_gives_what_a_stream_will(speech):
     stream = OnlineExtractor("nsgt", 16000, snip_edges=False)
     expected = np.vstack((stream.accept_waveform(speech), stream.input_finished()))
     np.testing.assert_array_equal(extractor.extract(speech / 32768, 16000), expected)
+
+
+def test_enhanced_cuts_survive_manifests_pickles_and_workers(cuts, tmp_path):
+    wanted = [enhance(cut.load_audio(), 16000, max_attenuation=12) for cut in cuts]
+    cuts.to_file(tmp_path / "raw.jsonl")
+    lazy = ours.enhanced(lhotse.load_manifest_lazy(tmp_path / "raw.jsonl"), max_attenuation=12)
+    assert lazy.is_lazy and [cut.id for cut in lazy] == [cut.id for cut in cuts]
+    lazy.to_file(tmp_path / "enhanced.jsonl")
+    stored = lhotse.load_manifest(tmp_path / "enhanced.jsonl")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:  # which has not imported us
+        from_worker = pool.apply(lhotse.MonoCut.load_audio, [stored[0]])
+    np.testing.assert_array_equal(from_worker, wanted[0])
+    for version in (lazy, stored, pickle.loads(pickle.dumps(lazy))):
+        for cut, audio in zip(version, wanted, strict=True):
+            np.testing.assert_array_equal(cut.load_audio(), audio)
+    assert not cuts[0].recording.transforms
+
+
+def test_enhanced_cuts_work_before_lhotses_own_extractor(cuts, tmp_path):
+    fbank = lhotse.Fbank()
+    with_features = cuts.compute_and_store_features(fbank, tmp_path / "raw")
+    enhanced = ours.enhanced(with_features)
+    assert with_features[0].has_features and not enhanced[0].has_features
+    stored = enhanced.compute_and_store_features(fbank, tmp_path / "enhanced")[0].load_features()
+    wanted = fbank.extract(enhance(cuts[0].load_audio(), 16000), 16000)
+    np.testing.assert_allclose(stored, wanted, atol=0.04)  # lilcom rounds
+    with pytest.raises(ValueError, match="no recording"):
+        ours.enhanced(with_features.drop_recordings())
+    with pytest.raises(ValueError, match="max_attenuation must be"):
+        ours.enhanced(cuts, max_attenuation=-1)
+
+
+def test_a_mix_is_enhanced_as_a_whole_and_later_changes_keep_the_enhancer(cuts, tmp_path):
+    first, second, _ = cuts
+    mixed = first.mix(second, snr=5)
+    lhotse.CutSet([ours.enhanced(mixed)]).to_file(tmp_path / "mixed.jsonl")
+    (stored,) = lhotse.load_manifest(tmp_path / "mixed.jsonl")
+    np.testing.assert_allclose(stored.load_audio(), enhance(mixed.load_audio(), 16000), atol=1e-6)
+    own = enhance(first.load_audio(), 16000)
+    padded = ours.enhanced(first.pad(5)).truncate(duration=4)
+    np.testing.assert_array_equal(padded.load_audio()[:, : own.size], own)
+    resampled = ours.enhanced(first).resample(8000).load_audio()
+    np.testing.assert_allclose(resampled, Resample(16000, 8000)(own), atol=1e-6)

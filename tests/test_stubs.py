@@ -7,13 +7,18 @@ from tests.support.stubs import current_stubs
 
 PROGRAM = """\
 import kaldi_nsgt
-from kaldi_nsgt.lhotse import Nsgt, NsgtConfig
+from kaldi_nsgt.lhotse import Nsgt, NsgtConfig, enhanced
 name, audio = input(), [0.0]
 kaldi_nsgt.compute("nsgt", audio, 16000, bandwidth=60, preset="robust").shape
 kaldi_nsgt.compute(name, audio, 16000, num_ceps=0)
 kaldi_nsgt.OnlineExtractor("rasta", 16000, filter="delta").accept_waveform(audio).shape
 kaldi_nsgt.part_tones(audio, 16000, filter_updates=1)
 Nsgt(NsgtConfig(online=True, sample_frequency=None)).config.bandwidth + 1
+kaldi_nsgt.enhance(audio, 16000, max_attenuation=12).shape
+kaldi_nsgt.OnlineEnhancer(16000, mask="file").delay + 1
+enhanced([], online=True)
+enhanced([], num_ceps=3)  # wrong
+kaldi_nsgt.enhance(audio, 16000, preset="robust")  # wrong
 kaldi_nsgt.compute("nsgt", audio, 16000, bandwith=60)  # wrong
 kaldi_nsgt.compute("nsgt", audio, 16000, preset="sturdy")  # wrong
 kaldi_nsgt.OnlineExtractor("mfcc", 16000, num_ceps="13")  # wrong

@@ -50,6 +50,7 @@ _USAGE = """\
 Train monophones on each front end, and compare their error rates with MFCC's.
 Usage: kaldi-nsgt compare --lexicon <file> [options] <train-dir> <test-dir> <work-dir> <system>...
 A system is a type with its options, such as 'nsgt --bandwidth=60', or several joined by ' + '.
+'mfcc --enhance=true --enhance-training=false' tests the model of raw audio on enhanced audio.
 A tandem net can stand for a type: 'mfcc + s-lthp', or "mfcc + mlp --input='mfcc + phasegram'"."""
 _BASELINE = "mfcc"
 _PACKAGES = ("kaldi_hmm_gmm", "kaldifst", "kaldilm", "kaldialign")
@@ -142,12 +143,19 @@ class NetOptions(OutputOptions):
     )
 
 
-class _WithinSystem(Options):
-    """Has no options. It knows which of a type's a comparison has no use for."""
+@dataclass(frozen=True)
+class PartOptions(Options):
+    """Beside a type's own options. It also knows which of those a comparison has no use for."""
+
+    enhance_training: bool = option(
+        True, "With --enhance=true: if false, only the test audio is enhanced"
+    )
 
     @classmethod
     def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
         idle = {"min_duration": "here: all systems get the same utterances"}
+        if not values["enhance"]:
+            idle["enhance_training"] = "without --enhance=true"
         return idle | idle_knees(values)
 
 
@@ -227,8 +235,6 @@ def _terms(
     text: str, config: str, shared: dict[str, Value]
 ) -> tuple[tuple["Part", ...], dict[str, Value], tuple["Net", ...]]:
     """The types, their own flags, and the nets. Flags override the config, and that `shared`."""
-    from kaldi_nsgt.evaluation.comparison import Part
-
     groups: list[list[str]] = [[]]
     for word in shlex.split(text):
         if word == "+":
@@ -241,16 +247,28 @@ def _terms(
             nets.append(_net(name, flags, config, shared))
             continue
         chosen = front_end(name)
-        parser = feature_parser("", chosen, [DynamicsOptions, _WithinSystem], relaxed=True)
+        parser = feature_parser("", chosen, [DynamicsOptions, PartOptions], relaxed=True)
         values = _values(parser, [f"--config={config}", *flags])
         if "f0" in values or "channel" in values:
             raise OptionError("--f0 and --channel cannot apply to the noisy copies")
         _warn_of_overridden_dynamics(own, values)
         own.update(values)
-        parts.append(
-            Part(name, tuple(chosen.options.picked_from({**shared, **values}).values().items()))
-        )
+        parts.append(_part(name, {**shared, **values}))
     return tuple(parts), own, tuple(nets)
+
+
+def _part(name: str, values: dict[str, Value]) -> "Part":
+    from kaldi_nsgt.evaluation.comparison import Part
+
+    def completed(given: Mapping[str, Value]) -> tuple[tuple[str, Value], ...]:
+        return tuple(front_end(name).options.picked_from(given).values().items())
+
+    if PartOptions.picked_from(values).enhance_training or not values.get("enhance"):
+        return Part(name, completed(values))
+    # Without these, the training features are those of the plain system, and so is the model.
+    of_enhancer = ("enhance", "mask", "max_attenuation")
+    plain = {key: value for key, value in values.items() if key not in of_enhancer}
+    return Part(name, completed(plain), completed(values))
 
 
 def _warn_of_overridden_dynamics(earlier: Mapping[str, Value], later: Mapping[str, Value]) -> None:

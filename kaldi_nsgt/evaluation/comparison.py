@@ -29,6 +29,10 @@ Tasks = dict[Path, Callable[[], None]]
 class Part(NamedTuple):
     feature_type: str
     values: tuple[tuple[str, Value], ...]
+    test_values: tuple[tuple[str, Value], ...] = ()  # in place of those, on the test set alone
+
+    def on(self, data_set: str) -> "Part":
+        return Part(self.feature_type, (data_set == "test" and self.test_values) or self.values)
 
 
 class System(NamedTuple):
@@ -143,7 +147,7 @@ class Comparison:
         for system in (system for system in systems if system.parts):
             for kind, data in sets.items():
                 parts = []
-                for part in system.parts:
+                for part in (part.on(kind) for part in system.parts):
                     files = [audio_state(one) for _, one in part.values if isinstance(one, str)]
                     inputs = data.name, sorted(part.values), files
                     name = f"{part.feature_type}-{kind}"

@@ -11,10 +11,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-import kaldi_nsgt
 from kaldi_nsgt.features.registry import NAMES
 from tests.benchmarks.processes import cost_of
-from tests.benchmarks.variants import type_and_options
+from tests.benchmarks.variants import offline_function, type_and_options
 from tests.support import corpora
 from tests.support.programs import BIN
 
@@ -33,12 +32,8 @@ def write_recordings(speech, folder):
 def costs(name, recordings, folder):
     """The first recording runs twice, as the cache starts empty."""
     feature_type, options = type_and_options(name)
-    program = (
-        BIN / "kaldi-nsgt",
-        "compute",
-        feature_type,
-        *(f"--{k}={v}" for k, v in options.items()),
-    )
+    command = ["enhance"] if feature_type == "enhance" else ["compute", feature_type]
+    program = BIN / "kaldi-nsgt", *command, *(f"--{k}={v}" for k, v in options.items())
     for recording in (recordings[0], *recordings):
         cost = cost_of(
             *program, recording, f"ark:{folder}/feats.ark", NUMBA_CACHE_DIR=f"{folder}/{name}"
@@ -51,12 +46,12 @@ def growth(name, speech):
 
     System time is left out: the pieces reuse one another's memory, and so need no paging in.
     """
-    feature_type, options = type_and_options(name)
+    run = offline_function(name, RATE)
 
     def cpu_seconds(pieces):
         start = os.times().user
         for piece in pieces:
-            kaldi_nsgt.compute(feature_type, piece, RATE, **options)
+            run(piece)
         return os.times().user - start
 
     pieces = np.split(speech, MINUTES[1] // MINUTES[0])
@@ -86,7 +81,7 @@ def main(names):
     print(f"| | 1 second, compiling | 1 second | {lengths} | Growth |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         recordings = list(write_recordings(speech, Path(folder)))
-        for name in names or (*NAMES, "nsgt:preset=robust", "nsgt:preset=enhanced"):
+        for name in names or (*NAMES, "nsgt:preset=robust", "nsgt:preset=enhanced", "enhance"):
             cells = " | ".join(costs(name, recordings, folder))
             print(f"| {name} | {cells} | {growth(name, speech):.1f} |", flush=True)
         if not names or "nsgt" in names:

@@ -9,8 +9,7 @@ import time
 import numpy as np
 import psutil
 
-import kaldi_nsgt
-from tests.benchmarks.variants import type_and_options
+from tests.benchmarks.variants import new_stream, offline_function
 from tests.support import corpora
 
 RATE = 16000
@@ -25,22 +24,20 @@ def feed(extractor, samples):
 
 def speeds(name, utterances):
     """Times real time: offline, and online. They take turns, and the median round counts."""
-    feature_type, options = type_and_options(name)
-    joined, rounds = np.concatenate(utterances), []
+    joined, rounds, offline = np.concatenate(utterances), [], offline_function(name, RATE)
     for _ in range(1 + ROUNDS):  # the first compiles
         start = time.process_time()
         for samples in utterances:
-            kaldi_nsgt.compute(feature_type, samples, RATE, **options)
+            offline(samples)
         middle = time.process_time()
-        feed(kaldi_nsgt.OnlineExtractor(feature_type, RATE, **options), joined)
+        feed(new_stream(name, RATE), joined)
         rounds.append((middle - start, time.process_time() - middle))
     return len(joined) / RATE / np.median(rounds[1:], axis=0)
 
 
 def megabytes(name, minute, hours):
     """Resident, after a minute and at the end."""
-    feature_type, options = type_and_options(name)
-    extractor, sizes = kaldi_nsgt.OnlineExtractor(feature_type, RATE, **options), []
+    extractor, sizes = new_stream(name, RATE), []
     for minutes in (1, round(60 * hours) - 1):
         for _ in range(minutes):
             feed(extractor, minute)
@@ -50,15 +47,14 @@ def megabytes(name, minute, hours):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    usual = ["mfcc", "f0", "nsgt", "nsgt:preset=enhanced", "nsgt:preset=robust"]
+    usual = ["mfcc", "f0", "nsgt", "enhance", "nsgt:preset=enhanced", "nsgt:preset=robust"]
     parser.add_argument("names", nargs="*", default=usual)
     parser.add_argument("--hours", type=float, default=10, help="of the stream; 0 for none")
     arguments = parser.parse_args()
     utterances = list(map(corpora.read_int16, corpora.an4_files()[::10]))
     print("| | Delay, ms | Times real time | Against offline |\n|---|---|---|---|")
     for name in arguments.names:
-        feature_type, options = type_and_options(name)
-        delay = kaldi_nsgt.OnlineExtractor(feature_type, RATE, **options).delay
+        delay = new_stream(name, RATE).delay
         offline, online = speeds(name, utterances)
         print(
             f"| {name} | {1000 * delay:.0f} | {online:,.0f} | {online / offline:.2f} |", flush=True

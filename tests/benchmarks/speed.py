@@ -17,7 +17,7 @@ import numpy as np
 import soundfile
 
 import kaldi_nsgt
-from tests.benchmarks.variants import type_and_options
+from tests.benchmarks.variants import offline_function
 from tests.support import corpora
 
 RATE = 16000
@@ -30,6 +30,7 @@ PEER_OF = {
     "nsgt:preset=robust": LHOTSE,
     "nsgt:preset=enhanced": LHOTSE,
     "mfcc:preset=enhanced": LHOTSE,
+    "enhance": LHOTSE,
     "fbank:num_mel_bins=80:dither=0": ASRFRONT,
     "phasegram": LHOTSE,
     "gammatone": LHOTSE,
@@ -95,8 +96,7 @@ def cheaptrick():
 
 
 def ours(name):
-    feature_type, options = type_and_options(name)
-    return np.asarray, lambda samples: kaldi_nsgt.compute(feature_type, samples, RATE, **options)
+    return np.asarray, offline_function(name, RATE)
 
 
 PEERS = {

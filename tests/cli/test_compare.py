@@ -237,3 +237,11 @@ def test_faults_are_named_before_any_work(compare, flags, system, message):
     result = compare(*flags, systems=[system])
     assert (result.status, message in result.err) == (255, True), result.err
     assert not Path("work").exists()
+
+
+def test_enhancing_the_test_side_alone_keeps_the_model(compare):
+    both, test_only = "mfcc --enhance=true", "mfcc --enhance=true --enhance-training=false"
+    assert compare("--noise=white", "--snrs=0", systems=(both, test_only)).status == 0
+    plain, retrained, unchanged = (results()[name, "clean"] for name in ("mfcc", both, test_only))
+    assert plain["model"] == unchanged["model"] != retrained["model"]
+    assert percent(unchanged, "noisy") < 0.7 * percent(plain, "noisy")

@@ -87,6 +87,7 @@ def warnings_of(cli, line):
         ("train-tandem --band-units=4", "--band-units"),
         ("train-tandem --architecture=hats --phase-steps=false", "--phase-steps"),
         ("apply-tandem --delta-order=1", "--delta-order"),
+        ("compute rasta --max-attenuation=6", "--max-attenuation"),
         ("compare --snrs=20,10", "--snrs"),
         ("compare --noise=white --noise=pink", "--noise=white"),
     ],

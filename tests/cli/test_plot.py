@@ -3,6 +3,7 @@ from pathlib import Path
 import matplotlib.image
 import numpy as np
 import pytest
+import soundfile
 
 from kaldi_nsgt import compute
 from kaldi_nsgt.features.rasta import RastaOptions
@@ -91,6 +92,10 @@ def test_the_demo(tmp_path, _corpus, own):
     assert str(scp) in said and str(picture) in said
     assert len(kaldi_read(f"scp:{scp}")) == 20
     assert matplotlib.image.imread(picture).std() > 0.1
+    noisy, enhanced = (
+        soundfile.read(picture.with_name(f"{n}.wav"))[0] for n in ("noisy", "enhanced")
+    )
+    assert enhanced[:800].std() < 0.3 * noisy[:800].std()  # before the first word
     assert ("| nsgt " in said) == (not own)
 
 

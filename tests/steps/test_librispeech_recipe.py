@@ -36,6 +36,9 @@ def test_the_quick_run(data, tmp_path):
     results = (tmp_path / "RESULTS").read_text()
     rates = rates_in(results, "monophones, clean training")
     assert rates["mfcc"][0] < rates["mfcc"][3], results
+    unchanged = rates_in(results.partition("not retrained")[2], "monophones, clean training")
+    assert unchanged["raw"] == rates["mfcc"]
+    assert unchanged["limit_40dB"][1] < unchanged["raw"][1], results
     sets = tmp_path / "data/sets"
     said = {key: text.split() for key, text in read_pairs(sets / "test_clean/text").items()}
     for system in ("mfcc", "robust"):
@@ -59,11 +62,11 @@ def test_the_quick_run(data, tmp_path):
 
     assert "exp/embedded/" not in shell(run).stdout  # all is kept
     shutil.rmtree(tmp_path / "exp")  # the scores alone give RESULTS
-    shell(f"{run} --stage 5")
+    shell(f"{run} --stage 7")
     assert (tmp_path / "RESULTS").read_text() == results
     stored = tmp_path / "scores/robust.mono.test.json"
     stored.write_text(json.dumps({**json.loads(stored.read_text()), "data_digest": "other"}))
-    shell(f"{run} --stage 5")
+    shell(f"{run} --stage 7")
     assert "robust" not in (tmp_path / "RESULTS").read_text()
 
 
@@ -79,6 +82,7 @@ def test_the_download_and_what_is_refused(data, tmp_path):
     assert len(read_pairs(tmp_path / "work/data/sets/train_multi/text")) == 64
     for flags, cause in (
         ("--systems nothing", "conf/systems has no nothing"),
+        ("--enhancers nothing", "conf/enhancers has no nothing"),
         ("--halves train", "must be dev, test"),
         (f"--noise {data}/noise", "other settings"),
         ("--nose x", "unknown option --nose"),

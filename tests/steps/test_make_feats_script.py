@@ -9,7 +9,15 @@ import pytest
 
 from tests.support.corpora import ROOT
 from tests.support.programs import assert_tables_close, kaldi_read, shell
-from tests.support.runs import Gate, log_reads, output, take_reads, wait_until, with_warnings
+from tests.support.runs import (
+    Gate,
+    log_reads,
+    output,
+    take_reads,
+    visible,
+    wait_until,
+    with_warnings,
+)
 
 LAUNCHER = """#!/usr/bin/env bash
 echo "$@" > launched
@@ -147,3 +155,12 @@ def test_the_steps_of_the_first_release(train, cli):
         assert cli("step", "job", second, job).status == 0
     assert cli("step", "finish", second).status == 0
     assert done + take_reads() == keys == list(kaldi_read(f"scp:{train}/feats.scp"))
+
+
+def test_the_enhancers_step_equals_its_command(step, train, cli):
+    assert cli("enhance", "--max-attenuation=12", train, "direct").status == 0
+    step(f"--max-attenuation 12 {train} data/enhanced", "enhance_data_dir.sh")
+    assert "--mem 1G JOB=1:2 data/enhanced/log/" in Path("launched").read_text()
+    assert visible("data/enhanced/wav") == visible("direct/wav") != {}
+    refused = step(f"{train} direct/wav", "enhance_data_dir.sh", check=False)
+    assert (refused.returncode, "did not make" in refused.stderr) == (1, True)

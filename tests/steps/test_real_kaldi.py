@@ -5,13 +5,18 @@ import re
 import shlex
 from pathlib import Path
 
+import kaldi_native_io
+import numpy as np
 import pytest
 
+from kaldi_nsgt.evaluation.conditions import Condition
+from kaldi_nsgt.evaluation.corrupted import write_test_set
 from tests.support import corpora
-from tests.support.programs import assert_tables_close, kaldi_read, shell
+from tests.support.programs import assert_tables_close, code_blocks, kaldi_read, read_pairs, shell
 from tests.support.recipes import make_recipe, write_an4_dictionary
 from tests.support.runs import with_warnings
 
+VECTORS = kaldi_native_io.SequentialFloatVectorReader
 # Stands in for the grid engine, not for Kaldi: it runs the array job that the launcher wrote,
 # with only the variable that the launcher passes on.
 SCHEDULER = """#!/usr/bin/env bash
@@ -125,3 +130,39 @@ def test_an_invalid_directory_is_refused_but_stale_features_are_not(kaldi, train
     done = kaldi(f"local/make_nsgt.sh {train}", check=False)
     assert done.returncode == 1
     assert "spk2utt" in done.stdout
+
+
+def test_the_manuals_enhanced_directory_goes_through_stock_steps(kaldi, data):
+    corpora.write_an4(Path("data/an4"))
+    write_an4_dictionary(Path("data/dict"))
+    kaldi("rm -r data/train; utils/subset_data_dir_tr_cv.sh data/an4 data/train data/clean")
+    write_test_set(Path("data/clean"), Path("data/test"), [Condition(f"{data}/noise/city.wav", 5)])
+    words = [line.split()[0] for line in Path("data/dict/lexicon.txt").read_text().splitlines()]
+    loop = "".join(f"0 0 {word} {word} 4.6\n" for word in set(words) - {"<UNK>"})
+    Path("loop").write_text(f"{loop}0\n")
+    for name in ("plp", "vad", "online_cmvn"):
+        Path(f"conf/{name}.conf").touch()
+    Path("local/score.sh").symlink_to("../steps/score_kaldi.sh")
+    kaldi(
+        """set -e
+        utils/prepare_lang.sh data/dict '<UNK>' data/lang_tmp data/lang
+        fstcompile --{i,o}symbols=data/lang/words.txt loop | fstarcsort >data/lang/G.fst
+        steps/make_mfcc.sh --nj 2 data/train; steps/compute_cmvn_stats.sh data/train
+        steps/train_mono.sh --nj 2 --num-iters 20 --max-iter-inc 15 data/train data/lang exp/mono
+        utils/mkgraph.sh data/lang exp/mono exp/mono/graph
+        steps/online/prepare_online_decoding.sh data/train data/lang exp/mono exp/mono_online
+        steps/make_mfcc.sh --nj 2 data/test; steps/compute_cmvn_stats.sh data/test
+        steps/online/decode.sh exp/mono/graph data/test exp/mono_online/decode_raw""",
+        timeout=1800,
+    )
+    example = next(one for one in code_blocks("docs/enhance.md", "sh") if "make_plp" in one)
+    kaldi(f"set -e; {example}", timeout=1800)
+    raw, enhanced = (
+        float(Path(f"exp/mono_online/decode_{name}/scoring_kaldi/best_wer").read_text().split()[1])
+        for name in ("raw", "enhanced")
+    )
+    voiced = np.concatenate(list(kaldi_read("scp:data/test_enhanced/vad.scp", VECTORS).values()))
+    print("word error", raw, enhanced, "voiced", voiced.mean())
+    assert enhanced < 0.8 * raw
+    assert 0.4 < voiced.mean() < 0.9
+    assert len(read_pairs("data/test_enhanced_sp/text")) == 3 * len(read_pairs("data/test/text"))

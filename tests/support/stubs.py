@@ -85,9 +85,16 @@ def lhotse_stub():
     text = HEADER + textwrap.dedent("""
         from collections.abc import Mapping
         from dataclasses import dataclass
-        from typing import Any, Literal, Self
+        from typing import Any, Literal, Self, TypeVar, Unpack
 
         from lhotse.features.base import FeatureExtractor
+
+        from kaldi_nsgt import _Enhancer
+
+        _Cuts = TypeVar("_Cuts")
+
+        def enhanced(cuts: _Cuts, **options: Unpack[_Enhancer]) -> _Cuts:
+            '''The same cuts, whose audio is enhanced when it is loaded.'''
 
         class _Config:
             def to_dict(self) -> dict[str, Any]: ...

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Extracts NSGT features, draws a picture and compares error rates, without Kaldi or a corpus.
+# Extracts NSGT features, draws a picture, enhances audio and compares error rates.
+# It needs neither Kaldi nor a corpus.
 set -euo pipefail
 
 usage="Usage: $0 [--audio <folder of recordings>] [--out <folder for the results>]"
@@ -41,14 +42,18 @@ echo "Stage 3: picture"
 ((${#choice[@]})) || choice=(--utt "$(head -n 1 "$data/feats.scp" | cut -d ' ' -f 1)")
 kaldi-nsgt plot --config conf/nsgt.conf "${choice[@]}" "$data" "$exp/picture.png"
 
+echo "Stage 4: audio to listen to"
+python local/make_noisy_file.py "$data" "${choice[1]}" "$exp/noisy.wav"
+kaldi-nsgt enhance "$exp/noisy.wav" "$exp/enhanced.wav"
+
 if [[ $audio ]]; then
   echo "No error table, since that needs transcripts and a lexicon: see kaldi-nsgt compare --help"
 else
-  echo "Stage 4: error rates on synthetic speech. They show the tool, and say nothing of real speech."
+  echo "Stage 5: error rates on synthetic speech. They show the tool, and say nothing of real speech."
   python local/make_synthetic_data.py "$out/data/synthetic_train" 8 1
   kaldi-nsgt compare --lexicon "$data/lexicon.txt" --noise white,pink --snrs 20,10 --gaussians 100 \
     --iterations 12 "$out/data/synthetic_train" "$data" "$exp/compare" \
-    nsgt 'nsgt --preset=robust' straight rasta
+    nsgt 'nsgt --preset=robust' straight rasta 'mfcc --enhance=true --enhance-training=false'
 fi
 
 cat <<END
@@ -58,4 +63,7 @@ NSGT features of $kind:
   $exp/nsgt/raw_nsgt_$name.*.ark
 Picture:
   $exp/picture.png
+One utterance with added noise, and that file enhanced:
+  $exp/noisy.wav
+  $exp/enhanced.wav
 END
