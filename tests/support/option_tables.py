@@ -21,6 +21,7 @@ from kaldi_nsgt.extraction.feature_run import StorageOptions
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
 from kaldi_nsgt.features.shared.compression import CompressionOptions
+from kaldi_nsgt.features.shared.masking import EnhanceOptions
 from kaldi_nsgt.features.shared.pitch import PitchOptions
 from kaldi_nsgt.options import value_text
 from kaldi_nsgt.pipeline.frames import FrameOptions
@@ -31,6 +32,7 @@ from tests.support.corpora import ROOT
 
 SHARED = {
     "frames": [FrameOptions],
+    "enhancement": [EnhanceOptions],
     "mel": [CepstrumOptions, CompressionOptions],
     "tracker": [PitchOptions],
     "input": [InputOptions],
@@ -59,7 +61,7 @@ def table(name, shown):
     else:
         own, inherited = (
             declared([front_end(name).options]),
-            declared([CepstrumOptions, CompressionOptions, PitchOptions]),
+            declared([CepstrumOptions, CompressionOptions, EnhanceOptions, PitchOptions]),
         )
     rows = ["| Option | Default | Meaning |", "|---|---|---|"]
     for option in own:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from kaldi_nsgt.features.registry import NAMES, front_end
-from kaldi_nsgt.features.shared import frames, pitch
+from kaldi_nsgt.features.shared import pitch
+from kaldi_nsgt.pipeline import frames
 from kaldi_nsgt.transforms.warps import GridOptions, best_factor, under_each_warp
 
 FACTORS = [0.86, 1.0, 1.1]
