@@ -628,6 +628,8 @@ class _Mfcc(TypedDict, total=False):
     """Take the energy before pre-emphasis and the window."""
     preset: Literal["none", "robust", "enhanced"]
     """Other defaults, which given options override."""
+    full_scale: float
+    """What a sample at full scale counts as: 32768 in Kaldi, and 1 in lhotse."""
 
 class _Fbank(TypedDict, total=False):
     sample_frequency: float
@@ -684,6 +686,8 @@ class _Fbank(TypedDict, total=False):
     """Exponent that compresses the bands; 0 for the log."""
     preset: Literal["none", "robust", "enhanced"]
     """Other defaults, which given options override."""
+    full_scale: float
+    """What a sample at full scale counts as: 32768 in Kaldi, and 1 in lhotse."""
     use_energy: bool
     """Add the frame's log energy as the first column."""
     energy_floor: float
@@ -878,6 +882,8 @@ class _Any(TypedDict, total=False):
     """How inst-freq is measured."""
     append_ceps: int
     """Number of MFCC to append, from C0 on."""
+    full_scale: float
+    """What a sample at full scale counts as: 32768 in Kaldi, and 1 in lhotse."""
     use_log_fbank: bool
     """Take the log of the bands."""
     use_power: bool

@@ -5,8 +5,9 @@ Importing this module registers them, which lhotse needs before it reads their m
 
 import dataclasses
 import functools
+import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,20 +15,23 @@ import torch
 from lhotse.augmentation import AudioTransform
 from lhotse.cut import Cut, MixedCut, PaddingCut
 from lhotse.features.base import FeatureExtractor, register_extractor
-from lhotse.utils import compute_num_frames_from_samples, fastcopy
+from lhotse.utils import LOG_EPSILON, compute_num_frames_from_samples, fastcopy
 
-from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.arrays import Booleans, Floats
 from kaldi_nsgt.enhancement.api import enhance
 from kaldi_nsgt.enhancement.options import EnhancerOptions
 from kaldi_nsgt.errors import InputError, OptionError, python_spelling, with_keywords
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
+from kaldi_nsgt.features.shared.presets import after_edit
 from kaldi_nsgt.options import ineffective
 from kaldi_nsgt.pipeline.frames import FrameOptions
 from kaldi_nsgt.pipeline.samples import int16_scale
 
 _FORMAT_VERSION = 1
 _DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse's differ from Kaldi's
+_FAR_BELOW_ANY_LOG = -900
+_SAVED_PRESET = "saved_with_preset"  # by which a later edit of `preset` is noticed
 _USUAL_RATES = (16000, 8000, 48000)
 
 
@@ -68,22 +72,82 @@ class _Config:
             return front_end(self.feature_type).options.of(values)
 
     def to_dict(self) -> dict[str, Any]:
-        return {**self._values(), "format_version": _FORMAT_VERSION}
+        values = {**self._values(), "format_version": _FORMAT_VERSION}
+        return values | ({_SAVED_PRESET: values["preset"]} if "preset" in values else {})
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "_Config":
         values = dict(data)
         if (version := values.pop("format_version", 1)) != _FORMAT_VERSION:
             raise OptionError(f"this config has format version {version}; upgrade kaldi_nsgt")
-        cls._refuse_unknown(values)
-        return cls(**values)
+        saved_preset = values.pop(_SAVED_PRESET, None)
+        return cls(**cls._from_file(values, saved_preset))
 
     @classmethod
-    def _refuse_unknown(cls, names: Iterable[str]) -> None:
-        front_end(cls.feature_type).options.refuse_unknown(names)
+    def _from_file(cls, values: dict[str, Any], saved_preset: str | None) -> dict[str, Any]:
+        options = front_end(cls.feature_type).options
+        options.refuse_unknown(values)
+        has_presets = "preset" in options.declared()
+        return after_edit(values, saved_preset, options.declared()) if has_presets else values
 
 
-class _Extractor(FeatureExtractor):  # type: ignore[misc]
+class _SideBySide:
+    """lhotse mixes stored features also to append or pad them. That much works for every type."""
+
+    @staticmethod
+    def mix(features_a: Floats, features_b: Floats, energy_scaling_factor_b: float) -> Floats:
+        has_a, has_b = _has_sound(features_a), _has_sound(features_b)
+        # Since frames are rounded, cuts that only touch can share one frame, or leave one out.
+        if np.count_nonzero(has_a & has_b) > 1 or energy_scaling_factor_b != 1:
+            raise InputError(
+                "this extractor does not support feature-domain mixing, since its features are no "
+                "log powers: stored cuts cannot overlap or take an SNR; mix the audio first"
+            )
+        rows = features_a.copy()
+        from_b = ~has_a & (has_b | ~_is_absent(features_b))
+        rows[from_b] = features_b[from_b]
+        left_out = np.flatnonzero(_is_absent(rows)[1:-1] & has_a[:-2] & has_b[2:]) + 1
+        rows[left_out] = rows[left_out - 1]
+        return _with_gaps_padded(rows)
+
+    @staticmethod
+    def compute_energy(features: Floats) -> float:
+        """Any SNR then gives a factor of NaN, which `mix` refuses."""
+        return math.inf
+
+
+class _LogPowerMixing:
+    @staticmethod
+    def mix(features_a: Floats, features_b: Floats, energy_scaling_factor_b: float) -> Floats:
+        scaled_b = _LogPowerMixing.scale(features_b, energy_scaling_factor_b)
+        return _with_gaps_padded(np.logaddexp(features_a, scaled_b))
+
+    @staticmethod
+    def compute_energy(features: Floats) -> float:
+        return float(np.exp(features, dtype=np.float64).sum())
+
+    @staticmethod
+    def scale(features: Floats, energy_scaling_factor: float) -> Floats:
+        return features + float(np.log(max(energy_scaling_factor, 1e-30)))
+
+
+def _is_absent(features: Floats) -> Booleans:
+    """Frames outside a track, which lhotse's mixer fills with -1000, and frames of padding."""
+    is_padding = (features == np.float32(LOG_EPSILON)).all(axis=1)
+    return is_padding | (features < _FAR_BELOW_ANY_LOG).all(axis=1)
+
+
+def _has_sound(features: Floats) -> Booleans:
+    is_own_padding = (features == features[:, :1]).all(axis=1) & (features.shape[1] > 1)
+    return ~(_is_absent(features) | is_own_padding)
+
+
+def _with_gaps_padded(features: Floats) -> Floats:
+    features[(features < _FAR_BELOW_ANY_LOG).all(axis=1)] = LOG_EPSILON
+    return features
+
+
+class _Extractor(_SideBySide, FeatureExtractor):  # type: ignore[misc]
     name: str
     config: _Config
     # Defaults of the class, so that a pickle without them works.
@@ -208,20 +272,6 @@ def _array(samples: Any) -> Any:
     return (samples.float() if is_narrow else samples).numpy(force=True)
 
 
-class _LogPowerMixing:
-    @staticmethod
-    def mix(features_a: Floats, features_b: Floats, energy_scaling_factor_b: float) -> Floats:
-        return np.logaddexp(features_a, _LogPowerMixing.scale(features_b, energy_scaling_factor_b))
-
-    @staticmethod
-    def compute_energy(features: Floats) -> float:
-        return float(np.exp(features, dtype=np.float64).sum())
-
-    @staticmethod
-    def scale(features: Floats, energy_scaling_factor: float) -> Floats:
-        return features + float(np.log(max(energy_scaling_factor, 1e-30)))
-
-
 def _registered_name(feature_type: str) -> str:
     is_taken = feature_type in ("mfcc", "fbank")  # by lhotse's own
     return f"kaldi-nsgt-{feature_type}" if is_taken else feature_type
@@ -304,8 +354,9 @@ class JoinedConfig(_Config):
         return {"types": self.types, **super().to_dict()}
 
     @classmethod
-    def _refuse_unknown(cls, names: Iterable[str]) -> None:
-        """They depend on the types, so __init__ does it."""
+    def _from_file(cls, values: dict[str, Any], saved_preset: str | None) -> dict[str, Any]:
+        """The file lists only what was given, and __init__ checks it."""
+        return values
 
 
 @register_extractor

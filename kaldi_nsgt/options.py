@@ -3,9 +3,11 @@
 import dataclasses
 import difflib
 import functools
+import json
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -270,8 +272,14 @@ def value_text(value: Value) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def config_text(options: Options) -> str:
+def _config_line(declared: Option, value: Value) -> str:
+    """A value that Kaldi's syntax would cut short is quoted as in JSON."""
+    text = value_text(value)
+    is_plain = not re.search(r'^"|[#\x00-\x1f\x85\u2028\u2029]', text)
+    return f"{declared.flag}={text if is_plain else json.dumps(text)}\n"
+
+
+def config_text(options: Options, left_out: Container[str] = ()) -> str:
     """A config file that gives these options."""
-    declared = options.declared()
-    pairs = ((declared[name].flag, value_text(value)) for name, value in options.values().items())
-    return "".join(f"{flag}={text}\n" for flag, text in pairs)
+    declared, values = options.declared(), options.values()
+    return "".join(_config_line(declared[n], values[n]) for n in values if n not in left_out)

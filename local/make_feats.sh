@@ -15,9 +15,12 @@ Options:
   --mask <file>                        a model from kaldi-nsgt train-mask, in place of enhanced's
   --enhance <true|false>               the type's own features, of enhanced audio (false)
   --max-attenuation <dB>               with --enhance, the most that noise is turned down
+  --online <true|false>                the features that a stream would give (false)
+  --use-energy <true|false>            true keeps the energy that compute-vad needs, under a preset
   --feat-config <file>                 or --mfcc-config or --fbank-config
                                        (conf/<first type>.conf, else conf/mfcc.conf)
-  --pitch-config <file>                for a joined pitch (conf/pitch.conf, if there is one)
+  --pitch-config <file>                or --online-pitch-config, for a joined pitch (with --online,
+                                       conf/online_pitch.conf; else conf/pitch.conf, if it exists)
   --pitch-postprocess-config <file>    likewise, of process-kaldi-pitch-feats
   --paste-length-tolerance <n>         needless, since all types have the same frames
   --nj <n>                             number of jobs (4)
@@ -34,9 +37,10 @@ set_option() {
   local name=${1//-/_}
   case $name in
     mfcc_config | fbank_config) name=feat_config ;;
+    online_pitch_config) name=pitch_config ;;
     feat_type | feat_config | preset | mask | max_attenuation | nj | cmd) ;;
     pitch_config | pitch_postprocess_config | paste_length_tolerance) ;;
-    enhance | compress | write_utt2num_frames | write_utt2dur | recompute)
+    enhance | online | use_energy | compress | write_utt2num_frames | write_utt2dur | recompute)
       [[ $2 == true || $2 == false ]] || fail "--$1 must be true or false, not '$2'" ;;
     *) fail "unknown option --$1; see --help" ;;
   esac
@@ -67,7 +71,9 @@ echo "$0 $*"
 
 feat_type=nsgt feat_config='' nj=4
 # shellcheck disable=SC2034 # read by name below
-cmd=run.pl preset='' mask='' enhance='' max_attenuation='' pitch_config='' pitch_postprocess_config=''
+cmd=run.pl preset='' mask='' enhance='' max_attenuation='' online='' use_energy=''
+# shellcheck disable=SC2034
+pitch_config='' pitch_postprocess_config=''
 compress=true write_utt2num_frames=true write_utt2dur=true recompute=false
 
 positionals=()
@@ -79,11 +85,12 @@ log_dir=${2:-$data/log}
 feat_dir=${3:-$data/data}
 
 feat_type=${feat_type// /}
-if [[ -z $pitch_config && $feat_type+ == *+pitch+* && -f conf/pitch.conf ]]; then
-  pitch_config=conf/pitch.conf
+if [[ -z $pitch_config && $feat_type+ == *+pitch+* ]]; then
+  [[ -f conf/pitch.conf ]] && pitch_config=conf/pitch.conf
+  [[ $online == true && -f conf/online_pitch.conf ]] && pitch_config=conf/online_pitch.conf
 fi
 flags=()
-for name in preset mask enhance max_attenuation pitch_config pitch_postprocess_config; do
+for name in preset mask enhance max_attenuation online use_energy pitch_{,postprocess_}config; do
   [[ -z ${!name} ]] || flags+=("--${name//_/-}=${!name}")
 done
 if [[ -z $feat_config ]]; then

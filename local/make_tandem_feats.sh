@@ -47,7 +47,8 @@ echo "$0 $*"
 append_to='' delta_order='' dim='' nj=4 cmd=run.pl positionals=()
 parse_options "$@"
 ((${#positionals[@]} == 3)) || fail_with_usage
-data=${positionals[0]} net=${positionals[1]}/final.net new=$(realpath -ms "${positionals[2]}")
+data=${positionals[0]} net=${positionals[1]}/final.net new=${positionals[2]%/}
+[[ $new == /* ]] || new=$PWD/$new
 
 program=$(find_program) || exit 1
 read -ra launcher <<<"$cmd"

@@ -8,14 +8,15 @@ import pytest
 import soundfile
 import torch
 from lhotse.augmentation import Resample
-from lhotse.dataset import OnTheFlyFeatures
+from lhotse.dataset import CutConcatenate, ExtraPadding, OnTheFlyFeatures
 from lhotse.features.base import FeatureExtractor, get_extractor_type
+from lhotse.utils import LOG_EPSILON
 
 import kaldi_nsgt.lhotse as ours
 from kaldi_nsgt import OnlineExtractor, compute, enhance
 from kaldi_nsgt.features.registry import NAMES
 from tests.support.corpora import ROOT
-from tests.support.programs import shell
+from tests.support.programs import code_blocks, shell
 
 every_type = pytest.mark.parametrize("name", NAMES)
 MAGNITUDE_FORMS = [
@@ -349,3 +350,79 @@ def test_a_mix_is_enhanced_as_a_whole_and_later_changes_keep_the_enhancer(cuts, 
     np.testing.assert_array_equal(padded.load_audio()[:, : own.size], own)
     resampled = ours.enhanced(first).resample(8000).load_audio()
     np.testing.assert_allclose(resampled, Resample(16000, 8000)(own), atol=1e-6)
+
+
+@pytest.mark.parametrize("rate", [16000, 8000])
+def test_the_documented_configs_give_lhotses_own_values(any_speech, rate):
+    names, samples = {}, any_speech[:: 16000 // rate] / np.float32(32768)
+    exec(next(one for one in code_blocks("docs/lhotse.md", "python") if "full_scale" in one), names)
+    pairs = {
+        "fbank": lhotse.Fbank(lhotse.FbankConfig(sampling_rate=rate)),
+        "mfcc": lhotse.Mfcc(lhotse.MfccConfig(sampling_rate=rate)),
+    }
+    for name, theirs in pairs.items():
+        own = names[name].extract(samples, rate)
+        np.testing.assert_allclose(own, theirs.extract(samples, rate), rtol=0, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", ["fbank", "mfcc"])
+def test_another_full_scale_is_as_for_scaled_audio(name, synthetic_speech):
+    options = {"dither": 0, "use_energy": True}
+    scaled = compute(name, synthetic_speech / 32768 / 256, 16000, **options)
+    own = compute(name, synthetic_speech, 16000, full_scale=128, **options)
+    np.testing.assert_allclose(own, scaled, rtol=0, atol=1e-4)
+    with pytest.raises(ValueError, match="full_scale needs the plain log"):
+        compute(name, synthetic_speech, 16000, full_scale=1, preset="robust")
+
+
+@pytest.mark.parametrize(("name", "options"), [("mfcc", {"preset": "robust"}), ("f0", {})])
+def test_stored_cuts_that_do_not_overlap_load_side_by_side(name, options, cuts, tmp_path):
+    stored = list(cuts.compute_and_store_features(extractor_of(name, **options), tmp_path / "f"))
+    first, _, last = (cut.load_features() for cut in stored)
+
+    padded = stored[2].pad(num_frames=len(last) + 10, direction="left").load_features()
+    np.testing.assert_array_equal(padded, np.r_[np.full_like(last[:10], LOG_EPSILON), last])
+    (row,) = CutConcatenate(gap=0.5, duration_factor=3)(lhotse.CutSet(stored[::2]))
+    joined = row.load_features()
+    np.testing.assert_array_equal(joined[: len(first)], first)
+    np.testing.assert_array_equal(joined[len(first) + 1 :][:48], np.float32(LOG_EPSILON))
+    np.testing.assert_array_equal(joined[len(first) + 50 :][:30], last[:30])
+    for cut in ExtraPadding(extra_frames=20, pad_feat_value=0)(lhotse.CutSet(stored[2:])):
+        np.testing.assert_array_equal(cut.load_features(), np.pad(last, ((10, 10), (0, 0))))
+    for mixed in (stored[0].mix(stored[2]), stored[0].append(stored[2], snr=0)):
+        with pytest.raises(ValueError, match="cannot overlap or take an SNR"):
+            mixed.load_features()
+
+
+@pytest.mark.parametrize("name", ["mfcc", "fbank"])
+@pytest.mark.parametrize("samples", [1664, 1696])  # 10.4 and 10.6 frames
+def test_rounding_at_a_joint_leaves_no_filler_of_lhotses(name, samples, speech, tmp_path):
+    pieces = [speech[5000 * number :][:samples] for number in (1, 2, 3)]
+    stored = cuts_of(tmp_path, pieces).compute_and_store_features(
+        extractor_of(name), tmp_path / "f"
+    )
+    joined = stored[0].append(stored[1]).append(stored[2]).load_features()
+    assert joined.min() > -200
+    if name == "mfcc":
+        own = {tuple(row) for cut in stored for row in cut.load_features()}
+        assert set(map(tuple, joined)) <= own
+
+
+@pytest.mark.parametrize("is_of_0_3_0", [False, True])
+@pytest.mark.parametrize(
+    "edit", [{"preset": "enhanced"}, {"preset": "robust"}, {"mask": "enhanced"}]
+)
+def test_a_preset_that_is_written_into_the_default_config_takes_effect(edit, is_of_0_3_0):
+    saved = ours.Nsgt().to_dict() | edit
+    if is_of_0_3_0:
+        del saved["saved_with_preset"]
+    assert FeatureExtractor.from_dict(saved).config == ours.NsgtConfig(**edit)
+
+
+def test_other_edits_and_saved_overrides_of_a_preset_stay():
+    edits = {"preset": "enhanced", "num_mel_bins": 40}
+    for before in ("none", "robust"):
+        saved = extractor_of("nsgt", preset=before, dither=0.5).to_dict() | edits
+        assert FeatureExtractor.from_dict(saved).config == ours.NsgtConfig(dither=0.5, **edits)
+    overridden = extractor_of("nsgt", preset="robust", num_mel_bins=23)
+    assert FeatureExtractor.from_dict(overridden.to_dict()).config == overridden.config

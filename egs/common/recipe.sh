@@ -2,7 +2,9 @@
 # How a recognition recipe starts and ends. Its run.sh sets usage, and sources this file first.
 
 common=$(dirname "$(realpath "${BASH_SOURCE[0]}")")
-corpus='' noise='' work='' nj=$(nproc) stage=0 skip='' lm_weight='' switches=()
+# shellcheck source=/dev/null
+. "$common/portable.sh"
+corpus='' noise='' work='' nj=$(cores) stage=0 skip='' lm_weight='' switches=()
 
 fail() {
   echo "$0: $*" >&2
@@ -20,7 +22,7 @@ parse_options() {
     [[ -z $kind || ${2-} ]] || fail "$1 needs a value"
     case $kind in
       '') switches+=("$1") ;;
-      dir) printf -v "${name//-/_}" %s "$(realpath -m "$2")" && shift ;;
+      dir) printf -v "${name//-/_}" %s "$(absolute "$2")" && shift ;;
       *)
         [[ $kind != n || $2 =~ ^(0|[1-9][0-9]*)$ ]] || fail "$1 needs a whole number"
         printf -v "${name//-/_}" %s "$2" && shift ;;

@@ -1,9 +1,11 @@
 """kaldi-nsgt compare."""
 
 import importlib.util
+import itertools
 import logging
 import math
 import os
+import re
 import shlex
 import sys
 from collections.abc import Mapping
@@ -15,7 +17,7 @@ from kaldi_nsgt.cli.command import parser_of, run_with
 from kaldi_nsgt.cli.feature_flags import feature_parser, idle_knees
 from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions
 from kaldi_nsgt.errors import OptionError, UserError
-from kaldi_nsgt.evaluation.arpa import read_arpa
+from kaldi_nsgt.evaluation.arpa import arpa_words, read_arpa
 from kaldi_nsgt.evaluation.conditions import (
     CHANNEL_CONDITIONS,
     CLEAN,
@@ -23,11 +25,13 @@ from kaldi_nsgt.evaluation.conditions import (
     noisy_conditions,
     room_conditions,
 )
+from kaldi_nsgt.evaluation.directories import named_directories
 from kaldi_nsgt.evaluation.fit import check_fit
-from kaldi_nsgt.evaluation.lexicon import Lexicon
+from kaldi_nsgt.evaluation.letters import lexicon_of_letters
+from kaldi_nsgt.evaluation.lexicon import Lexicon, read_transcripts
 from kaldi_nsgt.evaluation.rooms import find_rooms, split_rooms
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
-from kaldi_nsgt.features.registry import front_end
+from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.audio.recording import open_recording
 from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.text import parse_number
@@ -48,7 +52,8 @@ log = logging.getLogger(__name__)
 
 _USAGE = """\
 Train monophones on each front end, and compare their error rates with MFCC's.
-Usage: kaldi-nsgt compare --lexicon <file> [options] <train-dir> <test-dir> <work-dir> <system>...
+Usage: kaldi-nsgt compare [options] <train-dir> <test-dir>... <work-dir> <system>...
+Each test directory gets columns under its name. Without --lexicon, letters serve as phones.
 A system is a type with its options, such as 'nsgt --bandwidth=60', or several joined by ' + '.
 'mfcc --enhance=true --enhance-training=false' tests the model of raw audio on enhanced audio.
 A tandem net can stand for a type: 'mfcc + s-lthp', or "mfcc + mlp --input='mfcc + phasegram'"."""
@@ -59,7 +64,7 @@ _PACKAGES = ("kaldi_hmm_gmm", "kaldifst", "kaldilm", "kaldialign")
 @dataclass(frozen=True)
 class CompareOptions(Options):
     lexicon: str = option(
-        "", "Pronunciation lexicon, with a word and its phones on each line; required"
+        "", "Pronunciation lexicon, with a word and its phones on each line; by default, letters"
     )
     arpa: str = option(
         "", "Language model in ARPA format; by default a unigram of the training text"
@@ -85,8 +90,6 @@ class CompareOptions(Options):
 
     def check(self) -> None:
         super().check()
-        if not self.lexicon:
-            raise OptionError("--lexicon is required")
         if self.training != "clean" and not (self.noise or self.rooms or self.training_rooms):
             raise OptionError(f"--training={self.training} needs --noise or --rooms")
         if self.training == "clean" and self.training_rooms:
@@ -174,15 +177,17 @@ def _compare(arguments: Arguments) -> None:
     settings, options = CompareOptions.picked_from(values), RecogniserOptions.picked_from(values)
     if settings.arpa and options.unit == "phone":
         raise OptionError("--unit=phone decodes without a language model; drop --arpa")
-    train, test, work = map(Path, positionals[:3])
-    lexicon = Lexicon.read(Path(settings.lexicon))
+    (train, *tests, work), wanted = _folders_and_systems(positionals)
     arpa = read_arpa(Path(settings.arpa)) if settings.arpa else None
-    jobs = settings.nj or _cores()
-    comparison = Comparison(train, test, work, lexicon, arpa, *settings.conditions(), options, jobs)
-    notes = check_fit(train, test, lexicon, arpa, options.unit)
+    lexicon, notes = _lexicon(settings.lexicon, [train, *tests], arpa)
+    (conditions, for_training), jobs = settings.conditions(), settings.nj or _cores()
+    named = named_directories(tests, conditions)
+    comparison = Comparison(train, named, work, lexicon, arpa, for_training, options, jobs)
+    fits = (check_fit(train, test, lexicon, arpa, options.unit) for test in tests)
+    notes += dict.fromkeys(note for fit in fits for note in fit)
     shared = {**values, "sample_frequency": open_recording(read_sources(train)[0].audio_name).rate}
-    names = [_BASELINE, *(" ".join(text.split()) for text in positionals[3:])]
-    texts = dict(zip(names, [_BASELINE, *positionals[3:]], strict=True))
+    names = [_BASELINE, *(" ".join(text.split()) for text in wanted)]
+    texts = dict(zip(names, [_BASELINE, *wanted], strict=True))
     systems = {name: _system(text, settings.feat_config, shared) for name, text in texts.items()}
     _warn_of_unmet_options(values, list(systems.values()), lexicon)
     for note in notes:
@@ -195,6 +200,33 @@ def _compare(arguments: Arguments) -> None:
         trainings = ("clean", "multi") if settings.training == "both" else (settings.training,)
         print(write_report(comparison, *comparison.run(systems, trainings), notes))
     print(f"The table, with JSON and a picture, is in {work}/results.*")
+
+
+def _folders_and_systems(positionals: list[str]) -> tuple[list[Path], list[str]]:
+    """The work folder stands before the first system, and after all that have a wav.scp."""
+
+    def is_system(text: str) -> bool:
+        return re.split(r"[\s+]", text.strip())[0] in (*NAMES, *ARCHITECTURES)
+
+    work = 2
+    while work + 2 < len(positionals) and not is_system(positionals[work + 1]):
+        if not Path(positionals[work], "wav.scp").exists():
+            break
+        work += 1
+    return [Path(one) for one in positionals[: work + 1]], positionals[work + 1 :]
+
+
+def _lexicon(path: str, folders: list[Path], arpa: str | None) -> tuple[Lexicon, list[str]]:
+    """With the notes that belong beside the error rates."""
+    if path:
+        return Lexicon.read(Path(path)), []
+    texts = (words for folder in folders for words in read_transcripts(folder / "text").values())
+    lexicon = lexicon_of_letters(itertools.chain(*texts), arpa_words(arpa) if arpa else ())
+    note = (
+        f"Without --lexicon, {len(lexicon.phones) - 1} letters serve as phones, and the vocabulary "
+        f"is the {len(lexicon.words)} words of the training and test texts"
+    )
+    return lexicon, [note]
 
 
 def _warn_of_unmet_options(

@@ -5,8 +5,10 @@ import functools
 import shlex
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from kaldi_nsgt.cli import single_file
 from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import feature_parser
 from kaldi_nsgt.cli.parsing import Arguments, wants_help
@@ -19,11 +21,13 @@ from kaldi_nsgt.io.audio.recording import RECORDINGS
 from kaldi_nsgt.io.tables import matrices
 from kaldi_nsgt.io.tables.reader import FLOATS, MATRICES, WORDS, Lookup, read_table
 from kaldi_nsgt.io.tables.specifiers import ReadSpecifier
-from kaldi_nsgt.io.tables.writer import write_table
+from kaldi_nsgt.io.tables.writer import TableWriter, write_table
 from kaldi_nsgt.io.text import spelling_advice
 from kaldi_nsgt.options import Options, option
 
-_ARGUMENTS = "[options] <wav-rspecifier> <feats-wspecifier>"
+_USAGE = """\
+Usage: {0} [options] <wav-rspecifier> <feats-wspecifier>
+   or: {0} [options] <audio-file> <features.npy|features.csv>"""
 
 
 @dataclass(frozen=True)
@@ -46,12 +50,12 @@ class _NothingDone(Exception):
 
 def run(program: str, argv: list[str]) -> int:
     if not argv or argv[0].startswith("-"):
-        usage = f"Usage: kaldi-nsgt compute <type> {_ARGUMENTS}\nTypes: {', '.join(NAMES)}"
+        usage = f"{_USAGE.format('kaldi-nsgt compute <type>')}\nTypes: {', '.join(NAMES)}"
         print(usage, file=sys.stderr)
         return 0 if wants_help(argv) else 1
     chosen, argv = front_end(argv[0]), argv[1:]
     command = f"{program} compute {chosen.name}" if program == "kaldi-nsgt" else program
-    usage = f"{chosen.summary}.\nUsage: {command} {_ARGUMENTS}"
+    usage = f"{chosen.summary}.\n{_USAGE.format(command)}"
     parser = feature_parser(usage, chosen, [ProgramOptions])
     work = functools.partial(_compute, chosen, f"{command} {shlex.join(argv)}")
     return run_with(parser, argv, work, like_kaldi=True)
@@ -73,7 +77,9 @@ def _compute(chosen: FrontEnd[Any], command_line: str, arguments: Arguments) -> 
 
 
 def _convert(extractor: Extractor, settings: ProgramOptions, audio: str, features: str) -> None:
-    ReadSpecifier.parse(audio)  # refuse a bad one before an output pipe is started
+    is_single = single_file.is_single_file(features)
+    if not is_single:
+        ReadSpecifier.parse(audio)  # refuse a bad one before an output pipe is started
     warps = dict(read_table(settings.vtln_map, FLOATS)) if settings.vtln_map else None
     speakers = dict(read_table(settings.utt2spk, WORDS)) if settings.utt2spk else None
     extractor.warps = warps
@@ -86,6 +92,9 @@ def _convert(extractor: Extractor, settings: ProgramOptions, audio: str, feature
         durations = None
         if settings.write_utt2dur:
             durations = stack.enter_context(write_table(settings.write_utt2dur))
+        if is_single:
+            _convert_file(extractor, settings, audio, features, durations)
+            return
         output = stack.enter_context(write_table(features))
         if settings.output_format == "htk" and output.text:
             raise OptionError(
@@ -106,6 +115,25 @@ def _convert(extractor: Extractor, settings: ProgramOptions, audio: str, feature
                     durations.write(key, matrices.float_bytes(result.seconds, durations.text))
         if not extractor.done:
             raise _NothingDone
+
+
+def _convert_file(
+    extractor: Extractor,
+    settings: ProgramOptions,
+    audio: str,
+    output: str,
+    durations: TableWriter | None,
+) -> None:
+    """In tables such as that of --f0, the recording's id is the file's name without its suffix."""
+    if settings.output_format != "kaldi":
+        raise OptionError(f"--output-format=htk needs a wspecifier, not {output}")
+    key = Path(audio).stem
+    if not (result := extractor(key, single_file.open_audio(audio, output))):
+        raise _NothingDone
+    if durations:
+        durations.write(key, matrices.float_bytes(result.seconds, durations.text))
+    front_end, options = extractor.front_end, extractor.options
+    single_file.write_features(Path(output), result.features, front_end, options)
 
 
 def _htk_bytes(features: Floats, extractor: Extractor) -> bytes:

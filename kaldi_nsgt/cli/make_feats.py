@@ -1,6 +1,7 @@
 """kaldi-nsgt make-feats."""
 
 import functools
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,8 @@ from kaldi_nsgt.io.audio.folder import is_own_listing, list_audio
 from kaldi_nsgt.logs import set_verbosity
 from kaldi_nsgt.options import Value, option
 from kaldi_nsgt.pipeline.frames import FrameOptions
+
+log = logging.getLogger(__name__)
 
 _USAGE = """\
 Compute features for a data directory or a folder of audio files, as steps/make_mfcc.sh does.
@@ -58,7 +61,10 @@ def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], R
         raise OptionError("--type belongs on the command line, not in a config file")
     chosen = front_end(settings.type)
     values = {**_pitch_values(settings), **values}
-    chosen.options.picked_from(values)  # refuse bad options before any output
+    options = chosen.options.picked_from(values)  # refuse bad options before any output
+    vad_config = min(Path("conf").glob("vad*.conf"), default=None)  # of the recipe that we run in
+    if vad_config and (advice := chosen.vad_advice(options)):
+        log.warning("This recipe has %s. %s", vad_config, advice)
     data = Path(positionals[0])
     if settings.audio:
         list_audio(Path(settings.audio), data)

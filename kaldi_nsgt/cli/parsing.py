@@ -1,5 +1,7 @@
 """Kaldi's syntax for options and config files."""
 
+import contextlib
+import json
 import logging
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -108,13 +110,13 @@ class Parser:
 
     def _read_config(self, path: str) -> Iterator[tuple[str, Value]]:
         for line in read_lines(path):
-            text = line.text.partition("#")[0].strip()
+            text = _without_comment(native(line.text))
             if not text:
                 continue
             if not text.startswith("--"):
                 raise line.error(f"expected --name=value, not {text[:60]!r}")
             try:
-                name, value = self._assignment(native(text))
+                name, value = self._assignment(text)
             except UserError as error:
                 raise line.error(str(error)) from None
             if name == "config":
@@ -140,6 +142,14 @@ class Parser:
         if not isinstance(declared.default, bool):
             raise OptionError(f"{declared.flag} needs a value: write {declared.flag}=<value>")
         return declared.name, True
+
+
+def _without_comment(line: str) -> str:
+    """Beyond Kaldi's syntax, a value may be quoted as in JSON, and can then hold a #."""
+    if quoted := re.fullmatch(r'\s*(--[-\w]+=)("(?:[^"\\]|\\.)*")\s*(#.*)?', line):
+        with contextlib.suppress(ValueError):
+            return quoted[1] + str(json.loads(quoted[2]))
+    return line.partition("#")[0].strip()
 
 
 def wants_help(argv: Sequence[str]) -> bool:

@@ -10,7 +10,14 @@ from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.enhancement.audio import EnhancerRun, enhanced_pieces
 from kaldi_nsgt.enhancement.options import EnhancerOptions
 from kaldi_nsgt.errors import InputError, OptionError, python_spelling
-from kaldi_nsgt.pipeline.samples import FULL_SCALE, check_samples, checked_rate, int16_scale
+from kaldi_nsgt.pipeline.runs import LiveStream
+from kaldi_nsgt.pipeline.samples import (
+    FULL_SCALE,
+    check_samples,
+    checked_rate,
+    int16_scale,
+    sample_array,
+)
 
 _FEW_CHANNELS = 8  # so many columns are channels, even where the rows are fewer
 _TO_UNIT_SCALE = np.float32(1 / FULL_SCALE)
@@ -33,7 +40,7 @@ def enhance(samples: ArrayLike, sample_rate: float, **options: Any) -> Floats:
     """
     with python_spelling():
         rate, settings = checked_rate(sample_rate), EnhancerOptions.of(options)
-        array = np.asarray(samples)
+        array = sample_array(samples)
         layout, output = _Layout.of(array), np.empty(array.shape, np.float32)
         for channel, target in zip(layout.rows(array), layout.rows(output), strict=True):
             scaled, done = int16_scale(channel), 0
@@ -43,7 +50,7 @@ def enhance(samples: ArrayLike, sample_rate: float, **options: Any) -> Floats:
         return output
 
 
-class OnlineEnhancer:
+class OnlineEnhancer(LiveStream):
     """Enhances audio while it arrives, in memory that does not grow.
 
     However the audio is cut into chunks, the samples are those of `enhance(..., online=True)`.
@@ -65,7 +72,6 @@ class OnlineEnhancer:
             self._runs = [EnhancerRun(self._rate, self._options)]
         self.delay = self._runs[0].delay_samples / self._rate
         self._layout: _Layout | None = None
-        self._is_finished = False
 
     def accept_waveform(self, samples: ArrayLike) -> Floats:
         """Take the next chunk, of any length, in a form that `enhance` takes.
@@ -79,28 +85,30 @@ class OnlineEnhancer:
             ValueError: For a chunk that is not finite numbers, or has other channels. It is left
                 out, and the stream goes on.
         """
-        if self._is_finished:
-            raise InputError("the input is finished; make a new OnlineEnhancer for more audio")
-        array = np.asarray(samples)
+        self._check_open()
+        array = sample_array(samples)
         if array.size == 0:
             return self._layout.nothing() if self._layout else np.empty(array.shape, np.float32)
         layout, channels = self._layout or _Layout.of(array), []
         for row in layout.rows(array):
             channels.append(int16_scale(row))
             check_samples(channels[-1])
-        self._layout = layout
-        self._runs += [EnhancerRun(self._rate, self._options) for _ in channels[len(self._runs) :]]
-        return layout.joined(
-            [run.accept(one) for run, one in zip(self._runs, channels, strict=True)]
-        )
+        with self._working():
+            self._layout = layout
+            while len(self._runs) < len(channels):
+                self._runs.append(EnhancerRun(self._rate, self._options))
+            pairs = zip(self._runs, channels, strict=True)
+            return layout.joined([run.accept(one) for run, one in pairs])
 
     def input_finished(self) -> Floats:
         """End the stream, and return its remaining samples. A second call returns none."""
+        self._check_whole()
         layout = self._layout or _Layout(1, None)
         if self._is_finished:
             return layout.nothing()
-        self._is_finished = True
-        return layout.joined([run.finish() for run in self._runs])
+        with self._working():
+            self._is_finished = True
+            return layout.joined([run.finish() for run in self._runs])
 
 
 class _Layout(NamedTuple):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from kaldi_nsgt.evaluation import corrupted
 from kaldi_nsgt.evaluation.conditions import Condition
+from kaldi_nsgt.evaluation.directories import NamedDirectory
 from kaldi_nsgt.evaluation.lexicon import Lexicon, read_transcripts
 from kaldi_nsgt.evaluation.recogniser import Recogniser
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
@@ -72,11 +73,10 @@ class Run(NamedTuple):
 @dataclass(frozen=True)
 class Comparison:
     train: Path
-    test: Path
+    tests: Sequence[NamedDirectory]
     work: Path
     lexicon: Lexicon
     arpa: str | None
-    conditions: Sequence[Condition]
     training_conditions: Sequence[Condition]  # for multi-condition training
     options: RecogniserOptions
     jobs: int
@@ -126,19 +126,23 @@ class Comparison:
         return runs
 
     def _data_sets(self, trainings: Sequence[str]) -> dict[str, Path]:
-        recipes: dict[str, tuple[Callable[..., None], Path, Sequence[Condition]]] = {
-            "test": (corrupted.write_test_set, self.test, self.conditions),
-            "clean": (lambda source, target, _: copy_lists(source, target), self.train, ()),
-            "multi": (corrupted.write_multi_condition_set, self.train, self.training_conditions),
+        tests = {one.path: one.conditions for one in self.tests}
+        noisy = self.training_conditions
+        recipes: dict[str, tuple[Callable[[Path], None], Mapping[Path, Sequence[Condition]]]] = {
+            "test": (functools.partial(corrupted.write_test_sets, tests), tests),
+            "clean": (functools.partial(copy_lists, self.train), {self.train: ()}),
+            "multi": (
+                functools.partial(corrupted.write_multi_condition_set, self.train, noisy=noisy),
+                {self.train: noisy},
+            ),
         }
         sets, tasks = {}, Tasks()
         for kind in ("test", *trainings):
-            write, source, conditions = recipes[kind]
-            files = [(one, audio_state(one.noise), audio_state(one.room)) for one in conditions]
+            write, sources = recipes[kind]
+            states = [_data_state(*one) for one in sources.items()]
             # The stages hold absolute paths, so a moved work folder starts again.
-            inputs = (self.work.absolute(), _data_state(source), files)
-            sets[kind] = stage_folder(self.work / "data", kind, inputs)
-            tasks[sets[kind]] = functools.partial(write, source, sets[kind], conditions)
+            sets[kind] = stage_folder(self.work / "data", kind, self.work.absolute(), states)
+            tasks[sets[kind]] = functools.partial(write, sets[kind])
         run_stages("Data", tasks)
         return sets
 
@@ -221,8 +225,9 @@ def _extract(part: Part, source: Path, data: Path, jobs: int) -> None:
     publish(plan)
 
 
-def _data_state(data: Path) -> object:
+def _data_state(data: Path, conditions: Sequence[Condition]) -> object:
     sources = read_sources(data)
     files = [audio_state(source.audio or "") for source in sources]
     speakers = read_speakers(data, [source.key for source in sources])
-    return sources, files, speakers, read_transcripts(data / "text")
+    added = [(one, audio_state(one.noise), audio_state(one.room)) for one in conditions]
+    return sources, files, speakers, read_transcripts(data / "text"), added

@@ -7,12 +7,14 @@ normalised separately in each condition.
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import soundfile
 from tqdm import tqdm
 
+from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation.conditions import CLEAN, Condition
 from kaldi_nsgt.evaluation.lexicon import read_transcripts
@@ -30,8 +32,15 @@ _PEAK = 32767
 
 def write_test_set(source: Path, target: Path, conditions: Sequence[Condition]) -> None:
     """Every utterance under every condition."""
-    keys = [entry.key for entry in read_sources(source)]
-    write_copies(source, target, dict.fromkeys(keys, conditions), training=False)
+    write_test_sets({source: conditions}, target)
+
+
+def write_test_sets(sources: Mapping[Path, Sequence[Condition]], target: Path) -> None:
+    """Several directories as one. No two may have a condition of the same name."""
+    copies = _Copies(target, training=False)
+    for source, conditions in sources.items():
+        copies.add(source, {entry.key: conditions for entry in read_sources(source)})
+    copies.write_lists()
 
 
 def write_multi_condition_set(source: Path, target: Path, noisy: Sequence[Condition]) -> None:
@@ -53,32 +62,49 @@ def write_copies(
     source: Path, target: Path, conditions: Mapping[str, Sequence[Condition]], training: bool
 ) -> None:
     """Each utterance under each of the conditions that its id maps to."""
-    sources, said = read_sources(source), read_transcripts(source / "text")
-    speaker_of = read_speakers(source, list(conditions))
-    recordings = RecordingCache()
-    recordings.expect(sources)
-    (target / "wav").mkdir(parents=True, exist_ok=True)
-    audio: dict[str, str] = {}
-    speakers, texts = {}, {}
-    for entry in tqdm(sources, desc="mixing", unit="utt", disable=None, leave=False):
-        try:
-            recording = recordings.open(entry)
-            channel = entry.channel_of(recording.channels)
-            samples = samples_of(entry.key, recording, entry.segment, channel)
-            if len(samples) == 0 or not np.isfinite(samples).all():
-                raise InputError("it is empty, or has samples that are not finite")
-        except InputError as error:
-            raise InputError(f"{source}, utterance {entry.key}: {error}") from None
-        for condition in conditions[entry.key]:
-            mixed = condition.apply(samples, recording.rate, entry.key, training)
-            mixed *= _PEAK / max(mixed.max(), -mixed.min() - 1, _PEAK)  # turned down, not clipped
-            key = f"{condition.name}-{entry.key}"
-            path = (target / "wav" / f"{len(audio)}.wav").absolute()  # ids may hold any character
-            with replacing(path) as stream:
-                soundfile.write(
-                    stream, np.rint(mixed).astype(np.int16), recording.rate, format="WAV"
-                )
-            audio[key], speakers[key] = str(path), f"{condition.name}-{speaker_of[entry.key]}"
-            texts[key] = " ".join(said[entry.key])
-    write_file(target / "text", table_text(texts.items()))
-    write_lists(target, audio, speakers)
+    copies = _Copies(target, training)
+    copies.add(source, conditions)
+    copies.write_lists()
+
+
+@dataclass
+class _Copies:
+    target: Path
+    training: bool
+    audio: dict[str, str] = field(default_factory=dict)
+    speakers: dict[str, str] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+
+    def add(self, source: Path, conditions: Mapping[str, Sequence[Condition]]) -> None:
+        sources, said = read_sources(source), read_transcripts(source / "text")
+        speaker_of = read_speakers(source, list(conditions))
+        recordings = RecordingCache()
+        recordings.expect(sources)
+        (self.target / "wav").mkdir(parents=True, exist_ok=True)
+        for entry in tqdm(sources, desc="mixing", unit="utt", disable=None, leave=False):
+            try:
+                recording = recordings.open(entry)
+                channel = entry.channel_of(recording.channels)
+                samples = samples_of(entry.key, recording, entry.segment, channel)
+                if len(samples) == 0 or not np.isfinite(samples).all():
+                    raise InputError("it is empty, or has samples that are not finite")
+            except InputError as error:
+                raise InputError(f"{source}, utterance {entry.key}: {error}") from None
+            for condition in conditions[entry.key]:
+                mixed = condition.apply(samples, recording.rate, entry.key, self.training)
+                key = f"{condition.name}-{entry.key}"
+                self.audio[key] = self._written(mixed, recording.rate)
+                self.speakers[key] = f"{condition.name}-{speaker_of[entry.key]}"
+                self.texts[key] = " ".join(said[entry.key])
+
+    def _written(self, mixed: Doubles, rate: int) -> str:
+        """The file is named by a number, since ids may hold any character."""
+        mixed *= _PEAK / max(mixed.max(), -mixed.min() - 1, _PEAK)  # turned down, not clipped
+        path = (self.target / "wav" / f"{len(self.audio)}.wav").absolute()
+        with replacing(path) as stream:
+            soundfile.write(stream, np.rint(mixed).astype(np.int16), rate, format="WAV")
+        return str(path)
+
+    def write_lists(self) -> None:
+        write_file(self.target / "text", table_text(self.texts.items()))
+        write_lists(self.target, self.audio, self.speakers)

@@ -27,6 +27,7 @@ class Lexicon:
     # Minus the log of each probability that is not 1.
     costs: Mapping[tuple[str, Pronunciation], float] = field(default_factory=dict)
     unscored: tuple[str, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)  # other spellings of its words
 
     @classmethod
     def read(cls, path: Path) -> "Lexicon":
@@ -73,7 +74,8 @@ class Lexicon:
                     respelt.append(word)
                 elif (form := plain(word)) and form not in RESERVED:
                     # Sphinx's transcripts name the variant, as in READ(2).
-                    respelt.append(self._by_plain_form.get(VARIANT.sub("", form), form))
+                    found = self.aliases.get(form) or self._by_plain_form.get(VARIANT.sub("", form))
+                    respelt.append(found or form)
         return respelt
 
     def mapped(self, words: Iterable[str]) -> list[str]:

@@ -12,11 +12,11 @@ import numpy as np
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation.comparison import Comparison, Run
 from kaldi_nsgt.evaluation.ctm import read_ctm_words
+from kaldi_nsgt.evaluation.directories import NamedDirectory
 from kaldi_nsgt.evaluation.lexicon import Transcripts, read_transcripts
 from kaldi_nsgt.evaluation.results import Column, Rate, error_rates, rate_table
 from kaldi_nsgt.evaluation.scoring import Count, chance_errors, phone_errors, word_errors
 from kaldi_nsgt.io.atomic import replacing, write_file
-from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.text import encode
 
 log = logging.getLogger(__name__)
@@ -38,10 +38,15 @@ def write_report(
     """Writes results.txt, .json and .png in the work folder, and returns the text."""
     unit, work = comparison.options.unit, comparison.work
     rates = _score(comparison, test, runs)
-    tables = (
-        f"{unit.capitalize()} error in percent, {_TRAININGS[kind]}\n\n"
-        f"{rate_table(own, ('clean', 'noisy', 'reverberant'))}\n"
+    titles = _titles(comparison.tests)
+    shown = {
+        kind: {name: {titles[one]: row[one] for one in row} for name, row in own.items()}
         for kind, own in rates.items()
+    }
+    detailed = [titles[column] for one in comparison.tests for column in one.pooled_columns]
+    tables = (
+        f"{unit.capitalize()} error in percent, {_TRAININGS[kind]}\n\n{rate_table(own, detailed)}\n"
+        for kind, own in shown.items()
     )
     text = "".join(tables) + _LEGEND + "".join(f"Note: {note}.\n" for note in notes)
     write_file(work / "results.txt", encode(text))
@@ -59,37 +64,49 @@ def write_report(
     document = {"format_version": _FORMAT_VERSION, "unit": unit, "results": entries, "notes": notes}
     write_file(work / "results.json", json.dumps(document, indent=1).encode() + b"\n")
     if importlib.util.find_spec("matplotlib"):
-        _draw(rates, unit, work / "results.png")
+        _draw(shown, unit, work / "results.png")
     else:
         log.warning("No picture: that needs the 'plot' extra")
     return text
 
 
+def _columns(tests: Sequence[NamedDirectory]) -> dict[str, Column]:
+    groups = [one.pooled_columns for one in tests] + [one.single_columns for one in tests]
+    return {name: column for group in groups for name, column in group.items()}
+
+
+def _titles(tests: Sequence[NamedDirectory]) -> dict[str, str]:
+    """For readers. The JSON calls a lone directory's audio "clean", whatever it holds."""
+    titles, first = {column: column for column in _columns(tests)}, tests[0]
+    if (own := first.conditions[0].name) != first.name:
+        titles[own] = first.name + "/" * (first.name in titles)  # such as one named "noisy"
+    return titles
+
+
 def _score(comparison: Comparison, test: Path, runs: Mapping[str, Mapping[str, Run]]) -> Rates:
-    lexicon, keys = comparison.lexicon, [source.key for source in read_sources(comparison.test)]
-    columns = {"clean": Column(["clean"], keys)}
-    if noisy := [condition.name for condition in comparison.conditions if condition.is_noisy]:
-        columns["noisy"] = Column(noisy, keys)
-    if rooms := [condition.name for condition in comparison.conditions if condition.room]:
-        columns["reverberant"] = Column(rooms, keys)
-    columns.update({one.name: Column([one.name], keys) for one in comparison.conditions})
+    lexicon, columns = comparison.lexicon, _columns(comparison.tests)
     references = {
         key: [word for word in lexicon.respelt(words) if not lexicon.is_filler(word)]
         for key, words in read_transcripts(test / "text").items()
     }
     by_phone = functools.partial(phone_errors, lexicon=lexicon)
     count = by_phone if comparison.options.unit == "phone" else word_errors
-    clean = {f"clean-{key}": references[f"clean-{key}"] for key in keys}
+    unchanged = {
+        name: {f"{name}-{key}": references[f"{name}-{key}"] for key in columns[name].utterances}
+        for name in (one.conditions[0].name for one in comparison.tests)
+    }
     rates, has_learnt = {}, False
     for kind, own in runs.items():
         systems = {name: read_ctm_words(run.decoded / "ctm") for name, run in own.items()}
         rates[kind] = error_rates(references, systems, columns, count)
         has_learnt = has_learnt or any(
-            _beats_chance(rates[kind][name]["clean"], clean, systems[name], count) for name in own
+            _beats_chance(rates[kind][name][column], said, systems[name], count)
+            for name in own
+            for column, said in unchanged.items()
         )
     if not has_learnt:
         raise InputError(
-            "no system does better than chance on the clean test set, so the error rates would "
+            "no system does better than chance on the test audio, so the error rates would "
             "mean nothing. Check that each text has the words of its audio, and that there is "
             f"enough training data; what was recognised is in {comparison.work}/decodes/*/ctm"
         )

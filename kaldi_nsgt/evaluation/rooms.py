@@ -1,6 +1,7 @@
 """Room impulse responses, measured or simulated, and speech heard through them."""
 
 import functools
+import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,8 @@ from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.audio.folder import audio_files
 from kaldi_nsgt.io.audio.recording import Recording
 
+log = logging.getLogger(__name__)
+
 # A simulated room is named by its reverberation time. "simulated" stands for these.
 SIMULATED = ("0.3s", "0.5s", "0.7s", "0.9s")
 _REVERBERATION_SECONDS = (0.05, 5.0)
@@ -20,6 +23,7 @@ _EVEN_SECONDS = 0.4  # the reverberation time at which the tail has the direct s
 _FIRST_REFLECTION_SECONDS = 0.003
 _LONGEST_SECONDS = 30.0
 _ONSET = 0.25  # of the peak: a reflection can be stronger than the direct sound
+_DECAY_WINDOW_SECONDS = 0.05
 
 
 def find_rooms(names: Sequence[str]) -> list[str]:
@@ -83,10 +87,24 @@ def room_response(room: str, rate: int, seed: int = 0) -> Doubles:
         raise InputError(f"the room response {room} is silent, or not finite")
     if len(samples) > _LONGEST_SECONDS * recording.rate:
         raise InputError(f"{room} lasts over {_LONGEST_SECONDS:g} s, so it is no impulse response")
+    if not _dies_away(samples.astype(np.float64), recording.rate):
+        log.warning(
+            "%s does not die away as an impulse response does; is it speech or noise?", room
+        )
     if recording.rate != rate:
         # The margin holds the resampler's ringing, which starts before an impulse at sample 0.
         samples = resampled(np.pad(samples, recording.rate // 100), recording.rate, rate)
     return samples.astype(np.float64)
+
+
+def _dies_away(samples: Doubles, rate: int) -> bool:
+    """Even in a room of 5 s, all after the first 0.1 s is 2 dB weaker. Speech also swells again."""
+    size, response = round(_DECAY_WINDOW_SECONDS * rate), samples[direct_sound(samples) :]
+    energies = np.add.reduceat(np.square(response), np.arange(0, len(response), size))
+    is_loud = energies > energies.max() / 100
+    has_risen = energies > 10 * np.minimum.accumulate(energies)
+    has_fallen = energies[2:].max(initial=0) < 10**-0.2 * energies[:2].max()
+    return bool(has_fallen and not (is_loud & has_risen).any())
 
 
 def _simulated_response(seconds: float, rate: int, seed: int) -> Doubles:

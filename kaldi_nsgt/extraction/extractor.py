@@ -73,6 +73,10 @@ class Extractor(Tally):
     tracks: Lookup[Matrix] | None = None
     recordings: RecordingCache = field(default_factory=RecordingCache, init=False)
 
+    def __post_init__(self) -> None:
+        if advice := self.front_end.vad_advice(self.options):
+            log.info("%s", advice)
+
     def __call__(
         self, key: str, recording: Recording, segment: Segment | None = None, channel: int = -1
     ) -> Extracted | None:

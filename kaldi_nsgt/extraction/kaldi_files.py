@@ -1,9 +1,10 @@
 """What describes the features to Kaldi's scripts, in the forms that those accept."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 
+from kaldi_nsgt.extraction.extractor import InputOptions
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
-from kaldi_nsgt.options import config_text
+from kaldi_nsgt.options import Value, config_text
 
 _USUAL_SHIFT = "0.01"
 # By type: the fields of Kaldi's options class, which all its readers of such a config know.
@@ -32,7 +33,7 @@ def frame_shift_text(options: FrontEndOptions, given: Container[str]) -> str:
     return f"{rounded}\n"
 
 
-def saved_config(feature_type: str, options: FrontEndOptions, given: Container[str]) -> str:
+def saved_config(feature_type: str, options: FrontEndOptions, given: Mapping[str, Value]) -> str:
     """Repeats the run. Kaldi's own program takes it too, if it can compute those features."""
     values, declared = options.values(), options.declared()
     left_out = set() if "frame_shift" in given else {"frame_shift"}  # see `frame_shift_text`
@@ -40,6 +41,6 @@ def saved_config(feature_type: str, options: FrontEndOptions, given: Container[s
     unchanged = {name for name in ours if values[name] == declared[name].default}
     # A preset would give its own values to the options that are missing.
     left_out |= unchanged if "preset" in unchanged else set()
-    flags = {declared[name].flag for name in left_out}
-    lines = config_text(options).splitlines(keepends=True)
-    return "".join(line for line in lines if line.partition("=")[0] not in flags)
+    inputs = InputOptions.picked_from(given)
+    usual = [key for key, value in inputs.values().items() if value == getattr(InputOptions, key)]
+    return config_text(options, left_out) + config_text(inputs, usual)

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from kaldi_nsgt.dsp.arrays import Complexes, Floats
 from kaldi_nsgt.dsp.gammatone.harmonics import harmonic_counts
 from kaldi_nsgt.dsp.resample import Resampler, resampling_delay
-from kaldi_nsgt.errors import InputError, OptionError, python_spelling
+from kaldi_nsgt.errors import OptionError, python_spelling
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.banks import AdaptiveFilterOptions, harmonic_filters
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions, whole_utterance
 from kaldi_nsgt.features.shared.pitch import PitchOptions, track_pitch
 from kaldi_nsgt.options import Group
 from kaldi_nsgt.pipeline.blocks import F0
+from kaldi_nsgt.pipeline.runs import LiveStream
 from kaldi_nsgt.pipeline.samples import check_resampling, check_samples, checked_rate, int16_scale
 
 
@@ -72,7 +73,7 @@ def compute(
         return chosen(int16_scale(samples), rate, settings, f0)
 
 
-class OnlineExtractor:
+class OnlineExtractor(LiveStream):
     """Computes features while the audio arrives, in memory that does not grow.
 
     However the audio is cut into chunks, the frames are those of `compute(..., online=True)`.
@@ -97,7 +98,7 @@ class OnlineExtractor:
             self._run = chosen.start_stream(settings, chosen.warp_of(settings))
             self.dim = chosen.dimension(settings)
             self.delay = self._run.delay_samples / frames.sample_frequency
-            self._resampler, self._is_finished = None, False
+            self._resampler = None
             if rate != frames.sample_frequency:
                 check_resampling(rate, frames)
                 self._resampler = Resampler(rate, frames.sample_frequency)
@@ -113,21 +114,23 @@ class OnlineExtractor:
             ValueError: For a chunk that is not one channel of finite numbers. It is left out, and
                 the stream goes on.
         """
-        if self._is_finished:
-            raise InputError("the input is finished; make a new OnlineExtractor for more audio")
+        self._check_open()
         scaled = int16_scale(samples)
         check_samples(scaled)
-        if self._resampler:
-            scaled = self._resampler.push(scaled[0 : len(scaled)])
-        return self._run.accept(scaled)
+        with self._working():
+            if self._resampler:
+                scaled = self._resampler.push(scaled[0 : len(scaled)])
+            return self._run.accept(scaled)
 
     def input_finished(self) -> Floats:
         """End the stream, and return its remaining frames. A second call returns none."""
+        self._check_whole()
         if self._is_finished:
             return np.empty((0, self.dim), np.float32)
-        self._is_finished = True
-        rest = self._resampler.flush() if self._resampler else np.empty(0, np.float32)
-        return np.concatenate((self._run.accept(rest), self._run.finish()))
+        with self._working():
+            self._is_finished = True
+            rest = self._resampler.flush() if self._resampler else np.empty(0, np.float32)
+            return np.concatenate((self._run.accept(rest), self._run.finish()))
 
 
 @dataclass(frozen=True)

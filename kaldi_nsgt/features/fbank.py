@@ -18,7 +18,12 @@ from kaldi_nsgt.features.shared.compression import (
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.masking import MaskOptions
 from kaldi_nsgt.features.shared.presets import PresetOptions
-from kaldi_nsgt.features.shared.spectrum import magnitude_spectra, power_spectra
+from kaldi_nsgt.features.shared.spectrum import (
+    ScaleOptions,
+    magnitude_spectra,
+    power_spectra,
+    rescaled,
+)
 from kaldi_nsgt.features.shared.traits import (
     HtkKind,
     log_bands,
@@ -37,6 +42,7 @@ class FbankOptions(FrontEndOptions):
     compression: CompressionOptions
     enhancement: MaskOptions
     preset: PresetOptions
+    scale: ScaleOptions
     use_energy: bool = option(False, "Add the frame's log energy as the first column")
     energy_floor: float = option(0.0, "Lower limit of the energy", (0, 1e30))
     raw_energy: bool = option(True, "Take the energy before pre-emphasis and the window")
@@ -53,13 +59,14 @@ class FbankOptions(FrontEndOptions):
 
     @classmethod
     def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
-        of_energy = ["energy_floor", "raw_energy", *["htk_compat"] * values["htk_compat"]]
+        of_energy = ["energy_floor", "raw_energy"]  # not htk_compat, which stock configs set anyway
         return {} if values["use_energy"] else dict.fromkeys(of_energy, "with --use-energy=false")
 
 
 def analyse(source: Source, options: FbankOptions) -> Blocks:
     """(frames, bins): |FFT|², or |FFT|."""
     spectra = power_spectra(frames_of(source), options.window, options.enhancement.spectrum_mask)
+    spectra = rescaled(spectra, options.scale)
     return spectra if options.use_power else magnitude_spectra(spectra)
 
 
@@ -73,6 +80,7 @@ def finish(spectra: Blocks, warp: float, options: FbankOptions) -> Blocks:
 def _with_energy(bands: Blocks, options: FbankOptions) -> Blocks:
     for block in bands:
         energies = options.window.energies(block.source.samples, block.grid, options.raw_energy)
+        energies *= options.scale.power_gain
         columns = floored_log(energies, options.energy_floor), block.values
         yield block.holding(np.column_stack(columns[::-1] if options.htk_compat else columns))
 
@@ -91,8 +99,12 @@ def htk_kind(options: FbankOptions) -> HtkKind:
 
 
 def is_log_power(options: FbankOptions) -> bool:
-    is_plain = options.compression.is_plain_log and not (options.use_energy)
+    is_plain = options.compression.is_plain_log and not options.use_energy
     return is_plain and options.use_log_fbank and options.use_power
+
+
+def suits_energy_vad(options: FbankOptions) -> bool:
+    return (options.use_energy and not options.htk_compat) or options.compression.is_plain_log
 
 
 FRONT_END = FrontEnd(
@@ -106,4 +118,5 @@ FRONT_END = FrontEnd(
     picture=lambda options: log_bands("fbank", not options.use_power),
     htk_kind=htk_kind,
     is_log_power=is_log_power,
+    suits_energy_vad=suits_energy_vad,
 )

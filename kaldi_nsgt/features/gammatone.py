@@ -44,6 +44,7 @@ from kaldi_nsgt.features.shared.traits import (
     Panel,
     log_bands,
     mel_cepstra_kind,
+    starts_with_energy,
 )
 from kaldi_nsgt.options import option
 from kaldi_nsgt.pipeline.blocks import Block, Blocks, frames_of
@@ -218,4 +219,5 @@ FRONT_END = FrontEnd(
     picture=picture,
     htk_kind=lambda options: "USER" if options.is_auditory else mel_cepstra_kind(options),
     is_log_power=is_log_power,
+    suits_energy_vad=starts_with_energy,
 )

@@ -9,10 +9,16 @@ from kaldi_nsgt.features.shared.compression import CompressionOptions, compress,
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.masking import MaskOptions
 from kaldi_nsgt.features.shared.presets import PresetOptions
-from kaldi_nsgt.features.shared.spectrum import magnitude_spectra, power_spectra
+from kaldi_nsgt.features.shared.spectrum import (
+    ScaleOptions,
+    magnitude_spectra,
+    power_spectra,
+    rescaled,
+)
 from kaldi_nsgt.features.shared.traits import (
     log_bands,
     mel_cepstra_kind,
+    starts_with_energy,
 )
 from kaldi_nsgt.pipeline.blocks import Blocks, frames_of
 from kaldi_nsgt.pipeline.context import Context
@@ -29,6 +35,7 @@ class MfccOptions(FrontEndOptions):
     cepstra: CepstrumOptions
     enhancement: MaskOptions
     preset: PresetOptions
+    scale: ScaleOptions
 
     def check(self) -> None:
         self.enhancement.check_analysis(self)
@@ -38,14 +45,15 @@ class MfccOptions(FrontEndOptions):
 def analyse(source: Source, options: MfccOptions) -> Blocks:
     """(frames, bins): |FFT|², or |FFT|."""
     spectra = power_spectra(frames_of(source), options.window, options.enhancement.spectrum_mask)
+    spectra = rescaled(spectra, options.scale)
     return magnitude_spectra(spectra) if options.integration.of_magnitudes else spectra
 
 
 def finish(spectra: Blocks, warp: float, options: MfccOptions) -> Blocks:
     bands = mel_bands(spectra, warp, options.mel, options.window)
-    if options.integration.of_magnitudes:
-        return cepstra(compress_magnitudes(bands, options.compression), options.cepstra)
-    return cepstra(compress(bands, options.compression), options.cepstra)
+    compression = compress_magnitudes if options.integration.of_magnitudes else compress
+    bands = compression(bands, options.compression)
+    return cepstra(bands, options.cepstra, options.scale.power_gain)
 
 
 def dimension(options: MfccOptions) -> int:
@@ -61,6 +69,11 @@ def is_log_power(options: MfccOptions) -> bool:
     return options.compression.is_plain_log and not other
 
 
+def suits_energy_vad(options: MfccOptions) -> bool:
+    is_kaldis = options.compression.is_plain_log and not options.integration.of_magnitudes
+    return starts_with_energy(options) or (is_kaldis and options.cepstra.num_ceps > 0)
+
+
 FRONT_END = FrontEnd(
     "mfcc",
     "Kaldi's mel-frequency cepstra",
@@ -72,4 +85,5 @@ FRONT_END = FrontEnd(
     picture=lambda options: log_bands("mfcc", options.integration.of_magnitudes),
     htk_kind=mel_cepstra_kind,
     is_log_power=is_log_power,
+    suits_energy_vad=suits_energy_vad,
 )

@@ -48,6 +48,7 @@ from kaldi_nsgt.features.shared.traits import (
     Panel,
     log_bands,
     mel_cepstra_kind,
+    starts_with_energy,
 )
 from kaldi_nsgt.pipeline.blocks import Blocks
 from kaldi_nsgt.pipeline.context import Context
@@ -139,4 +140,5 @@ FRONT_END = FrontEnd(
     picture=picture,
     drawn_types=("nsgt", "phasegram"),  # figure 1 has both
     htk_kind=mel_cepstra_kind,
+    suits_energy_vad=starts_with_energy,
 )

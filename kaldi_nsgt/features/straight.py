@@ -27,6 +27,7 @@ from kaldi_nsgt.features.shared.spectrum import power_spectra
 from kaldi_nsgt.features.shared.traits import (
     Panel,
     mel_cepstra_kind,
+    starts_with_energy,
 )
 from kaldi_nsgt.options import option
 from kaldi_nsgt.pipeline.blocks import Block, Blocks
@@ -134,4 +135,5 @@ FRONT_END = FrontEnd(
     context,
     picture=lambda options: [Panel(f"STRAIGHT spectra: {options.mode}", "spectra")],
     htk_kind=mel_cepstra_kind,
+    suits_energy_vad=starts_with_energy,
 )

@@ -26,6 +26,7 @@ from kaldi_nsgt.features.shared.gabor import (
 from kaldi_nsgt.features.shared.traits import (
     log_bands,
     mel_cepstra_kind,
+    starts_with_energy,
 )
 from kaldi_nsgt.pipeline.blocks import Block, Blocks, frames_of
 from kaldi_nsgt.pipeline.context import Context
@@ -92,4 +93,5 @@ FRONT_END = FrontEnd(
     picture=lambda _: log_bands("teager"),
     htk_kind=mel_cepstra_kind,
     is_log_power=lambda options: options.compression.is_plain_log and not options.cepstra.num_ceps,
+    suits_energy_vad=starts_with_energy,
 )

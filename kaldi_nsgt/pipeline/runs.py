@@ -1,12 +1,14 @@
 """Steps on a stream: samples go in as they arrive, and whatever they complete comes out."""
 
-from collections.abc import Callable
-from typing import Protocol
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import NoReturn, Protocol, SupportsIndex
 
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.dsp.framing import pieces
+from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.pipeline.blocks import Blocks
 from kaldi_nsgt.pipeline.context import Context
 from kaldi_nsgt.pipeline.frames import FrameOptions
@@ -75,3 +77,33 @@ class ChainedRun:
 
     def finish(self) -> Floats:
         return np.concatenate((self._second.accept(self._first.finish()), self._second.finish()))
+
+
+class LiveStream:
+    """The base of the objects to which users feed a stream. It guards the state between calls."""
+
+    _is_finished = _is_busy = False
+
+    def _check_open(self) -> None:
+        self._check_whole()
+        if self._is_finished:
+            name = type(self).__name__
+            raise InputError(f"the input is finished; make a new {name} for more audio")
+
+    def _check_whole(self) -> None:
+        if self._is_busy:
+            raise InputError(
+                "an earlier call was interrupted, or is still running in another thread, so this "
+                f"stream cannot go on; make a new {type(self).__name__}"
+            )
+
+    @contextlib.contextmanager
+    def _working(self) -> Iterator[None]:
+        """An exception, such as from Ctrl-C, ends the steps' generators, so the mark stays."""
+        self._is_busy = True
+        yield
+        self._is_busy = False
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> NoReturn:
+        name = type(self).__name__
+        raise TypeError(f"an {name} cannot be copied or pickled; make one for each stream")

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,9 +25,21 @@ def checked_rate(sample_rate: float) -> float:
     return float(_SAMPLE_RATE.checked(sample_rate))
 
 
+def sample_array(samples: ArrayLike) -> NDArray[Any]:
+    """numpy would take the bytes of 16-bit audio for 8-bit samples."""
+    array = np.asarray(samples)
+    is_bytes = array.dtype.kind == "S" or (array.itemsize == 1 and not hasattr(samples, "dtype"))
+    if is_bytes and array.dtype.kind != "b":
+        raise InputError(
+            "these samples are bytes, which do not tell their format; for 16-bit audio, pass "
+            "numpy.frombuffer(data, numpy.int16)"
+        )
+    return array
+
+
 def int16_scale(samples: ArrayLike) -> Signal:
     """One channel as float32, from integers at their type's full scale or floats at ±1."""
-    array = np.asarray(samples)
+    array = sample_array(samples)
     if array.dtype.kind not in "fiu":
         raise InputError(f"samples must be integers or real floats, not {array.dtype}")
     if array.ndim != 1 and not (array.ndim == 2 and 1 in array.shape):

@@ -8,6 +8,8 @@ import pytest
 import soundfile
 
 from kaldi_nsgt.evaluation.alignment import aligned_phones
+from kaldi_nsgt.evaluation.conditions import Condition
+from kaldi_nsgt.evaluation.corrupted import write_test_set
 from kaldi_nsgt.evaluation.lexicon import Lexicon
 from kaldi_nsgt.evaluation.rooms import room_response
 from kaldi_nsgt.evaluation.synthesis import WORDS
@@ -245,3 +247,29 @@ def test_enhancing_the_test_side_alone_keeps_the_model(compare):
     plain, retrained, unchanged = (results()[name, "clean"] for name in ("mfcc", both, test_only))
     assert plain["model"] == unchanged["model"] != retrained["model"]
     assert percent(unchanged, "noisy") < 0.7 * percent(plain, "noisy")
+
+
+def test_letters_for_phones_and_a_column_for_each_directory(cli, train, training_set):
+    write_test_set(train, Path("far/train"), [Condition(room="1.5s")])
+    small = "--gaussians=60", "--iterations=12"
+    done = cli(
+        "compare",
+        *small,
+        "--noise=white",
+        "--snrs=0",
+        training_set,
+        train,
+        "far/train",
+        "work",
+        "mfcc",
+    )
+    assert done.status == 0, done.err
+    found = results()["mfcc", "clean"]
+    pooled = ["data_train", "data_train/noisy", "far_train", "far_train/noisy"]
+    assert list(found["conditions"]) == [*pooled, "data_train/white_0dB", "far_train/white_0dB"]
+    assert percent(found, "data_train") < 10 < percent(found, "far_train")
+    assert "letters serve as phones" in done.out
+
+    alone = cli("compare", *small, training_set, "far/train", "work", "mfcc")
+    assert "| train " in alone.out and "| clean" not in alone.out
+    assert percent(results()["mfcc", "clean"], "clean") == percent(found, "far_train")

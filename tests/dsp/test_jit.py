@@ -51,3 +51,9 @@ def test_runs_without_a_writable_home(tmp_path, temporary_usable):
         (tmp_path / f"kaldi_nsgt-{os.getuid()}").touch()
     compilations = [result(start(tmp_path, TMPDIR=str(tmp_path)))[1] for _ in range(2)]
     assert compilations == ([1, 0] if temporary_usable else [1, 1])
+
+
+def test_kernels_use_only_the_instructions_that_numba_may(tmp_path):
+    probe = "from kaldi_nsgt.dsp.vector import jit, simd; print(simd.LANES, '+avx' in jit.cpu_features())"
+    environment = {**os.environ, "NUMBA_ENABLE_AVX": "0"}
+    assert subprocess.check_output([sys.executable, "-c", probe], env=environment) == b"8 False\n"

@@ -62,3 +62,18 @@ def test_what_is_no_room_is_named(tmp_path):
     soundfile.write(tmp_path / "talk.wav", np.full(8000 * 31, 0.1), 8000)
     with pytest.raises(InputError, match="no impulse response"):
         room_response(str(tmp_path / "talk.wav"), 8000)
+
+
+def test_speech_and_noise_among_the_rooms_get_a_warning(any_speech, tmp_path, caplog):
+    sounds = {"speech": any_speech, "noise": np.random.default_rng(0).normal(0, 0.1, 16000)}
+    sounds |= {name: room_response(name, 16000) / 2 for name in ("0.05s", "0.9s", "5s")}
+    for name, samples in sounds.items():
+        soundfile.write(tmp_path / f"{name}.wav", samples, 16000)
+        room_response(str(tmp_path / f"{name}.wav"), 16000)
+    named = [message.partition(" does not die away")[0] for message in caplog.messages]
+    assert named == [f"{tmp_path}/speech.wav", f"{tmp_path}/noise.wav"]
+
+
+def test_measured_rooms_get_none(data, caplog):
+    responses = [room_response(room, 12000) for room in find_rooms([str(data / "rooms")])]
+    assert responses and not caplog.text

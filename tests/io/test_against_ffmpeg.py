@@ -244,3 +244,22 @@ def test_the_line_works_for_odd_names_and_for_commands(foreign, source, name):
         Path(copy).write_bytes((foreign / "a.m4a").read_bytes())
     expected = soundfile.read(source, 32000, dtype="int16")[0]
     np.testing.assert_array_equal(by_the_suggested_line(name).samples(0), expected)
+
+
+@pytest.mark.parametrize("channels", range(3, 9))
+def test_surround_channels_come_in_ffmpegs_order(channels):
+    tones = 0.3 * np.sin(
+        np.outer(np.arange(12000) / 48000, 2 * np.pi * (40 + 8 * np.arange(channels)))
+    )
+    forms = {"a.ogg": "OGG VORBIS", "a.opus": "OGG OPUS", "a.caf": "CAF ALAC_16", "a.flac": "FLAC"}
+    for name, form in forms.items():
+        container, _, encoding = form.partition(" ")
+        soundfile.write(name, tones, 48000, encoding or None, format=container)
+    ffmpeg(".", [("-i a.flac", "-c:a libopus -mapping_family 255 unordered.opus")])
+    names = [*forms, "unordered.opus"]
+    ffmpeg(".", [(f"-i {name}", f"-f f32le {name}.raw") for name in names])
+    for name in names:
+        theirs, recording = decoded_by_ffmpeg(name).reshape(-1, channels), open_recording(name)
+        ours = np.column_stack([recording.samples(one, 0, 10000) for one in range(channels)])
+        distances = np.square(ours[:, :, None] - theirs[:10000, None]).sum(axis=0)
+        assert list(distances.argmin(axis=1)) == list(range(channels)), name

@@ -193,3 +193,69 @@ def test_other_headers_that_give_too_little(form, field, order, caplog):
     content[at : at + 4] = (4096).to_bytes(4, order)
     assert len(samples_of(content)) < len(NOISE) // 2
     assert "bytes after the audio" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("NIST", "NIST ULAW", "W64", "W64 IMA_ADPCM", "AU", "AU G721_32", "AIFF", "CAF", "SVX"),
+        *("AVR", "MPC2K", "MAT5 PCM_16"),
+    ],
+)
+def test_text_after_the_audio_is_no_samples(form, caplog):
+    content = encoded(form)
+    expected = samples_of(content)
+    np.testing.assert_array_equal(samples_of(content + b"A remark. " * 20), expected)
+    assert not caplog.text
+    np.testing.assert_array_equal(samples_of(content + b"A remark. " * 800), expected)
+    assert "Ignoring 8000 bytes after the audio" in caplog.text
+
+
+def test_a_long_sphere_header_and_a_chunk_after_w64s_samples_are_honoured(caplog):
+    sphere, w64 = encoded("NIST"), encoded("W64")
+    longer = sphere[:1024].replace(b"   1024", b"   2048") + b" " * 1024 + sphere[1024:]
+    np.testing.assert_array_equal(samples_of(longer + b"A remark. " * 20), NOISE)
+    w64 += b"list" + bytes(12) + struct.pack("<Q", 4024) + b"a" * 4000
+    np.testing.assert_array_equal(
+        samples_of(w64[:16] + struct.pack("<Q", len(w64)) + w64[24:]), NOISE
+    )
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("lost", ["the end", "the end, before a tag", "the start"])
+def test_an_mp3_without_a_length_tells_of_zeros_in_place_of_its_audio(lost, caplog):
+    content = encoded("MP3").replace(b"Xing", bytes(4), 1).replace(b"Info", bytes(4), 1)
+    whole, half = len(samples_of(content + bytes(512))), len(content) // 2
+    assert not caplog.text
+    zeroed = bytes(half) + content[half:] if lost == "the start" else content[:half] + bytes(half)
+    assert len(samples_of(zeroed + (b"TAG" + b"a" * 125) * ("tag" in lost))) < 0.6 * whole
+    assert "zero bytes beside its audio" in caplog.text
+
+
+@pytest.mark.parametrize("goes_back", [False, True])
+@pytest.mark.parametrize(
+    "other",
+    [
+        ("FLAC", NOISE, 8000),
+        ("FLAC", NOISE, 11025),
+        ("FLAC PCM_24",),
+        ("FLAC", NOISE.reshape(-1, 2)),
+    ],
+    ids=["rate", "rare rate", "bits", "channels"],
+)
+def test_flac_is_read_up_to_a_change_of_format(other, goes_back, caplog):
+    first, second = encoded("FLAC"), encoded(*other)
+    rest = b"".join(one[one.index(b"\xff\xf8", 42) :] for one in [second] + [first] * goes_back)
+    # As an encoder would write it, the header counts the samples of both parts.
+    content = first[:22] + (2 * len(NOISE)).to_bytes(4) + first[26:] + rest
+    np.testing.assert_array_equal(samples_of(content), NOISE)
+    (message,) = caplog.messages
+    assert message.startswith(f"Ignoring the last {len(rest)} bytes of audio, where its format")
+
+
+@pytest.mark.parametrize("bits", [12, 20, 32])
+def test_flac_of_other_widths_is_refused_for_that_reason(bits):
+    content = bytearray(encoded("FLAC"))
+    content[20:22] = (int.from_bytes(content[20:22]) & ~0x1F0 | bits - 1 << 4).to_bytes(2)
+    with pytest.raises(InputError, match=rf"FLAC of {bits} bits a sample.* flac -dcs FILE \|"):
+        samples_of(content)

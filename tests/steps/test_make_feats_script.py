@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.corpora import ROOT
-from tests.support.programs import assert_tables_close, kaldi_read, shell
+from kaldi_nsgt import compute
+from tests.support.corpora import ROOT, read_int16
+from tests.support.programs import assert_tables_close, kaldi_read, read_pairs, shell
 from tests.support.runs import (
     Gate,
     log_reads,
@@ -164,3 +165,12 @@ def test_the_enhancers_step_equals_its_command(step, train, cli):
     assert visible("data/enhanced/wav") == visible("direct/wav") != {}
     refused = step(f"{train} direct/wav", "enhance_data_dir.sh", check=False)
     assert (refused.returncode, "did not make" in refused.stderr) == (1, True)
+
+
+def test_the_steps_compute_as_a_stream_on_request(step, train):
+    Path("online.conf").write_text("--add-raw-log-pitch=true\n--simulate-first-pass-online=true\n")
+    step(f"--online-pitch-config online.conf --compress false {train}", "make_mfcc_pitch_online.sh")
+    key, path = next(iter(read_pairs(train / "wav.scp").items()))
+    options = {"use_energy": False, "num_ceps": 10, "add_raw_log_pitch": True, "online": True}
+    expected = compute("mfcc + pitch", read_int16(path), 16000, **options)
+    assert_tables_close({key: kaldi_read(f"scp:{train}/feats.scp")[key]}, {key: expected})

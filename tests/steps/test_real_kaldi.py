@@ -166,3 +166,37 @@ def test_the_manuals_enhanced_directory_goes_through_stock_steps(kaldi, data):
     assert enhanced < 0.8 * raw
     assert 0.4 < voiced.mean() < 0.9
     assert len(read_pairs("data/test_enhanced_sp/text")) == 3 * len(read_pairs("data/test/text"))
+
+
+def test_the_online_pitch_step_has_the_columns_of_kaldis(kaldi, train):
+    Path("conf/mfcc.conf").write_text("--dither=0\n--use-energy=false\n")
+    Path("conf/pitch.conf").write_text("--add-pov-feature=false\n")  # of another step
+    Path("conf/online_pitch.conf").write_text(
+        "--add-raw-log-pitch=true\n--normalization-right-context=25\n--frames-per-chunk=10\n"
+        "--simulate-first-pass-online=true\n"
+    )
+    kaldi(f"cp -r {train} data/theirs; steps/make_mfcc_pitch_online.sh --nj 2 data/theirs")
+    done = kaldi(f"local/make_mfcc_pitch_online.sh --nj 2 {train}")
+    assert "WARNING" not in done.stderr
+    ours, theirs = (kaldi_read(f"scp:{one}/feats.scp") for one in (train, "data/theirs"))
+    assert [one.shape for one in ours.values()] == [one.shape for one in theirs.values()]
+    ours, theirs = (np.concatenate(list(table.values())) for table in (ours, theirs))
+    is_voiced = theirs[:, 13] < -1
+    assert np.median(np.abs(ours - theirs)[is_voiced, 16]) < 0.02  # log F0
+
+
+def test_energy_vad_works_under_a_preset_as_the_warning_advises(kaldi, train, data):
+    corpora.write_an4(Path("data/an4"))
+    kaldi(f"rm -r {train}; utils/subset_data_dir.sh data/an4 20 {train}")
+    Path("conf/mfcc.conf").write_text("--num-mel-bins=30\n--num-ceps=30\n--snip-edges=false\n")
+    Path("conf/vad.conf").write_text("--vad-energy-threshold=5.5\n--vad-energy-mean-scale=0.5\n")
+
+    def decisions(step):
+        log = kaldi(f"{step} --nj 1 --compress false {train}").stderr
+        kaldi(f"steps/compute_vad_decision.sh --nj 1 {train}")
+        return log, np.concatenate(list(kaldi_read(f"scp:{train}/vad.scp", VECTORS).values()))
+
+    assert "set --use-energy=true" in decisions("local/make_nsgt.sh --preset enhanced")[0]
+    log, cured = decisions("local/make_nsgt.sh --preset enhanced --use-energy true")
+    assert "WARNING" not in log
+    assert np.mean(cured == decisions("steps/make_mfcc.sh")[1]) > 0.99

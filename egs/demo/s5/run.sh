@@ -2,13 +2,15 @@
 # Extracts NSGT features, draws a picture, enhances audio and compares error rates.
 # It needs neither Kaldi nor a corpus.
 set -euo pipefail
+# shellcheck source=/dev/null
+. "$(dirname "$(realpath "$0")")/../../common/portable.sh"
 
 usage="Usage: $0 [--audio <folder of recordings>] [--out <folder for the results>]"
 audio='' out=''
 while (($#)); do
   case $1 in
     --audio) audio=$(realpath "${2:?$usage}") ;;
-    --out) out=$(realpath -m "${2:?$usage}") ;;
+    --out) out=$(absolute "${2:?$usage}") ;;
     --help | -h) echo "$usage" && exit 0 ;;
     *) echo "$usage" >&2 && exit 1 ;;
   esac

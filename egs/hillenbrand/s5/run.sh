@@ -2,6 +2,8 @@
 # Vowel classification from phase and amplitude: tables 1 to 3 of Tüske et al. (2012), on the vowels
 # of Hillenbrand et al. (1995). It needs no Kaldi. A second run keeps the finished classifiers.
 set -euo pipefail
+# shellcheck source=/dev/null
+. "$(dirname "$(realpath "$0")")/../../common/portable.sh"
 
 usage="Usage: $0 [options]
   --corpus <dir>    the recordings and timedata.dat, loose or in zip files (downloaded otherwise)
@@ -11,10 +13,10 @@ usage="Usage: $0 [options]
   --quick           one classifier, as a check of the scripts"
 repository=https://github.com/santiagobarreda/hillenbrand_et_al_1995
 url=${HILLENBRAND_URL:-$repository/raw/6dd44decc8ef5b537cbb54732a3b00c8fa652e65/h95-alldata.zip}
-corpus='' work='' nj=$(nproc) stage=0 stop_stage=3 quick=''
+corpus='' work='' nj=$(cores) stage=0 stop_stage=3 quick=''
 while (($#)); do
   case $1 in
-    --corpus | --work) printf -v "${1#--}" %s "$(realpath -m "${2:?$usage}")" && shift ;;
+    --corpus | --work) printf -v "${1#--}" %s "$(absolute "${2:?$usage}")" && shift ;;
     --nj | --stage | --stop-stage)
       [[ ${2-} =~ ^(0|[1-9][0-9]*)$ ]] || { echo "$0: $1 needs a whole number" >&2 && exit 1; }
       name=${1#--}

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-import llvmlite.binding
 import numba
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import register_jitable
 
 from kaldi_nsgt.kernel_cache import keep_on_disk
@@ -57,7 +57,4 @@ def cpu_features() -> str:
     """The instruction sets that numba compiles for, such as '+avx2,-avx512f'."""
     if numba.config.CPU_FEATURES is not None:
         return numba.config.CPU_FEATURES
-    try:
-        return llvmlite.binding.get_host_cpu_features().flatten()
-    except RuntimeError:
-        return ""
+    return get_host_cpu_features()  # less those that NUMBA_ENABLE_AVX=0 turns off

@@ -1,6 +1,7 @@
 """Mel bands, and the range and VTLN warp that they share with the Bark and Gabor banks."""
 
 import functools
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.pipeline.blocks import F0_WARP, Block, Blocks
 from kaldi_nsgt.pipeline.frames import FftOptions, FrameOptions
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -84,10 +87,12 @@ def _by_warp(block: Block[Floats], warp: float) -> Iterator[tuple[Floats, float]
 def mel_filters(options: MelOptions, fft_size: int, warp: float) -> Projection:
     frequencies = np.arange(fft_size // 2) * options.frames.sample_frequency / fft_size
     weights = mel.triangles(mel_edges(options, warp), frequencies)
-    if not weights.any(axis=1).all():
-        raise OptionError(
-            f"--num-mel-bins={options.num_mel_bins} leaves a band without any FFT bin; "
-            "use fewer, or a longer --frame-length"
+    if warp == options.vtln_warp and (empty := np.count_nonzero(~weights.any(axis=1))):
+        log.warning(
+            "%d of the %d mel bands lie between two FFT bins, and so are constant, as in Kaldi; "
+            "fewer bands or longer frames would avoid that",
+            empty,
+            options.num_mel_bins,
         )
     return Projection.of(weights)
 

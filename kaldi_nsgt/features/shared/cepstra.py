@@ -64,7 +64,7 @@ class CepstrumOptions(DctOptions):
         return self.window.energies(block.source.samples, block.grid, self.raw_energy)
 
 
-def cepstra(bands: Blocks, options: DctOptions) -> Blocks:
+def cepstra(bands: Blocks, options: DctOptions, energy_gain: float = 1) -> Blocks:
     """The liftered DCT of compressed bands, with Kaldi's treatment of C0 and the energy."""
     if options.num_ceps == 0:
         yield from bands
@@ -72,7 +72,7 @@ def cepstra(bands: Blocks, options: DctOptions) -> Blocks:
     for block in bands:
         rows = dct(block.values.shape[1], options.num_ceps, options.cepstral_lifter)(block.values)
         if options.use_energy:
-            rows[:, 0] = floored_log(options.energies(block), options.energy_floor)
+            rows[:, 0] = floored_log(energy_gain * options.energies(block), options.energy_floor)
         elif options.htk_compat:
             rows[:, 0] *= math.sqrt(2)
         yield block.holding(np.roll(rows, -1, axis=1) if options.htk_compat else rows)

@@ -61,6 +61,8 @@ class FrontEnd(Generic[OwnOptions]):
     drawn_types: tuple[str, ...] = ()  # whose panels its picture has, if not its own alone
     htk_kind: Callable[[OwnOptions], HtkKind] = lambda _: "USER"
     is_log_power: Callable[[OwnOptions], bool] | None = None
+    # Whether column 0 is the log energy, or else what Kaldi's own program would put there.
+    suits_energy_vad: Callable[[OwnOptions], bool] = lambda _: False
 
     @property
     def uses_pitch(self) -> bool:
@@ -74,6 +76,17 @@ class FrontEnd(Generic[OwnOptions]):
         """--vtln-warp, where it has one."""
         field = self.options.field_of(BandOptions)
         return getattr(options, field).vtln_warp if field else 1.0
+
+    def vad_advice(self, options: OwnOptions) -> str | None:
+        """What a user of Kaldi's compute-vad must know, if anything."""
+        if self.suits_energy_vad(options):
+            return None
+        values = options.values()
+        could_have_energy = values.get("use_energy") is False and self.suits_energy_vad(
+            self.options.of({**values, "use_energy": True})
+        )
+        cure = "set --use-energy=true" if could_have_energy else "take vad.scp from plain MFCC"
+        return f"Column 0 is not the log energy that compute-vad needs; for VAD, {cure}"
 
     def blocks(self, source: Source, options: OwnOptions, warp: float) -> Blocks:
         """All steps in turn."""

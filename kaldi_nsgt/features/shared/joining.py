@@ -99,6 +99,10 @@ class _Joined(FrontEnd[JoinedOptions]):
     def warp_of(self, options: JoinedOptions) -> float:
         return float(options.values().get("vtln_warp", 1))
 
+    def vad_advice(self, options: JoinedOptions) -> str | None:
+        first, own = options.pairs[0]
+        return first.vad_advice(own)
+
     def feature_run(self, options: JoinedOptions, warp: float) -> StreamRun:
         return _JoinedRun(options, warp)
 

@@ -47,16 +47,16 @@ class PitchCueOptions(Options):
         return 1 - self.fourier_share if self.fourier_blend else None
 
     def check_bands(self, mel: MelOptions, fft: FftOptions | None) -> None:
-        """Refuse bands that cannot be formed at every warp; on the FFT's grid, if it is given."""
+        """Refuse bands that some warp cannot form, and warn of empty ones on the FFT's grid."""
         for factor in (1, *(_WARP_RANGE if self.f0_warp else ())):
             try:
                 mel_edges(mel, mel.vtln_warp * factor)
-                if fft:
-                    mel_filters(mel, fft.fft_size, mel.vtln_warp * factor)
             except OptionError as error:
                 raise OptionError(
                     f"{error}{'' if factor == 1 else '; or set --f0-warp=0'}"
                 ) from None
+        if fft:
+            mel_filters(mel, fft.fft_size, mel.vtln_warp)
 
 
 def with_f0_warp(pitch: Blocks, options: PitchCueOptions, cepstra: CepstrumOptions) -> Blocks:

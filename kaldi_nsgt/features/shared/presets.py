@@ -36,6 +36,8 @@ _PRESETS: dict[str, dict[str, Value]] = {
         "f0_warp": 0.22,
     },
 }
+# Recipes set these with good reason: a neural model's bands, energy for VAD, and one's own net.
+_USERS_CHOICE = ("num_mel_bins", "use_energy", "mask")
 
 
 @dataclass(frozen=True)
@@ -61,14 +63,14 @@ class PresetOptions(Options):
 
     @classmethod
     def thwarted(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
-        name = values.get("preset")
+        implied = cls.implied(values, declared)
+        name = values.get("preset", implied.get("preset"))
         overriding = [
             f"{declared[key].flag}={value_text(values[key])} (in place of {value_text(value)})"
-            for key, value in cls.implied(values, declared).items()
-            if values.get(key, value) != value
+            for key, value in implied.items()
+            if values.get(key, value) != value and key not in _USERS_CHOICE
         ]
-        # The number of bands is the user's to choose, as a neural model's config does.
-        if any(not one.startswith("--num-mel-bins=") for one in overriding):
+        if overriding:
             yield f"--preset={name} is overridden by {', '.join(overriding)}"
         if name != "none":
             return
@@ -77,3 +79,23 @@ class PresetOptions(Options):
             if own and own.items() <= values.items():
                 flags = ", ".join(declared[key].flag for key in own)
                 yield f"--preset=none is overridden by {flags}, which have the values of {other}"
+
+
+def after_edit(
+    saved: Mapping[str, Any], saved_preset: str | None, declared: Mapping[str, Option]
+) -> dict[str, Any]:
+    """From a file that lists every option, in which someone may then have chosen another preset.
+
+    The values that only came with `saved_preset` are left out, so that the new one can act.
+    """
+    values, name = dict(saved), saved.get("preset", "none")
+    plain = {key: option.default for key, option in declared.items()}
+    wanted = "enhanced" if name == "none" and masks_spectrum(values) else name
+    own = [key for key in _PRESETS.get(wanted, ()) if key in declared and key != "mask"]
+    # A preset or a mask with nothing but plain defaults is refused, so it was not saved like that.
+    if own and all(key in values and values[key] == plain[key] for key in own):
+        saved_preset, values["preset"] = "none", wanted
+    if saved_preset not in _PRESETS or saved_preset == values.get("preset", "none"):
+        return values
+    earlier, governed = plain | _PRESETS[saved_preset], set().union(*_PRESETS.values())
+    return {k: v for k, v in values.items() if k not in governed or v != earlier[k]}

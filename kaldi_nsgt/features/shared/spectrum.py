@@ -1,6 +1,7 @@
 """The power spectrum that the mel bands sum: the FFT's or a front end's own, through the mask."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,12 @@ from kaldi_nsgt.dsp.spectrum import blend_into
 from kaldi_nsgt.enhancement.inputs import frame_values
 from kaldi_nsgt.enhancement.model import MaskModel
 from kaldi_nsgt.enhancement.net import gains_onto_bins, mask_gains
+from kaldi_nsgt.errors import OptionError
+from kaldi_nsgt.features.shared.compression import CompressionOptions
+from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.pipeline.blocks import STRENGTH, Block, Blocks, forked, paired
 from kaldi_nsgt.pipeline.frames import WindowOptions
+from kaldi_nsgt.pipeline.samples import FULL_SCALE
 
 _BLEND_STRENGTHS = (0.3, 1.0)  # of voicing, between which the own spectrum's share rises
 
@@ -40,6 +45,35 @@ def power_spectra(
         np.square(masked, out=masked)
         masked *= block.values
         yield block.holding(masked)
+
+
+@dataclass(frozen=True)
+class ScaleOptions(Options):
+    """For the types that other toolkits compute too."""
+
+    compression: CompressionOptions
+    full_scale: float = option(
+        float(FULL_SCALE),
+        "What a sample at full scale counts as: 32768 in Kaldi, and 1 in lhotse",
+        (1, FULL_SCALE),
+    )
+
+    def check(self) -> None:
+        if self.power_gain != 1 and not self.compression.is_plain_log:
+            raise OptionError(
+                "--full-scale needs the plain log, without a preset, --power-law, "
+                "--noise-suppression or --trajectory-smoothing"
+            )
+
+    @property
+    def power_gain(self) -> float:
+        return (self.full_scale / FULL_SCALE) ** 2
+
+
+def rescaled(power: Blocks, options: ScaleOptions) -> Blocks:
+    if options.power_gain == 1:
+        return power
+    return (block.holding(block.values * options.power_gain) for block in power)
 
 
 def magnitude_spectra(power: Blocks) -> Blocks:

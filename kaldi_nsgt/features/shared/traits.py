@@ -38,3 +38,9 @@ def mel_cepstra_kind(options: Any) -> HtkKind:
     if options.cepstra.num_ceps:
         return "MFCC_E" if options.cepstra.use_energy else "MFCC_0"
     return "USER" if options.compression.power_law else "FBANK"
+
+
+def starts_with_energy(options: Any) -> bool:
+    """`options` has the group `cepstra`."""
+    own = options.cepstra
+    return bool(own.num_ceps and own.use_energy and not own.htk_compat)

@@ -1,5 +1,6 @@
 """AIFF, SPHERE, compressed WAV and the other containers whose headers libsndfile reads for us."""
 
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -26,13 +27,25 @@ SIGNATURES = (
 )
 
 # libsndfile's log, on the data chunk of a file that ends early.
-_SHORTFALL = re.compile(r"(?:data|SSND|Data Size|riff) *: (\d+) \(should be (\d+)\)")
+_SHORTFALL = re.compile(r"(?:data|SSND|Data Size) *: (\d+) \(should be (\d+)\)")
 _STREAMED_SIZE = 0x7F000000  # sox's placeholder in AIFF, and the least of any
 # In these, a sample's place in the file is a matter of arithmetic.
 _PLAIN_FORMATS = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "AU", "NIST", "IRCAM", "HTK")
 _PLAIN_ENCODINGS = re.compile(r"PCM_|FLOAT|DOUBLE|[UA]LAW")
 # An extensible format chunk of another codec, which in W64 libsndfile still takes for PCM.
 _NOT_PCM = re.compile(rb"fmt .{20}\xfe\xff.{22}(?!\x01\0)", re.DOTALL)
+# libsndfile reads these formats to the end of the file, and only logs their headers' lengths.
+_LOGGED_FRAMES = {"AVR": r"Frames *: (\d+)", "MPC2K": r"Frames *: (\d+)", "MAT5": r"Cols *: (\d+)"}
+# ALAC has the centre first, and the low frequencies last.
+_ALAC_SURROUND = {
+    3: (1, 2, 0),
+    4: (1, 2, 0, 3),
+    5: (1, 2, 0, 3, 4),
+    6: (1, 2, 0, 5, 3, 4),
+    7: (1, 2, 0, 6, 3, 4, 5),
+    8: (3, 4, 0, 7, 5, 6, 1, 2),
+}
+_MOST_CHUNKS = 10000
 _GSM_BYTES, _GSM_SAMPLES = 65, 320  # of a block in WAV
 _VOC_SLACK = 16  # bytes by which writers misstate the size of a block
 
@@ -46,10 +59,10 @@ class ContainedAudio(Encoded):
             yield from sndfile.excerpt(content.descriptor, 0, self.frames)
             return
         with sndfile.opened(content.descriptor) as sound:
-            missing = self.most_frames
+            missing, is_alac = self.most_frames, sound.subtype.startswith("ALAC")
             for block in sndfile.read(sound, self.most_frames):
                 missing -= len(block)
-                yield block
+                yield sndfile.in_wav_order(block, _ALAC_SURROUND) if is_alac else block
             if missing and sound.format != "MP3":  # whose length is a guess
                 faults.shorter_than_header(name, missing)
             _warn_of_unread(content, name)
@@ -65,7 +78,7 @@ def examine(content: FileContent, name: str, data: wav.Data | None = None) -> Co
             raise NeedsConverter("it is VOC in several blocks")  # their headers would be samples
         if sound.format == "W64" and sound.subtype.startswith("PCM") and _NOT_PCM.search(head):
             raise NeedsConverter("it is W64 with an extensible header, but not of integers")
-        if _ends_early(sound, head):
+        if _ends_early(sound, content):
             faults.truncated(name)
         seeks = sound.format in _PLAIN_FORMATS and bool(_PLAIN_ENCODINGS.match(sound.subtype))
         if seeks:
@@ -75,13 +88,17 @@ def examine(content: FileContent, name: str, data: wav.Data | None = None) -> Co
         frames = most = sound.frames
         if data and sound.subtype == "GSM610":  # it makes a block of noise from a byte of padding
             most = min(frames, data.size // _GSM_BYTES * _GSM_SAMPLES)
+        if logged := re.findall(_LOGGED_FRAMES.get(sound.format, "(?!)"), sound.extra_info):
+            most = int(logged[-1]) or frames
         return ContainedAudio(
             sound.samplerate, sound.channels, frames if seeks else None, seeks, most
         )
 
 
 def first_file_end(content: Content, start: int) -> int:
-    """Where a file or a tag is joined on, which libsndfile would refuse, or read as samples."""
+    """Where something else follows, which libsndfile would refuse, or read as samples."""
+    if 0 < (samples_end := _samples_end(content, start)) <= content.size:
+        return samples_end
     head = content.at(start, 1024)
     declared_end = start + _declared_size(head)
     if declared_end == content.size:
@@ -107,18 +124,36 @@ def _declared_size(head: bytes) -> int:
         return 8 + int.from_bytes(head[4:8], "little")
     if head.startswith((b"RIFX", b"FORM")):
         return 8 + int.from_bytes(head[4:8])
-    if head.startswith(b"riff"):
-        return int.from_bytes(head[16:24], "little")
-    if head.startswith(b".snd"):
-        return int.from_bytes(head[4:8]) + int.from_bytes(head[8:12])
-    if head.startswith(b"NIST_1A\n   1024"):
-        frame_bytes = _sphere_field(head, b"channel_count") * _sphere_field(head, b"sample_n_bytes")
-        return 1024 + _sphere_field(head, b"sample_count") * frame_bytes
     return 0
 
 
-def _sphere_field(head: bytes, field: bytes) -> int:
-    match = re.search(field + rb" -\w+ (\d{1,18})", head)
+def _samples_end(content: Content, start: int) -> int:
+    """By the header, in formats that libsndfile may read beyond it; 0 if it is left open."""
+    head = content.at(start, 1024)
+    if head.startswith(b".snd") and 0 < (size := int.from_bytes(head[8:12])) < _STREAMED_SIZE:
+        return start + int.from_bytes(head[4:8]) + size
+    if sphere := re.match(rb"NIST_1A\n *(\d{1,6})\n", head):
+        header = content.at(start, int(sphere[1]))
+        fields = (b"sample_count", b"channel_count", b"sample_n_bytes")
+        size = math.prod(_sphere_field(header, field) for field in fields)
+        return size and start + int(sphere[1]) + size
+    if head.startswith(b"riff"):  # W64: a chunk's size counts its header of 24 bytes
+        offset = start + 40
+        for _ in range(_MOST_CHUNKS):
+            chunk = content.at(offset, 24)
+            if not 24 <= (size := int.from_bytes(chunk[16:], "little")) < 1 << 60:
+                break
+            if chunk.startswith(b"data"):
+                return offset + size if size > 24 else 0
+            offset += size + -size % 8
+    if head[8:12] in (b"8SVX", b"16SV") and (body := head.find(b"BODY")) > 0:
+        size = int.from_bytes(head[body + 4 : body + 8])
+        return start + body + 8 + size if 0 < size < _STREAMED_SIZE else 0
+    return 0
+
+
+def _sphere_field(header: bytes, field: bytes) -> int:
+    match = re.search(field + rb" -\w+ (\d{1,18})", header)
     return int(match[1]) if match else 0
 
 
@@ -131,10 +166,10 @@ def _has_further_blocks(content: Content) -> bool:
     return False
 
 
-def _ends_early(sound: Any, head: bytes) -> bool:
+def _ends_early(sound: Any, content: Content) -> bool:
     """libsndfile shortens the length to what is there, and says so only in its log."""
-    if sound.format == "NIST":
-        return bool(_sphere_field(head, b"sample_count") > sound.frames)
+    if _samples_end(content, 0) > content.size:
+        return True
     sizes = _SHORTFALL.findall(sound.extra_info)
     return any(int(present) < int(claimed) < _STREAMED_SIZE for claimed, present in sizes)
 

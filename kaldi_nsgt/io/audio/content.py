@@ -39,15 +39,24 @@ class Content:
 
     def after_tags(self, offset: int) -> int:
         """The first position from `offset` on that is neither in a tag nor in a run of zeros."""
+        return min(offset + sum(size for size, _ in self._tags_and_zeros(offset)), self.size)
+
+    def many_zeros(self, offset: int) -> int:
+        """The zeros among the tags at `offset`, or 0 if they are as few as padding takes."""
+        count = sum(size for size, is_zeros in self._tags_and_zeros(offset) if is_zeros)
+        return count if count >= _TRIFLE else 0
+
+    def _tags_and_zeros(self, offset: int) -> Iterator[tuple[int, bool]]:
+        """The size of each, and whether it is zeros."""
         for _ in range(_MOST_TAGS):
             head = self.at(offset, 32)
-            if head.startswith(b"\0"):
+            if is_zeros := head.startswith(b"\0"):
                 zeros = self.at(offset, PIECE)
                 size = len(zeros) - len(zeros.lstrip(b"\0"))
             elif not (size := _tag_size(head)):
-                break
+                return
+            yield size, is_zeros
             offset += size
-        return min(offset, self.size)
 
     def surplus(self, start: int, end: int) -> int:
         """The bytes that follow the audio, unless they are only padding, tags and chunks."""

@@ -15,13 +15,15 @@ class Converter(NamedTuple):
 
 # MP4 may have its index at the end, so ffmpeg must keep what comes through a pipe.
 FFMPEG = Converter("ffmpeg -v error {} -f wav -", "-read_ahead_limit -1 -i cache:pipe:0")
+FLAC = Converter("flac -dcs {}", "-")
 _SPH2PIPE = Converter("sph2pipe -f wav -p {}")
 _FOR_FFMPEG = {
     rb"....ftyp": "MP4 or M4A",
     rb"\x1aE\xdf\xa3": "WebM or Matroska",
     rb"0&\xb2u": "WMA",
     rb"#!AMR": "AMR",
-    rb"\xff[\xf0\xf1\xf8\xf9]": "AAC",
+    rb"\xff[\xf0\xf1]": "AAC",
+    rb"\xff[\xf8\xf9]": "AAC, or FLAC without its header",
     rb"wvpk": "WavPack",
     rb"ajkg": "Shorten",
     rb"RIFF....AVI ": "AVI",

@@ -18,6 +18,11 @@ def damaged(name: str, offset: int) -> None:
     log.warning(message, name, offset)
 
 
+def zeroed(name: str, count: int) -> None:
+    message = "%s has %d zero bytes beside its audio, which may be lost there; was it copied whole?"
+    log.warning(message, name, count)
+
+
 def leading_bytes(name: str, count: int) -> None:
     log.warning("Ignoring %d bytes before the audio of %s", count, name)
 

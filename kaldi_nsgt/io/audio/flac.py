@@ -13,7 +13,7 @@ from typing import NamedTuple
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.audio import faults, sndfile
 from kaldi_nsgt.io.audio.content import Content, FileContent
-from kaldi_nsgt.io.audio.converters import NeedsConverter
+from kaldi_nsgt.io.audio.converters import FLAC, NeedsConverter
 from kaldi_nsgt.io.audio.sndfile import Block, Encoded
 from kaldi_nsgt.pipeline.spool import Spool
 
@@ -23,7 +23,10 @@ _INFO_BYTES = 34
 # By their codes in a frame's header (RFC 9639, section 9.1). 0 leaves it to another field.
 _BLOCK_SIZES = (0, 192, 576, 1152, 2304, 4608, 0, 0, *(256 << power for power in range(8)))
 _RATES = (0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000)
+_RATE_FIELDS = {12: (1, 1000), 13: (2, 1), 14: (2, 10)}  # for other rates: bytes, and unit in Hz
 _BITS = (0, 8, 12, -1, 16, 20, 24, 32)
+_READABLE_BITS = (8, 16, 24)  # by libsndfile
+_SYNC = rb"\xff[\xf8\xf9]"
 _AFTER_FRAMES = re.compile(rb"$|ID3|TAG|APETAGEX|RIFF|FORM|OggS|\0{8}|\0+$")
 
 
@@ -105,7 +108,13 @@ def examine(content: Content, name: str) -> FlacAudio:
         if (own.rate, own.channels) != (info.rate, info.channels):
             faults.changed_format(name, content.size - start)
             break
+        if own.bits not in _READABLE_BITS:
+            reason = f"it is FLAC of {own.bits} bits a sample, and we read only 8, 16 and 24"
+            raise NeedsConverter(reason, FLAC)
         runs += _runs(content, own, _after_metadata(content, start), end, name)
+        if runs and _has_other_format(content, own, runs[-1].end):
+            faults.changed_format(name, content.size - runs[-1].end)
+            break
     if len(starts) > 1 and runs and runs[-1].first.offset > starts[1]:
         faults.joined(name)
     samples = sum(run.samples for run in runs)
@@ -138,8 +147,10 @@ def _runs(content: Content, info: _Info, start: int, end: int, name: str) -> lis
             runs[-1].block_size = last.samples if frame.number - last.number == 1 else 0
             runs[-1].samples, last = runs[-1].samples + frame.samples, frame
             continue
-        elif _frame_end(content, info, last, frame.offset) == frame.offset:
+        elif (last_end := _frame_end(content, info, last, frame.offset)) == frame.offset:
             runs[-1].end = frame.offset
+        elif last_end and _has_other_format(content, info, last_end):
+            break
         elif not (following and following.follows(frame)):  # audio that looks like a header
             continue
         elif frame.number > last.number:
@@ -165,6 +176,9 @@ def _close(content: Content, runs: list[_Run], last: _Frame, end: int, name: str
     run, info = runs[-1], runs[-1].info
     reached = max(_position(info, last) + last.samples, sum(each.samples for each in runs))
     run.end, frame_end = end, _frame_end(content, info, last, end)
+    if frame_end and _has_other_format(content, info, frame_end):
+        run.end = frame_end
+        return
     if frame_end is None and reached != info.samples:
         run.samples -= last.samples
         faults.truncated(name)
@@ -192,33 +206,62 @@ def _frame_end(content: Content, info: _Info, frame: _Frame, limit: int) -> int 
         end = frame.offset + size
         if not checksum and _AFTER_FRAMES.match(content.at(end, min(limit - end, 8))):
             return limit if end + 8 >= limit else end
+        if not checksum and _has_other_format(content, info, end):
+            return end
     return None
 
 
 def _frames(content: Content, info: _Info, start: int, end: int) -> Iterator[_Frame]:
     """Each place that has a valid frame header of this stream."""
-    table = _checksum_table(0x07, 8)
-    for offset in content.matches(rb"\xff[\xf8\xf9]", start, end):
+    for offset in content.matches(_SYNC, start, end):
         head = content.at(offset, 16).ljust(16, b"\0")
-        size_code, rate_code, layout = head[2] >> 4, head[2] & 15, head[3] >> 4
-        if (
-            not size_code
-            or (layout + 1 if layout < 8 else 2 * (layout < 11)) != info.channels
-            or _BITS[head[3] >> 1 & 7] not in (0, info.bits)
-            or (rate_code < len(_RATES) and _RATES[rate_code] not in (0, info.rate))
-        ):
-            continue
-        ones = 8 - (head[4] ^ 0xFF).bit_length()  # the number is coded as in UTF-8
-        number, at = head[4] & 0x7F >> ones, 4 + max(ones, 1)
-        for byte in head[5:at]:
-            number = number << 6 | byte & 0x3F
-        size_bytes = {6: 1, 7: 2}.get(size_code, 0)
-        samples = _BLOCK_SIZES[size_code] or int.from_bytes(head[at : at + size_bytes]) + 1
-        checksum = 0
-        for byte in head[: at + size_bytes + {12: 1, 13: 2, 14: 2}.get(rate_code, 0) + 1]:
-            checksum = table[checksum ^ byte]
-        if not checksum and ones not in (1, 8) and samples < 1 << 16:
-            yield _Frame(offset, number, samples)
+        if _fits(head, info) and (frame := _frame(head, offset)):
+            yield frame
+
+
+def _has_other_format(content: Content, info: _Info, offset: int) -> bool:
+    """Whether a frame begins here that changes the rate, the channels or the bits."""
+    head = content.at(offset, 16).ljust(16, b"\0")
+    return bool(re.match(_SYNC, head) and _frame(head, offset) and not _fits(head, info))
+
+
+def _fits(head: bytes, info: _Info) -> bool:
+    rate_code, layout = head[2] & 15, head[3] >> 4
+    if rate_code in _RATE_FIELDS:
+        size, unit = _RATE_FIELDS[rate_code]
+        rate = unit * int.from_bytes(head[_field_offsets(head)[1] :][:size])
+    else:
+        rate = _RATES[rate_code] if rate_code < len(_RATES) else -1
+    return (
+        (layout + 1 if layout < 8 else 2 * (layout < 11)) == info.channels
+        and _BITS[head[3] >> 1 & 7] in (0, info.bits)
+        and rate in (0, info.rate)
+    )
+
+
+def _field_offsets(head: bytes) -> tuple[int, int]:
+    """Of a block size and a rate that have no code. They follow a number coded as in UTF-8."""
+    size_at = 4 + max(_leading_ones(head[4]), 1)
+    return size_at, size_at + {6: 1, 7: 2}.get(head[2] >> 4, 0)
+
+
+def _leading_ones(byte: int) -> int:
+    return 8 - (byte ^ 0xFF).bit_length()
+
+
+def _frame(head: bytes, offset: int) -> _Frame | None:
+    """None unless the header's checksum holds."""
+    size_code, ones = head[2] >> 4, _leading_ones(head[4])
+    size_at, rate_at = _field_offsets(head)
+    number = head[4] & 0x7F >> ones
+    for byte in head[5:size_at]:
+        number = number << 6 | byte & 0x3F
+    samples = _BLOCK_SIZES[size_code] or int.from_bytes(head[size_at:rate_at]) + 1
+    table, checksum = _checksum_table(0x07, 8), 0
+    for byte in head[: rate_at + _RATE_FIELDS.get(head[2] & 15, (0, 0))[0] + 1]:
+        checksum = table[checksum ^ byte]
+    is_valid = size_code and not checksum and ones not in (1, 8) and samples < 1 << 16
+    return _Frame(offset, number, samples) if is_valid else None
 
 
 @functools.cache

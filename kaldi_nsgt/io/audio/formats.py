@@ -45,8 +45,8 @@ def examine(stream: BinaryIO, name: str) -> tuple[Layout | Encoded, Spool | None
     end = containers.first_file_end(content, start)
     part, copy = _part(content, start, end, name)
     audio = containers.examine(part, name, wav.find_data(copy.file) if copy and data else data)
-    if content.after_tags(end) < content.size:
-        faults.trailing_bytes(name, content.size - end)
+    if surplus := content.surplus(end, content.size):
+        faults.trailing_bytes(name, surplus)
     return audio, copy
 
 

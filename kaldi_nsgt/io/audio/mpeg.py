@@ -114,6 +114,10 @@ def examine(content: Content, start: int, end: int, name: str) -> MpegAudio:
         faults.truncated(name, f"{(claimed - count) * samples} samples are")
     elif is_cut:
         faults.truncated(name)
+    elif not claimed:  # then only zeros can show what an unfinished download lacks
+        before = content.many_zeros(0) if summary is None else 0
+        if zeros := before + (content.many_zeros(expected) if expected < end else 0):
+            faults.zeroed(name, zeros)
     if is_joined or 0 < claimed < count - 1:
         faults.joined(name)
     decoded = count * samples

@@ -27,6 +27,14 @@ _HEADER_PACKETS = {_VORBIS: 3, _OPUS: 2}
 _VORBIS_START = 1 << 30  # later than any pre-roll is long
 # The samples in an Opus frame at 48 kHz, by its configuration (RFC 6716, table 2).
 _OPUS_FRAMES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
+# Vorbis I, section 4.3.9, puts the centre second and the low frequencies last.
+_SURROUND = {
+    3: (0, 2, 1),
+    5: (0, 2, 1, 3, 4),
+    6: (0, 2, 1, 5, 3, 4),
+    7: (0, 2, 1, 6, 5, 3, 4),
+    8: (0, 2, 1, 7, 5, 6, 3, 4),
+}
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -61,6 +69,7 @@ class _Link:
     codec: bytes
     serial: int
     start: int
+    has_vorbis_order: bool  # of channels
     end: int = 0
     packets: int = 0
     next_number: int = 0
@@ -77,7 +86,8 @@ class OggAudio(Encoded):
 
     def blocks(self, content: FileContent, name: str) -> Iterator[Block]:
         for link in self.links:
-            yield from sndfile.streamed(_mended(content, link))
+            for block in sndfile.streamed(_mended(content, link)):
+                yield sndfile.in_wav_order(block, _SURROUND) if link.has_vorbis_order else block
 
 
 def examine(content: Content, start: int, name: str) -> OggAudio:
@@ -113,7 +123,9 @@ def _links(content: Content, start: int, name: str) -> list[_Link]:
             elif codec in _HEADER_PACKETS:
                 if links and content.surplus(end, page.offset):
                     faults.damaged(name, end)
-                links.append(link := _Link(codec, page.serial, page.offset))
+                # Opus has that order in its first mapping family (RFC 7845, section 5.1.1).
+                has_vorbis_order = codec == _VORBIS or page.body[18:19] == b"\1"
+                links.append(link := _Link(codec, page.serial, page.offset, has_vorbis_order))
         elif link is None:
             break
         is_opening = bool(page.flags & _FIRST)

@@ -6,7 +6,7 @@ import io
 import os
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,6 +66,14 @@ def exactly(blocks: Iterable[Block], count: int) -> Iterator[Block]:
         yield block
     if decoded != count:
         raise NeedsConverter(f"it is damaged: {count} samples were due, but {decoded} came")
+
+
+def in_wav_order(block: Block, places: Mapping[int, tuple[int, ...]]) -> Block:
+    """libsndfile leaves surround channels in the codec's order, and ffmpeg puts them in WAV's.
+
+    `places` tells, by the number of channels, where the codec has each of WAV's.
+    """
+    return block[:, places[block.shape[1]]] if block.shape[1] in places else block
 
 
 def streamed(pieces: Iterable[bytes]) -> Iterator[Block]:
