@@ -270,7 +270,8 @@ def test_tensors_go_to_the_extractors_device(speech):
 
 def test_a_config_names_what_overrides_its_preset():
     saved = ours.Nsgt(ours.NsgtConfig(use_energy=False)).to_dict()
-    with pytest.warns(UserWarning, match="preset=robust is overridden by .*num_mel_bins=23"):
+    del saved["saved_with_preset"]  # as in a file of 0.3.0
+    with pytest.warns(UserWarning, match="preset=robust is overridden by .*power_law=0"):
         FeatureExtractor.from_dict({**saved, "preset": "robust"})
 
 
@@ -376,20 +377,19 @@ def test_another_full_scale_is_as_for_scaled_audio(name, synthetic_speech):
 
 
 @pytest.mark.parametrize(("name", "options"), [("mfcc", {"preset": "robust"}), ("f0", {})])
-def test_stored_cuts_that_do_not_overlap_load_side_by_side(name, options, cuts, tmp_path):
+def test_stored_cuts_that_do_not_overlap_load_side_by_side(name, options, speech, tmp_path):
+    cuts = cuts_of(tmp_path, [speech[:16000], speech[3000:9400]])
     stored = list(cuts.compute_and_store_features(extractor_of(name, **options), tmp_path / "f"))
-    first, _, last = (cut.load_features() for cut in stored)
+    first, last = (cut.load_features() for cut in stored)
 
-    padded = stored[2].pad(num_frames=len(last) + 10, direction="left").load_features()
+    padded = stored[1].pad(num_frames=len(last) + 10, direction="left").load_features()
     np.testing.assert_array_equal(padded, np.r_[np.full_like(last[:10], LOG_EPSILON), last])
-    (row,) = CutConcatenate(gap=0.5, duration_factor=3)(lhotse.CutSet(stored[::2]))
+    (row,) = CutConcatenate(gap=0.5, duration_factor=3)(lhotse.CutSet(stored))
     joined = row.load_features()
-    np.testing.assert_array_equal(joined[: len(first)], first)
-    np.testing.assert_array_equal(joined[len(first) + 1 :][:48], np.float32(LOG_EPSILON))
-    np.testing.assert_array_equal(joined[len(first) + 50 :][:30], last[:30])
-    for cut in ExtraPadding(extra_frames=20, pad_feat_value=0)(lhotse.CutSet(stored[2:])):
+    np.testing.assert_array_equal(joined, np.r_[first, np.full_like(first[:50], LOG_EPSILON), last])
+    for cut in ExtraPadding(extra_frames=20, pad_feat_value=0)(lhotse.CutSet(stored[1:])):
         np.testing.assert_array_equal(cut.load_features(), np.pad(last, ((10, 10), (0, 0))))
-    for mixed in (stored[0].mix(stored[2]), stored[0].append(stored[2], snr=0)):
+    for mixed in (stored[0].mix(stored[1]), stored[0].append(stored[1], snr=0)):
         with pytest.raises(ValueError, match="cannot overlap or take an SNR"):
             mixed.load_features()
 

@@ -145,8 +145,9 @@ class Parser:
 
 
 def _without_comment(line: str) -> str:
-    """Beyond Kaldi's syntax, a value may be quoted as in JSON, and can then hold a #."""
-    if quoted := re.fullmatch(r'\s*(--[-\w]+=)("(?:[^"\\]|\\.)*")\s*(#.*)?', line):
+    """Beyond Kaldi's syntax, a value that has a # or needs escapes may be quoted as in JSON."""
+    quoted = re.fullmatch(r'\s*(--[-\w]+=)("(?:[^"\\]|\\.)*")\s*(#.*)?', line)
+    if quoted and re.search(r"[#\\]", quoted[2]):
         with contextlib.suppress(ValueError):
             return quoted[1] + str(json.loads(quoted[2]))
     return line.partition("#")[0].strip()

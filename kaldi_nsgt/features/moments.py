@@ -77,13 +77,7 @@ class MomentsOptions(FrontEndOptions):
                 raise OptionError(f"--demodulator={self.demodulator} needs --estimator=inst-freq")
             _centroid_filters(self, self.mel.vtln_warp)
         if self.append_ceps:
-            try:
-                _mfcc_filters(self, self.mel.vtln_warp)
-            except OptionError:
-                raise OptionError(
-                    "--append-ceps needs an FFT bin in each of MFCC's bands; "
-                    "use a longer --frame-length, or a wider range from --low-freq to --high-freq"
-                ) from None
+            _mfcc_filters(self, self.mel.vtln_warp)
 
     @property
     def fft_size(self) -> int:

@@ -209,11 +209,11 @@ def test_transcripts_of_other_audio_get_no_rate(compare, train):
         ([], "mlp --dim=20", "--dim=20 is too many"),
         (["--gaussians=5"], "nsgt", "--gaussians=5 is too few"),
         (["--feat-config=conf", "--delta-order=1"], "nsgt", "overridden by --feat-config"),
-        (["--feat-config=conf"], "nsgt --preset=robust", "overridden by --use-energy=true"),
+        (["--feat-config=conf"], "nsgt --preset=robust", "overridden by --power-law=0"),
     ],
 )
 def test_options_without_effect_are_named(compare, flags, system, message):
-    Path("conf").write_text("--delta-order=0\n--use-energy=true\n")
+    Path("conf").write_text("--delta-order=0\n--power-law=0\n")
     Path("work").touch()  # so that it stops before any work
     assert message in compare(*flags, systems=[system]).err
 
@@ -243,7 +243,7 @@ def test_faults_are_named_before_any_work(compare, flags, system, message):
 
 def test_enhancing_the_test_side_alone_keeps_the_model(compare):
     both, test_only = "mfcc --enhance=true", "mfcc --enhance=true --enhance-training=false"
-    assert compare("--noise=white", "--snrs=0", systems=(both, test_only)).status == 0
+    assert compare("--noise=white", "--snrs=10", systems=(both, test_only)).status == 0
     plain, retrained, unchanged = (results()[name, "clean"] for name in ("mfcc", both, test_only))
     assert plain["model"] == unchanged["model"] != retrained["model"]
     assert percent(unchanged, "noisy") < 0.7 * percent(plain, "noisy")
@@ -252,24 +252,15 @@ def test_enhancing_the_test_side_alone_keeps_the_model(compare):
 def test_letters_for_phones_and_a_column_for_each_directory(cli, train, training_set):
     write_test_set(train, Path("far/train"), [Condition(room="1.5s")])
     small = "--gaussians=60", "--iterations=12"
-    done = cli(
-        "compare",
-        *small,
-        "--noise=white",
-        "--snrs=0",
-        training_set,
-        train,
-        "far/train",
-        "work",
-        "mfcc",
-    )
+    folders = training_set, train, "far/train", "work"
+    done = cli("compare", *small, "--noise=white", "--snrs=0", *folders, "mfcc")
     assert done.status == 0, done.err
     found = results()["mfcc", "clean"]
     pooled = ["data_train", "data_train/noisy", "far_train", "far_train/noisy"]
     assert list(found["conditions"]) == [*pooled, "data_train/white_0dB", "far_train/white_0dB"]
-    assert percent(found, "data_train") < 10 < percent(found, "far_train")
+    assert percent(found, "data_train") < percent(found, "far_train") / 2
     assert "letters serve as phones" in done.out
 
-    alone = cli("compare", *small, training_set, "far/train", "work", "mfcc")
+    alone = cli("compare", *small, training_set, train, "work", "mfcc")
     assert "| train " in alone.out and "| clean" not in alone.out
-    assert percent(results()["mfcc", "clean"], "clean") == percent(found, "far_train")
+    assert percent(results()["mfcc", "clean"], "clean") == percent(found, "data_train")

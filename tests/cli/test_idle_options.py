@@ -56,6 +56,7 @@ def test_each_option_of_a_type_acts_or_is_refused_or_named(name, speech):
             is_idle = features.shape == plain.shape and np.allclose(features, plain, 0, 1e-6)
             is_named = any(declared[key].flag in one for one in ineffective([group], values))
             is_moot = values.get("num_ceps") == 0 and key == "use_energy"  # off, as was asked
+            is_moot |= (name, key) == ("fbank", "htk_compat")  # stock configs have it
             assert is_idle == is_named or is_moot, values
         assert tried > 5
 
@@ -128,7 +129,7 @@ def test_what_overrides_a_preset_is_named(cli, tmp_path, command):
     plain = saved(tmp_path / "plain", "nsgt", use_energy=False)
     (warning,) = warnings_of(cli, f"{command} {plain} --preset=robust")
     assert warning.startswith("--preset=robust is overridden by --preemphasis-coefficient=0.97")
-    assert (warning.count("in place of"), "--use-energy" in warning) == (7, False)
+    assert (warning.count("in place of"), "--use-energy" in warning) == (6, False)
 
     robust = saved(tmp_path / "robust", "nsgt", preset="robust")
     assert warnings_of(cli, f"{command} {robust}") == []

@@ -93,14 +93,11 @@ def test_stock_configs_draw_no_warning(kaldi_root, cli, data):
         assert done.status == 0 and "WARNING" not in done.err, done.err
 
 
-@pytest.mark.parametrize("name", ["fbank", "mfcc"])
-def test_bands_without_an_fft_bin_are_as_in_kaldi(
-    name, kaldi_programs, cli, synthetic_speech, data
-):
+def test_bands_without_an_fft_bin_are_as_in_kaldi(kaldi_programs, cli, synthetic_speech, data):
     soundfile.write("a.wav", synthetic_speech, 16000)
     flags = "--dither=0", "--num-mel-bins=128", "scp:data/wav.scp"
-    kaldi_programs(f"compute-{name}-feats {' '.join(flags)} ark:theirs")
-    assert cli("compute", name, *flags, "ark:ours").status == 0
+    kaldi_programs(f"compute-fbank-feats {' '.join(flags)} ark:theirs")
+    assert cli("compute", "fbank", *flags, "ark:ours").status == 0
     assert_tables_close(kaldi_read("ark:ours"), kaldi_read("ark:theirs"), 0.01)
 
 

@@ -54,6 +54,6 @@ def test_runs_without_a_writable_home(tmp_path, temporary_usable):
 
 
 def test_kernels_use_only_the_instructions_that_numba_may(tmp_path):
-    probe = "from kaldi_nsgt.dsp.vector import jit, simd; print(simd.LANES, '+avx' in jit.cpu_features())"
+    probe = "from kaldi_nsgt.dsp.vector.simd import *; print(LANES, '+avx' in cpu_features())"
     environment = {**os.environ, "NUMBA_ENABLE_AVX": "0"}
     assert subprocess.check_output([sys.executable, "-c", probe], env=environment) == b"8 False\n"

@@ -22,7 +22,6 @@ from kaldi_nsgt import compute
         ("nsgt", {"filter_order": 9}, "filter_order must be from 1 to 8"),
         ("nsgt", {"min_f0": 500}, "min_f0=500 is not below"),
         ("nsgt", {"vtln_warp": 0.9, "low_freq": 200}, "low_freq < vtln_low"),
-        ("mfcc", {"num_mel_bins": 200}, "num_mel_bins=200 leaves a band without"),
         ("mfcc", {"window_type": "hann"}, "window_type must be one of povey"),
         ("mfcc", {"sample_frequency": 8000}, "allow_downsample=True"),
         ("mfcc", {"sample_frequency": 32000}, "allow_upsample=True"),

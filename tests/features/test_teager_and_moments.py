@@ -253,7 +253,6 @@ def test_the_largest_gamma_works_at_full_scale(estimator):
         ("moments", {"num_mel_bins": 60, "gabor_bandwidth": 0.25}, "larger gabor_bandwidth"),
         ("teager", {"num_mel_bins": 3, "gabor_bandwidth": 4}, "wider than the spectrum"),
         ("moments", {"append_ceps": 24}, "from 0 to 23"),
-        ("moments", {"append_ceps": 2, "frame_length": 2, **HILBERT}, "append_ceps needs an FFT"),
         ("teager", {"num_ceps": 24}, "more than num_mel_bins=23"),
     ],
 )

@@ -215,7 +215,9 @@ def test_a_long_sphere_header_and_a_chunk_after_w64s_samples_are_honoured(caplog
     sphere, w64 = encoded("NIST"), encoded("W64")
     longer = sphere[:1024].replace(b"   1024", b"   2048") + b" " * 1024 + sphere[1024:]
     np.testing.assert_array_equal(samples_of(longer + b"A remark. " * 20), NOISE)
-    w64 += b"list" + bytes(12) + struct.pack("<Q", 4024) + b"a" * 4000
+    w64 += (
+        b"list" + bytes.fromhex("2f91cf11a5d628db04c10000") + struct.pack("<Q", 4024) + b"a" * 4000
+    )
     np.testing.assert_array_equal(
         samples_of(w64[:16] + struct.pack("<Q", len(w64)) + w64[24:]), NOISE
     )

@@ -135,7 +135,7 @@ def test_an_invalid_directory_is_refused_but_stale_features_are_not(kaldi, train
 def test_the_manuals_enhanced_directory_goes_through_stock_steps(kaldi, data):
     corpora.write_an4(Path("data/an4"))
     write_an4_dictionary(Path("data/dict"))
-    kaldi("rm -r data/train; utils/subset_data_dir_tr_cv.sh data/an4 data/train data/clean")
+    kaldi("rm -r data/train; USER=a utils/subset_data_dir_tr_cv.sh data/an4 data/train data/clean")
     write_test_set(Path("data/clean"), Path("data/test"), [Condition(f"{data}/noise/city.wav", 5)])
     words = [line.split()[0] for line in Path("data/dict/lexicon.txt").read_text().splitlines()]
     loop = "".join(f"0 0 {word} {word} 4.6\n" for word in set(words) - {"<UNK>"})

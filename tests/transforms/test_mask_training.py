@@ -51,7 +51,7 @@ def test_inference_equals_pytorch(online, synthetic_speech):
             frame_values(fourier, np.zeros(len(fourier), bool), block.values, block.pitch)
         )
     ]
-    inputs, model = joined(net_inputs(bands, online)), options.mask.model
+    inputs, model = joined(net_inputs(bands, online)), options.enhancement.spectrum_mask
     gains = joined(net_outputs(split(inputs, 7), model, online)).values
     expected = MaskNet.of(model)(torch.from_numpy(inputs.values)[None])[0].detach()
     assert gains.std() > 0.1
