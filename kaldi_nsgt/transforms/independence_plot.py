@@ -48,14 +48,15 @@ def draw_curves(
         axis.set(xlabel="feature dimensions")
         axis.locator_params(axis="x", integer=True)
         axis.grid(alpha=0.3)
+    names = [*labels, f"{CONFIDENCE:.0%} interval", "utterances shuffled among speakers"]
     legend = figure.legend(
         [*lines, Patch(color="grey", alpha=0.3), Line2D([], [], color="grey", linestyle="--")],
-        [*labels, f"{CONFIDENCE:.0%} interval", "utterances shuffled among speakers"],
+        ["-"] * len(names),  # before 3.10, matplotlib drops a name that begins with _
         loc="outside lower center",
         ncols=2 * panels,
     )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)
     return figure
 
 

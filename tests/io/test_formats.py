@@ -89,6 +89,8 @@ def test_public_test_files(data):
             return known[path.stem]
         if "ulaw" in path.name:
             return soundfile.read(path, dtype="int16")[0]
+        if "rf64" in path.name:  # which scipy 1.13 lacks
+            return soundfile.read(path)[0] * 32768
         with warnings.catch_warnings(action="ignore"):
             samples = scipy.io.wavfile.read(str(path).replace("-inconsistent", ""))[1]
         full_scale = 1 if samples.dtype.kind == "f" else 2.0 ** (8 * samples.itemsize - 1)
