@@ -5,7 +5,6 @@ Importing this module registers them, which lhotse needs before it reads their m
 
 import dataclasses
 import functools
-import math
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
@@ -15,22 +14,23 @@ import torch
 from lhotse.augmentation import AudioTransform
 from lhotse.cut import Cut, MixedCut, PaddingCut
 from lhotse.features.base import FeatureExtractor, register_extractor
-from lhotse.utils import LOG_EPSILON, compute_num_frames_from_samples, fastcopy
+from lhotse.serialization import save_to_yaml
+from lhotse.utils import compute_num_frames_from_samples, fastcopy
 
-from kaldi_nsgt.dsp.arrays import Booleans, Floats
+from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.enhancement.api import enhance
 from kaldi_nsgt.enhancement.options import EnhancerOptions
 from kaldi_nsgt.errors import InputError, OptionError, python_spelling, with_keywords
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
 from kaldi_nsgt.features.shared.presets import after_edit
+from kaldi_nsgt.lhotse_mixing import LogPowerMixing, SideBySide
 from kaldi_nsgt.options import ineffective
 from kaldi_nsgt.pipeline.frames import FrameOptions
 from kaldi_nsgt.pipeline.samples import int16_scale
 
 _FORMAT_VERSION = 1
 _DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse's differ from Kaldi's
-_FAR_BELOW_ANY_LOG = -900
 _SAVED_PRESET = "saved_with_preset"  # by which a later edit of `preset` is noticed
 _USUAL_RATES = (16000, 8000, 48000)
 
@@ -72,8 +72,7 @@ class _Config:
             return front_end(self.feature_type).options.of(values)
 
     def to_dict(self) -> dict[str, Any]:
-        values = {**self._values(), "format_version": _FORMAT_VERSION}
-        return values | ({_SAVED_PRESET: values["preset"]} if "preset" in values else {})
+        return {**self._values(), "format_version": _FORMAT_VERSION}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "_Config":
@@ -91,63 +90,7 @@ class _Config:
         return after_edit(values, saved_preset, options.declared()) if has_presets else values
 
 
-class _SideBySide:
-    """lhotse mixes stored features also to append or pad them. That much works for every type."""
-
-    @staticmethod
-    def mix(features_a: Floats, features_b: Floats, energy_scaling_factor_b: float) -> Floats:
-        has_a, has_b = _has_sound(features_a), _has_sound(features_b)
-        # Since frames are rounded, cuts that only touch can share one frame, or leave one out.
-        if np.count_nonzero(has_a & has_b) > 1 or energy_scaling_factor_b != 1:
-            raise InputError(
-                "this extractor does not support feature-domain mixing, since its features are no "
-                "log powers: stored cuts cannot overlap or take an SNR; mix the audio first"
-            )
-        rows = features_a.copy()
-        from_b = ~has_a & (has_b | ~_is_absent(features_b))
-        rows[from_b] = features_b[from_b]
-        left_out = np.flatnonzero(_is_absent(rows)[1:-1] & has_a[:-2] & has_b[2:]) + 1
-        rows[left_out] = rows[left_out - 1]
-        return _with_gaps_padded(rows)
-
-    @staticmethod
-    def compute_energy(features: Floats) -> float:
-        """Any SNR then gives a factor of NaN, which `mix` refuses."""
-        return math.inf
-
-
-class _LogPowerMixing:
-    @staticmethod
-    def mix(features_a: Floats, features_b: Floats, energy_scaling_factor_b: float) -> Floats:
-        scaled_b = _LogPowerMixing.scale(features_b, energy_scaling_factor_b)
-        return _with_gaps_padded(np.logaddexp(features_a, scaled_b))
-
-    @staticmethod
-    def compute_energy(features: Floats) -> float:
-        return float(np.exp(features, dtype=np.float64).sum())
-
-    @staticmethod
-    def scale(features: Floats, energy_scaling_factor: float) -> Floats:
-        return features + float(np.log(max(energy_scaling_factor, 1e-30)))
-
-
-def _is_absent(features: Floats) -> Booleans:
-    """Frames outside a track, which lhotse's mixer fills with -1000, and frames of padding."""
-    is_padding = (features == np.float32(LOG_EPSILON)).all(axis=1)
-    return is_padding | (features < _FAR_BELOW_ANY_LOG).all(axis=1)
-
-
-def _has_sound(features: Floats) -> Booleans:
-    is_own_padding = (features == features[:, :1]).all(axis=1) & (features.shape[1] > 1)
-    return ~(_is_absent(features) | is_own_padding)
-
-
-def _with_gaps_padded(features: Floats) -> Floats:
-    features[(features < _FAR_BELOW_ANY_LOG).all(axis=1)] = LOG_EPSILON
-    return features
-
-
-class _Extractor(_SideBySide, FeatureExtractor):  # type: ignore[misc]
+class _Extractor(SideBySide, FeatureExtractor):  # type: ignore[misc]
     name: str
     config: _Config
     # Defaults of the class, so that a pickle without them works.
@@ -180,6 +123,12 @@ class _Extractor(_SideBySide, FeatureExtractor):  # type: ignore[misc]
         torch.empty(0, device=device)  # refuse one that is not there now, not at the first cut
         self._device = device
         return self
+
+    def to_yaml(self, path: Any) -> None:
+        values = self.to_dict()
+        if "preset" in values:
+            values[_SAVED_PRESET] = values["preset"]
+        save_to_yaml(values, path)
 
     def feature_dim(self, sampling_rate: int) -> int:
         options = self.config.options(sampling_rate)
@@ -316,7 +265,7 @@ def _define(feature_type: str) -> list[type]:
         )
 
     members = {"name": f"{name}-bands", "__init__": start, **module}
-    bands = register_extractor(type(f"_{title}Bands", (_LogPowerMixing, extractor), members))
+    bands = register_extractor(type(f"_{title}Bands", (LogPowerMixing, extractor), members))
     return [config, extractor, bands]
 
 

@@ -10,6 +10,7 @@ import torch
 from lhotse.augmentation import Resample
 from lhotse.dataset import CutConcatenate, ExtraPadding, OnTheFlyFeatures
 from lhotse.features.base import FeatureExtractor, get_extractor_type
+from lhotse.serialization import load_yaml, save_to_yaml
 from lhotse.utils import LOG_EPSILON
 
 import kaldi_nsgt.lhotse as ours
@@ -270,7 +271,6 @@ def test_tensors_go_to_the_extractors_device(speech):
 
 def test_a_config_names_what_overrides_its_preset():
     saved = ours.Nsgt(ours.NsgtConfig(use_energy=False)).to_dict()
-    del saved["saved_with_preset"]  # as in a file of 0.3.0
     with pytest.warns(UserWarning, match="preset=robust is overridden by .*power_law=0"):
         FeatureExtractor.from_dict({**saved, "preset": "robust"})
 
@@ -408,21 +408,25 @@ def test_rounding_at_a_joint_leaves_no_filler_of_lhotses(name, samples, speech, 
         assert set(map(tuple, joined)) <= own
 
 
-@pytest.mark.parametrize("is_of_0_3_0", [False, True])
+def edited(extractor, edits, path):
+    extractor.to_yaml(path)
+    save_to_yaml(load_yaml(path) | edits, path)
+    return FeatureExtractor.from_yaml(path).config
+
+
 @pytest.mark.parametrize(
     "edit", [{"preset": "enhanced"}, {"preset": "robust"}, {"mask": "enhanced"}]
 )
-def test_a_preset_that_is_written_into_the_default_config_takes_effect(edit, is_of_0_3_0):
-    saved = ours.Nsgt().to_dict() | edit
-    if is_of_0_3_0:
-        del saved["saved_with_preset"]
-    assert FeatureExtractor.from_dict(saved).config == ours.NsgtConfig(**edit)
+def test_a_preset_that_is_written_into_the_default_config_takes_effect(edit, tmp_path):
+    assert edited(ours.Nsgt(), edit, tmp_path / "a.yaml") == ours.NsgtConfig(**edit)
+    as_of_0_3_0 = ours.Nsgt().to_dict() | edit
+    assert FeatureExtractor.from_dict(as_of_0_3_0).config == ours.NsgtConfig(**edit)
 
 
-def test_other_edits_and_saved_overrides_of_a_preset_stay():
-    edits = {"preset": "enhanced", "num_mel_bins": 40}
+def test_other_edits_and_saved_overrides_of_a_preset_stay(tmp_path):
+    edits, path = {"preset": "enhanced", "num_mel_bins": 40}, tmp_path / "a.yaml"
     for before in ("none", "robust"):
-        saved = extractor_of("nsgt", preset=before, dither=0.5).to_dict() | edits
-        assert FeatureExtractor.from_dict(saved).config == ours.NsgtConfig(dither=0.5, **edits)
+        extractor = extractor_of("nsgt", preset=before, dither=0.5)
+        assert edited(extractor, edits, path) == ours.NsgtConfig(dither=0.5, **edits)
     overridden = extractor_of("nsgt", preset="robust", num_mel_bins=23)
-    assert FeatureExtractor.from_dict(overridden.to_dict()).config == overridden.config
+    assert edited(overridden, {}, path) == overridden.config
