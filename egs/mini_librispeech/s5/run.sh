@@ -71,7 +71,8 @@ while read -r name own_halves own_models command || [[ $name ]]; do
   [[ $name == '#'* || -z $name ]] && continue
   [[ $name =~ ^[A-Za-z0-9_]+$ && $own_halves =~ ^((dev|test)(,|$))+$ && $command ]] ||
     fail "conf/enhancers: expected a name, halves, recognisers and a command in the line of $name"
-  [[ -z ${features[$name]-}${commands[$name]-} ]] || fail "conf/ has the name $name twice"
+  [[ -z ${features[$name]-} && ${commands[$name]-$command} == "$command" ]] ||
+    fail "conf/ gives the name $name two meanings"
   commands[$name]=$command own_models=${own_models/pretrained/$pretrained}
   for half in ${own_halves//,/ }; do
     for model in ${own_models//,/ }; do
