@@ -57,6 +57,7 @@ def test_the_readmes_commands_work_as_typed(speech, tmp_path):
     soundfile.write(tmp_path / "recordings/a.wav", speech, 16000)
     _, commands = code_blocks("README.md", "sh")
     shell(f"set -e; {commands}", cwd=tmp_path, env={**os.environ, "PATH": os.defpath})
+    assert soundfile.info(tmp_path / "enhanced/wav/a.wav").frames == len(speech)
     expected = compute("nsgt", speech, 16000, preset="enhanced")
     stored = kaldi_read(f"scp:{tmp_path}/recordings/feats.scp")["a"]
     np.testing.assert_allclose(stored, expected, atol=0.01 * np.ptp(expected))  # it is compressed
