@@ -1,7 +1,6 @@
 """kaldi_nsgt.enhance and OnlineEnhancer, and --enhance=true on the front ends."""
 
 import itertools
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ from kaldi_nsgt.features.registry import NAMES
 from kaldi_nsgt.pipeline import samples, source, spool
 from tests.support import corpora
 from tests.support.masks import constant_mask, decibels
+from tests.support.streams import bytes_held
 
 RATE = 16000
 both_forms = pytest.mark.parametrize("online", [False, True])
@@ -126,14 +126,7 @@ def test_a_bad_chunk_leaves_the_stream_usable(noisy):
 
 
 def test_a_stream_holds_no_more_after_half_a_minute(noisy):
-    enhancer, held = OnlineEnhancer(RATE), []
-    enhancer.accept_waveform(noisy)
-    tracemalloc.start()
-    for _ in range(12):
-        for chunk in np.array_split(noisy, 8):
-            enhancer.accept_waveform(chunk)
-        held.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
+    held = bytes_held(OnlineEnhancer(RATE), noisy, rounds=12)
     assert max(held[6:]) < max(held[:6]) + 50_000  # a second of samples is 64,000 bytes
 
 

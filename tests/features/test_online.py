@@ -3,7 +3,6 @@
 import re
 import subprocess
 import sys
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -14,6 +13,7 @@ from kaldi_nsgt.evaluation.synthesis import SPEAKERS, synthesise
 from kaldi_nsgt.features.registry import NAMES
 from tests.support.corpora import ROOT
 from tests.support.signals import vowel
+from tests.support.streams import bytes_held
 
 RATE = 16000
 STREAMING = [name for name in NAMES if name != "hilbert"]
@@ -221,14 +221,7 @@ def test_a_given_track_is_refused(speech):
 
 
 def test_a_stream_holds_no_more_after_a_minute(audio):
-    extractor, held = OnlineExtractor("nsgt", RATE, preset="robust"), []
-    extractor.accept_waveform(audio)  # compiles
-    tracemalloc.start()
-    for _ in range(15):
-        for chunk in np.array_split(audio, 8):
-            extractor.accept_waveform(chunk)
-        held.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
+    held = bytes_held(OnlineExtractor("nsgt", RATE, preset="robust"), audio, rounds=15)
     assert max(held[8:]) < max(held[:8]) + 50_000  # a second of samples is 64,000 bytes
 
 
