@@ -20,6 +20,8 @@ _EXPONENT = 0.15  # of the band powers whose error counts
 _INAUDIBLE = 1e-4  # a band's power, where the mean of a bin is 1
 _ENVELOPE_BANDS = 24
 _SLOPE_WEIGHT = 0.5  # recognisers lean on deltas
+_GUARD_WEIGHT = 0.3  # so that 6 dB off clean speech costs ten times its squared error
+_LOUD, _FREE_LOG_LOSS = 0.3, 0.23  # of the mean frame's power; 1 dB
 
 _CEPSTRUM_BANDS, _CEPSTRA, _POWER_LAW = 32, 13, 0.05
 _VALUES = slice(1, 1 + 3 * _CEPSTRA)  # the features among the columns of `_moments`
@@ -71,9 +73,11 @@ class MaskLoss(nn.Module):  # type: ignore[misc]
     onto_bins: Tensor
     onto_bands: Tensor
 
-    def __init__(self, classes: SoundClasses | None, class_weight: float) -> None:
+    def __init__(
+        self, classes: SoundClasses | None, class_weight: float, guard: bool = False
+    ) -> None:
         super().__init__()
-        self._classes, self._class_weight = classes, class_weight
+        self._classes, self._class_weight, self._guard = classes, class_weight, guard
         envelope = _mel_triangles(_ENVELOPE_BANDS)
         # The envelope counts twice, since cepstra keep little else.
         bands = np.concatenate((band_weights(), envelope, envelope)).T
@@ -88,9 +92,21 @@ class MaskLoss(nn.Module):  # type: ignore[misc]
         error = result * torch.where(is_in_room, fit, 1)[:, None, None] - wanted
         slopes = error[:, 3:] - error[:, :-3]
         loss = error.square().mean() + _SLOPE_WEIGHT * slopes.square().mean()
+        if self._guard:
+            loss = loss + _GUARD_WEIGHT * _clean_speech_lost(power, noisy, clean)
         if self._classes is None:
             return loss
         return loss + self._class_weight * self._classes.divergence(power, clean)
+
+
+def _clean_speech_lost(power: Tensor, noisy: Tensor, clean: Tensor) -> Tensor:
+    """The squared log of the power that loud frames lose, where they are nearly all speech.
+
+    A net in doubt whether a sound is speech then keeps it.
+    """
+    left, heard, wanted = (one.mean(dim=2) + _INAUDIBLE for one in (power, noisy, clean))
+    lost = (torch.minimum(heard, wanted) / left).log() - _FREE_LOG_LOSS
+    return (lost.relu().square() * ((wanted > _LOUD) & (heard < 1.25 * wanted))).mean()
 
 
 def _mel_triangles(count: int) -> np.ndarray:

@@ -8,8 +8,7 @@ import scipy.fft
 import soxr
 from numpy.random import Generator
 
-from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.enhancement import model as mask_model
+from kaldi_nsgt.dsp.arrays import Booleans, Floats
 from kaldi_nsgt.enhancement.inputs import (
     NARROW_RATE,
     WIDE_BINS,
@@ -22,6 +21,7 @@ from kaldi_nsgt.features.shared.banks import harmonic_filters, power_on_bins
 from kaldi_nsgt.features.shared.pitch import track_pitch
 from kaldi_nsgt.pipeline.source import Utterance
 from kaldi_nsgt.transforms.mask.clips import Clips
+from kaldi_nsgt.transforms.mask.devices import through_device
 from kaldi_nsgt.transforms.mask.noises import (
     at_speed,
     colour,
@@ -30,17 +30,23 @@ from kaldi_nsgt.transforms.mask.noises import (
     unit_power,
 )
 from kaldi_nsgt.transforms.mask.options import MixtureOptions
+from kaldi_nsgt.transforms.mask.voices import another_voice, talker_gains, unusual_speed
 
 SAMPLES = 49152  # about three seconds, and quick to transform
 FRAMES = 305
+_FRAME_CENTRES = 200 + 160 * np.arange(FRAMES)  # samples
 _TRANSFORM = 65536  # with room for a second of reverberation
 _QUIET_SHARE = 0.15  # of the mixtures have no added noise; twice that in rooms
 _EARLY_SECONDS = 0.012  # reflections count as speech with this time constant
 _ONLINE_SHARE, _PITCH_SHARE = 0.4, 0.6
+_SHORT_SHARE = 0.08  # of varied examples are cut into utterances of 0.1 to 1 s
 
 _ANALYSES = {
-    rate: NsgtOptions.of({"preset": "enhanced", "mask": "", "sample_frequency": rate})
+    (rate, dither): NsgtOptions.of(
+        {"preset": "enhanced", "mask": "", "sample_frequency": rate, "dither": dither}
+    )
     for rate in (NARROW_RATE, WIDE_RATE)
+    for dither in (0.0, 1.0)  # the enhancer's, and the preset's
 }
 
 
@@ -55,54 +61,88 @@ class Mixture(NamedTuple):
 
     noisy: Floats
     clean: Floats
-    harmonic: Floats  # the noisy one, from the filters on the harmonics
-    pitch: Floats
+    harmonic: Floats | None  # the noisy one, from the filters on the harmonics
+    pitch: Floats | None
+    silent: Booleans  # which frames hold digital silence
+    talker_gains: Floats  # (FRAMES, 1), on the power
     is_in_room: bool
 
 
 class Example(NamedTuple):
     inputs: Floats  # (FRAMES, INPUTS)
+    utterance_frames: np.int64  # the example is a series of utterances of this length
     noisy: Floats  # (FRAMES, WIDE_BINS), relative to the mean of `clean`
     clean: Floats
     is_in_room: np.bool_
 
 
-def random_mixture(random: Generator, material: Material, options: MixtureOptions) -> Mixture:
-    clean, is_wideband = _speech(random, material.speech)
-    heard, is_in_room = clean, random.random() < options.room_share
+def random_mixture(
+    random: Generator, material: Material, options: MixtureOptions, with_pitch: bool = True
+) -> Mixture:
+    def varies(share: float) -> bool:
+        """Without --varied it draws no number, so that seeds keep their mixtures."""
+        return options.varied and random.random() < share
+
+    has_odd_speed, has_odd_voice, has_two_levels = varies(0.08), varies(0.08), varies(0.12)
+    speed = log_uniform(random, 0.85, 1.2) if random.random() < 0.8 else 1
+    clean, is_wideband = _speech(
+        random, material.speech, unusual_speed(random) if has_odd_speed else speed
+    )
+    if has_odd_voice:
+        clean = another_voice(random, clean)
+    gains = talker_gains(random, SAMPLES) if has_two_levels else np.ones(SAMPLES, np.float32)
+    # These are the likeliest to be taken for noise, so the net hears more of them alone.
+    is_alone = (has_odd_speed or has_odd_voice or has_two_levels) and varies(0.4)
+
+    heard, is_in_room = clean * gains, not is_alone and random.random() < options.room_share
+    clean = heard
     if is_in_room:
-        heard, clean = _in_room(clean, _room(random, material.rooms))
+        heard, clean = _in_room(clean, _room(random, material.rooms, 12 if varies(0.6) else 4))
     level = heard.std() or 1
-    if random.random() > _QUIET_SHARE * (1 + is_in_room):
+    if not is_alone and random.random() > _QUIET_SHARE * (1 + is_in_room):
         snr = random.uniform(options.min_snr, options.max_snr) + 4 * is_in_room
         noise = random_noise(random, SAMPLES, material.noises, material.speech)
-        heard = heard + noise * np.float32(level * 10 ** (-snr / 20))
+        heard = heard + noise * np.float32(level * 10 ** (-snr / 20)) * gains.min() ** 0.8
     gain = np.float32(log_uniform(random, 150, 6000) / level)  # the dither stays as it is
     rate = WIDE_RATE if is_wideband and random.random() >= options.narrowband_share else NARROW_RATE
     if rate == NARROW_RATE:
         heard, clean = (soxr.resample(one, WIDE_RATE, rate, "MQ") for one in (heard, clean))
-    return Mixture(*_analysed(heard * gain, clean * gain, _ANALYSES[rate]), is_in_room)
+    heard, clean = heard * gain, clean * gain
+
+    analysis, silent = _ANALYSES[rate, 0.0 if varies(0.8) else 1.0], np.zeros(FRAMES, np.bool_)
+    if options.varied:
+        heard, clean = through_device(random, heard, clean, rate)
+        frames = analysis.frames
+        silent = frames.silent_frames(heard, frames.grid(len(heard)), not frames.dither)
+    frame_gains = gains[_FRAME_CENTRES, None] ** 2
+    return Mixture(*_analysed(heard, clean, analysis, with_pitch), silent, frame_gains, is_in_room)
 
 
-def random_example(random: Generator, mixture: Mixture, pitch_inputs: bool) -> Example:
+def random_example(random: Generator, mixture: Mixture, varied: bool = False) -> Example:
     """Through a random channel, in one of the forms that the net serves."""
     bins = mixture.noisy.shape[1]
     channel = _channel(random)[:bins]
     noisy, clean = mixture.noisy * channel, mixture.clean * channel
-    has_pitch, online = random.random(2) < (_PITCH_SHARE * pitch_inputs, _ONLINE_SHARE)
-    harmonic = mixture.harmonic * channel if has_pitch else None
-    rows = frame_values(noisy, np.zeros(FRAMES, np.bool_), harmonic, mixture.pitch)
-    inputs = inputs_of(rows, slice(0, FRAMES), bool(online))
-    assert inputs.shape == (FRAMES, mask_model.INPUTS)
+    has_pitch, online = random.random(2) < (_PITCH_SHARE, _ONLINE_SHARE)
+    harmonic = mixture.harmonic * channel if has_pitch and mixture.harmonic is not None else None
+    rows = frame_values(noisy, mixture.silent, harmonic, mixture.pitch)
+    is_short = varied and random.random() < _SHORT_SHARE
+    length = int(log_uniform(random, 10, 100)) if is_short else FRAMES
+    utterances = np.split(rows, range(length, FRAMES, length))
+    inputs = np.concatenate(
+        [inputs_of(one, slice(0, len(one)), bool(online)) for one in utterances]
+    )
+
+    # A quiet talker counts as much in the loss as a loud one.
+    noisy, clean = noisy / mixture.talker_gains, clean / mixture.talker_gains
     spectra = np.zeros((2, FRAMES, WIDE_BINS), np.float32)
-    level = np.float32(max(clean.mean(), noisy.mean() * 1e-3))
+    level = np.float32(max(clean.mean(), noisy.mean() * 1e-3) or 1)
     spectra[0, :, :bins], spectra[1, :, :bins] = noisy / level, clean / level
-    return Example(inputs, spectra[0], spectra[1], np.bool_(mixture.is_in_room))
+    return Example(inputs, np.int64(length), spectra[0], spectra[1], np.bool_(mixture.is_in_room))
 
 
-def _speech(random: Generator, speech: Clips) -> tuple[Floats, bool]:
+def _speech(random: Generator, speech: Clips, speed: float) -> tuple[Floats, bool]:
     """At another speed, which makes other voices. Short utterances follow each other."""
-    speed = log_uniform(random, 0.85, 1.2) if random.random() < 0.8 else 1
     size, done, is_wideband = int(SAMPLES * speed) + 8, 0, True
     samples = np.zeros(size, np.float32)
     if random.random() < 0.25:  # read speech has few long pauses
@@ -118,7 +158,7 @@ def _speech(random: Generator, speech: Clips) -> tuple[Floats, bool]:
     return samples[:SAMPLES], is_wideband
 
 
-def _room(random: Generator, measured: Sequence[Floats]) -> Floats:
+def _room(random: Generator, measured: Sequence[Floats], ripple_db: float) -> Floats:
     """A measured response, or a direct sound, some echoes, and a tail that dulls as it decays."""
     if measured and random.random() < 0.6:
         response = measured[int(random.integers(len(measured)))]
@@ -126,7 +166,7 @@ def _room(random: Generator, measured: Sequence[Floats]) -> Floats:
     seconds, size = log_uniform(random, 0.2, 1.4), _TRANSFORM - SAMPLES
     times = np.arange(size, dtype=np.float32) / WIDE_RATE
     white = scipy.fft.rfft(random.standard_normal(size, np.float32))
-    white *= colour(random, len(white), 4, 3)
+    white *= colour(random, len(white), ripple_db, 3)
     hertz, tail = np.linspace(0, WIDE_RATE / 2, len(white)), np.zeros(size, np.float32)
     lengths = random.uniform(0.8, 1.4), 1, random.uniform(0.4, 1)
     for band, length in zip(np.eye(3), lengths, strict=True):
@@ -153,14 +193,15 @@ def _in_room(speech: Floats, response: Floats) -> tuple[Floats, Floats]:
 
 
 def _analysed(
-    heard: Floats, clean: Floats, options: NsgtOptions
-) -> tuple[Floats, Floats, Floats, Floats]:
+    heard: Floats, clean: Floats, options: NsgtOptions, with_pitch: bool
+) -> tuple[Floats, Floats, Floats | None, Floats | None]:
     """The first fields of a `Mixture`, by the steps of features/nsgt.py."""
     noisy, target = Utterance(heard, options.frames), Utterance(clean, options.frames)
+    fourier, wanted = (options.window.power_spectra(u.samples, u.grid) for u in (noisy, target))
+    if not with_pitch:
+        return fourier, wanted, None, None
     tones = harmonic_filters(track_pitch(noisy, options.pitch), options.filters)
     (block,) = power_on_bins(tones, options.filters, options.window)
-    assert block.pitch is not None
-    fourier, wanted = (options.window.power_spectra(u.samples, u.grid) for u in (noisy, target))
     return fourier, wanted, block.values, block.pitch
 
 

@@ -1,5 +1,6 @@
 """The mask net in PyTorch. enhancement/net.py has the same net without it."""
 
+import itertools
 from collections.abc import Sequence
 
 import torch
@@ -11,6 +12,7 @@ from kaldi_nsgt.enhancement.model import BANDS, LEAST_GAIN, MaskModel, frames_ah
 from kaldi_nsgt.model_file import Arrays
 
 CHANNELS, UNITS, DILATIONS = 144, 192, (1, 2, 4, 8, 16, 1, 3, 9, 1)  # 5 frames ahead on a stream
+_ADDED_DILATIONS = (4, 12, 24, 3, 6, 16)  # all above ONLINE_DILATION
 
 
 class MaskNet(nn.Module):  # type: ignore[misc]
@@ -40,31 +42,54 @@ class MaskNet(nn.Module):  # type: ignore[misc]
         net.load_state_dict({name: torch.tensor(array) for name, array in model.arrays.items()})
         return net
 
+    def grow(self, layers: int) -> None:
+        """The new layers change nothing until they are trained."""
+        for dilation in itertools.islice(itertools.cycle(_ADDED_DILATIONS), layers):
+            new = MaskNet(self.first.out_features, [UNITS], [dilation])
+            for parameter in new.mix.parameters():
+                nn.init.zeros_(parameter)
+            self.dilations += new.dilations
+            self.expand += new.expand
+            self.taps += new.taps
+            self.mix += new.mix
+
     def arrays(self) -> Arrays:
         """In half precision, for the file."""
         return {name: one.cpu().half().numpy() for name, one in self.state_dict().items()}
 
-    def forward(self, inputs: Tensor) -> Tensor:
-        """(examples, frames, INPUTS) to the gains, (examples, frames, BANDS)."""
+    def forward(self, inputs: Tensor, lengths: Tensor | None = None) -> Tensor:
+        """(examples, frames, INPUTS) to the gains, (examples, frames, BANDS).
+
+        With `lengths`, each example is a series of utterances of that many frames.
+        """
         is_online = inputs[:, :1, mask_model.IS_ONLINE, None] > 0
+        shifted = _Shifter(inputs, lengths)
         hidden = self.first(inputs)
         layers = zip(self.dilations, self.expand, self.taps, self.mix, strict=True)
         for dilation, expand, taps, mix in layers:
             now = expand(_normalised(hidden))
-            before, own, after = taps
+            before, own, after = taps.to(now.dtype)
             if not frames_ahead(dilation, online=True):
                 own, after = own + after * is_online, after * ~is_online
-            sums = (now * own).addcmul(_shifted(now, -dilation), before)
-            hidden = hidden + mix(sums.addcmul(_shifted(now, dilation), after).relu_())
-        return LEAST_GAIN + (1 - LEAST_GAIN) * self.last(_normalised(hidden)).sigmoid()
+            sums = (now * own).addcmul(shifted(now, -dilation), before)
+            hidden = hidden + mix(sums.addcmul(shifted(now, dilation), after).relu_())
+        return LEAST_GAIN + (1 - LEAST_GAIN) * self.last(_normalised(hidden)).float().sigmoid()
 
 
 def _normalised(rows: Tensor) -> Tensor:
     return rows * (rows.square().mean(dim=2, keepdim=True) + NORM_FLOOR).rsqrt()
 
 
-def _shifted(rows: Tensor, frames: int) -> Tensor:
-    """rows[t + frames], with the first and the last repeated beyond the ends."""
-    count = rows.shape[1]
-    places = (torch.arange(count, device=rows.device) + frames).clamp(0, count - 1)
-    return rows.index_select(1, places)
+class _Shifter:
+    """Gives rows[t + frames], with an utterance's first and last repeated beyond its ends."""
+
+    def __init__(self, inputs: Tensor, lengths: Tensor | None) -> None:
+        examples, count, _ = inputs.shape
+        self._places = torch.arange(examples * count, device=inputs.device).view(examples, count)
+        length = count if lengths is None else lengths[:, None]
+        self._first = self._places - self._places % count % length
+        self._last = torch.minimum(self._first + length - 1, self._places[:, -1:])
+
+    def __call__(self, rows: Tensor, frames: int) -> Tensor:
+        places = (self._places + frames).clamp(self._first, self._last)
+        return rows.flatten(0, 1).index_select(0, places.flatten()).view_as(rows)

@@ -70,7 +70,7 @@ def _stretched(values: np.ndarray, size: int) -> Floats:
     return np.ravel(knots[:-1, None] + np.diff(knots)[:, None] * ramp)[:size].astype(np.float32)
 
 
-def _wander(random: Generator, size: int, hertz: float) -> Floats:
+def wander(random: Generator, size: int, hertz: float) -> Floats:
     """A random curve of about unit deviation, which turns that often."""
     return _stretched(random.standard_normal(int(size / WIDE_RATE * hertz) + 2), size)
 
@@ -86,7 +86,7 @@ def _hiss(random: Generator, size: int) -> Floats:
 
 def _gusts(random: Generator, size: int) -> Floats:
     """Wind, traffic and surf."""
-    swell = _wander(random, size, log_uniform(random, 0.5, 16)) * random.uniform(0.2, 0.9)
+    swell = wander(random, size, log_uniform(random, 0.5, 16)) * random.uniform(0.2, 0.9)
     return _hiss(random, size) * np.exp(swell)
 
 
@@ -101,13 +101,13 @@ def _periodic(random: Generator, hertz: Floats) -> Floats:
 
 def _machine(random: Generator, size: int) -> Floats:
     """Hums, engines and motors: a drifting tone, and noise that may pulse along with it."""
-    drift = _wander(random, size, log_uniform(random, 0.3, 3)) * log_uniform(random, 0.001, 0.15)
+    drift = wander(random, size, log_uniform(random, 0.3, 3)) * log_uniform(random, 0.001, 0.15)
     hertz = np.exp(drift) * np.float32(log_uniform(random, 12, 900))
     tone = unit_power(_coloured(random, _periodic(random, hertz), 10, 5))
     pulse = np.exp(_periodic(random, hertz / random.integers(1, 9)).clip(-3, 3) * random.random())
     sound = tone + unit_power(_hiss(random, size) * pulse) * log_uniform(random, 0.05, 3)
     if random.random() < 0.3:  # a tool that is switched on and off
-        sound *= (8 * _wander(random, size, log_uniform(random, 0.7, 4)) + 3).clip(0.03, 1)
+        sound *= (8 * wander(random, size, log_uniform(random, 0.7, 4)) + 3).clip(0.03, 1)
     return sound
 
 

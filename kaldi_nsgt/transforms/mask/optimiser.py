@@ -1,6 +1,6 @@
 """Muon (Jordan et al. 2024), which needs fewer steps than Adam for a net of this kind.
 
-PyTorch's own works in bfloat16, which most processors can only emulate, slowly.
+PyTorch's own always works in bfloat16, which most processors can only emulate, slowly.
 """
 
 import torch

@@ -15,6 +15,11 @@ class MixtureOptions(Options):
     narrowband_share: float = option(
         0.15, "Share of the mixtures of wideband speech that are brought down to 8 kHz", (0, 1)
     )
+    varied: bool = option(
+        False,
+        "Add short utterances, unusual voices, changes of level, gates, clipping and codecs, and "
+        "guard clean speech. It is always on in adapting a model that was trained with it",
+    )
 
     def check(self) -> None:
         if self.min_snr > self.max_snr:
@@ -27,8 +32,9 @@ class MaskTrainingOptions(NetTrainingOptions):
     hours: float = option(20.0, "Hours of mixtures to train on", (0.001, 1e6))
     start_from: str = option(
         "enhanced",
-        "Model to adapt: a file, 'enhanced' for the one that ships, or 'random' for a new net",
+        "Model to adapt: 'enhanced' or 'enhanced2', which ship, a file, or 'random' for a new net",
     )
+    added_layers: int = option(0, "Layers to add to that net. They add no delay", (0, 32))
     learning_rate: float = option(
         0.0,
         "Peak learning rate; 0 for 0.008 with a new net, and 0.002 to adapt",
@@ -41,6 +47,9 @@ class MaskTrainingOptions(NetTrainingOptions):
     )
     pitch_inputs: bool = option(
         True, "Let the net learn from F0 and the harmonics' filters, which nsgt gives it"
+    )
+    bfloat16: bool = option(
+        False, "Train in 16-bit arithmetic: faster on processors that have it, and slow on others"
     )
 
     @property

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,7 @@ log = logging.getLogger(__name__)
 Batch = tuple[Tensor, ...]
 
 _CHECKPOINT = ModelFormat("checkpoint.json", 1, "a checkpoint of kaldi-nsgt train-mask")
+_LATER_SETTINGS = {"varied": False, "added_layers": 0, "bfloat16": False}  # 0.3.0 stored none
 _BATCH = 16
 # Mixing costs as much as learning, so a round's mixtures are each used through several channels.
 _ROUND_MIXTURES, _USES = 96, 3
@@ -52,19 +54,23 @@ def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, di
     """
     device = start_torch(options)
     start = None if options.is_new else mask_model.read_mask(options.start_from, "--start-from")
-    net = (MaskNet.of(start) if start else MaskNet()).to(device)
+    if start and start.header.get("varied"):
+        options = replace(options, mixtures=replace(options.mixtures, varied=True))
+    net = MaskNet.of(start) if start else MaskNet()
+    net.grow(options.added_layers)
+    net.to(device)
     if not options.pitch_inputs:
         net.forget_pitch()
     material, held_out = _split(material, options)
     log.info("Training on the %s", device)
     rounds = math.ceil(options.hours / _ROUND_HOURS)
     classes = _sound_classes(material, options, min(_MOST_CLASS_ROUNDS, rounds), device)
-    loss_of = MaskLoss(classes, options.class_weight).to(device)
+    loss_of = MaskLoss(classes, options.class_weight, guard=options.mixtures.varied).to(device)
     count = min(_MOST_VALIDATION_ROUNDS, rounds)
     validation = _Validation(loss_of, _fresh_batches(0, count, held_out, options, device))
     before = validation.share_left(net)
 
-    optimiser = Muon(net)
+    optimiser, precision = Muon(net), torch.autocast(device, torch.bfloat16, options.bfloat16)
     state = dict(net.state_dict()) | {f"momentum.{k}": v for k, v in optimiser.momenta.items()}
     settings = {**options.values(), "data": digest, "num_threads": None, "use_gpu": None}
     done = _resume(checkpoint, settings, state)
@@ -72,12 +78,16 @@ def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, di
     with logging_redirect_tqdm([logging.getLogger("kaldi_nsgt")]):
         for number in progress:
             batches = _batches((options.seed, 1, number), material, options, _USES, device)
-            for step, (inputs, *targets) in enumerate(batches, number * _ROUND_STEPS):
-                loss = loss_of(net(inputs), *targets)
+            for step, (inputs, lengths, *targets) in enumerate(batches, number * _ROUND_STEPS):
+                with precision:
+                    gains = net(inputs, lengths)
+                loss = loss_of(gains, *targets)
                 if not loss.isfinite():
                     raise OptionError("training diverged; lower --learning-rate")
                 loss.backward()
-                optimiser.step(options.peak_rate * _rate_at((step + 0.5) / rounds / _ROUND_STEPS))
+                rate = options.peak_rate * _rate_at((step + 0.5) / rounds / _ROUND_STEPS)
+                with precision:
+                    optimiser.step(rate)
             done = number + 1
             if done % _CHECKPOINT_ROUNDS == 0:
                 arrays = {name: one.cpu().numpy() for name, one in state.items()}
@@ -92,6 +102,8 @@ def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, di
     if after > before:
         log.warning("The mask is worse than it was; raise --hours, or lower --learning-rate")
     header = {"dilations": net.dilations, "held_out_distortion": round(after / 100, 4)}
+    if options.mixtures.varied:
+        header["varied"] = True
     return mask_model.FORMAT.to_bytes(header, net.arrays())
 
 
@@ -110,11 +122,14 @@ def _batches(
     seed: Sequence[int], material: Material, options: MaskTrainingOptions, uses: int, device: str
 ) -> Iterator[Batch]:
     random = np.random.default_rng(seed)
-    mixtures = [random_mixture(random, material, options.mixtures) for _ in range(_ROUND_MIXTURES)]
+    mixtures = [
+        random_mixture(random, material, options.mixtures, options.pitch_inputs)
+        for _ in range(_ROUND_MIXTURES)
+    ]
     for _ in range(uses):
         for chosen in random.permutation(len(mixtures)).reshape(-1, _BATCH):
             examples: list[Example] = [
-                random_example(random, mixtures[i], options.pitch_inputs) for i in chosen
+                random_example(random, mixtures[i], options.mixtures.varied) for i in chosen
             ]
             fields = zip(*examples, strict=True)
             yield tuple(torch.from_numpy(np.stack(field)).to(device) for field in fields)
@@ -133,7 +148,7 @@ def _sound_classes(
 ) -> SoundClasses | None:
     if not options.class_weight:
         return None
-    spectra = (clean for _, _, clean, _ in _fresh_batches(2, rounds, material, options, device))
+    spectra = (clean for *_, clean, _ in _fresh_batches(2, rounds, material, options, device))
     return SoundClasses.of(spectra, np.random.default_rng(options.seed))
 
 
@@ -143,12 +158,15 @@ class _Validation:
     def __init__(self, loss: MaskLoss, batches: Iterable[Batch]) -> None:
         self._loss, self._batches = loss, list(batches)
         ones = self._batches[0][0].new_ones(_BATCH, FRAMES, mask_model.BANDS)
-        self._unmasked = sum(loss(ones, *targets).item() for _, *targets in self._batches)
+        self._unmasked = sum(loss(ones, *targets).item() for _, _, *targets in self._batches)
 
     @torch.no_grad()
     def share_left(self, net: MaskNet) -> float:
         """The loss, in percent of that without a mask."""
-        losses = (self._loss(net(inputs), *targets).item() for inputs, *targets in self._batches)
+        losses = (
+            self._loss(net(inputs, lengths), *targets).item()
+            for inputs, lengths, *targets in self._batches
+        )
         return 100 * sum(losses) / self._unmasked
 
 
@@ -162,7 +180,7 @@ def _resume(path: Path, settings: Mapping[str, object], state: dict[str, Tensor]
         return 0
     try:
         header, arrays = _CHECKPOINT.parse(path.read_bytes(), str(path))
-        stored = header.get("settings", {})
+        stored = _LATER_SETTINGS | header.get("settings", {})
         changed = [name for name, value in settings.items() if stored.get(name) != value]
         shapes = {name: array.shape for name, array in arrays.items()}
         if changed or shapes != {name: one.shape for name, one in state.items()}:

@@ -1,0 +1,73 @@
+"""Writes the data directory that the second mask is trained on, from folders of any speech.
+
+A speaker is Common Voice's client_id, or else the start of the file's name, as in LibriSpeech.
+Many Common Voice clips have noise, which a mask must not learn to keep, and long pauses.
+"""
+
+import argparse
+import csv
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.errors import REPORTABLE, describe
+from kaldi_nsgt.io.audio.folder import audio_files, write_lists
+from kaldi_nsgt.io.audio.recording import Recording
+from kaldi_nsgt.io.text import table_text
+
+FRAME_SECONDS, MARGIN_SECONDS = 0.02, 0.3
+LEAST_RANGE_DB = 40  # between a clean clip's loud frames and its quiet ones
+SPEECH_RANGE_DB = 30  # below the loudest frame
+
+
+def clean_span(samples: Floats, rate: float) -> tuple[float, float] | None:
+    """The start and the end of the speech, in seconds, unless it is noisy."""
+    size = int(FRAME_SECONDS * rate)
+    frames = samples[: len(samples) // size * size].reshape(-1, size)
+    levels = 10 * np.log10(frames.var(axis=1) + 1e-3)
+    loud = np.flatnonzero(levels > levels.max() - SPEECH_RANGE_DB)
+    margin = int(MARGIN_SECONDS / FRAME_SECONDS)
+    first, stop = max(loud[0] - margin, 0), min(loud[-1] + margin, len(levels))
+    if np.ptp(np.percentile(levels[first:stop], (10, 95))) < LEAST_RANGE_DB:
+        return None
+    return first * size / rate, stop * size / rate
+
+
+def common_voice_speakers(folder: Path) -> dict[str, str]:
+    speakers = {}
+    for table in folder.glob("*/validated.tsv"):
+        with table.open(encoding="utf-8") as lines:
+            rows = csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE)
+            speakers |= {row["path"]: row["client_id"][:16] for row in rows}
+    return speakers
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("folders", type=Path, nargs="+")
+    arguments = parser.parse_args()
+    audio, speakers, segments = {}, {}, {}
+    for folder in arguments.folders:
+        volunteers = common_voice_speakers(folder)
+        for path in audio_files(folder):
+            span: tuple[float, float] | None = (0, -1)
+            if path.name in volunteers:
+                recording = Recording.of(str(path), str(path))
+                span = clean_span(recording.samples(0), recording.rate)
+            if span:
+                speaker = volunteers.get(path.name, path.stem.partition("-")[0])
+                key = f"{speaker}-{path.stem}"
+                audio[key], speakers[key] = str(path.absolute()), speaker
+                segments[key] = f"{key} {span[0]:.2f} {span[1]:.2f}"
+    write_lists(arguments.data, audio, speakers)
+    (arguments.data / "segments").write_bytes(table_text(sorted(segments.items())))
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except REPORTABLE as error:
+        sys.exit(f"{sys.argv[0]}: {describe(error)}")
