@@ -14,7 +14,6 @@ from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.model_file import Arrays, ModelFormat
 
 FORMAT = ModelFormat("mask.json", 1, "a model from kaldi-nsgt train-mask")
-SHIPPED = "enhanced"  # the name that --mask takes for the model in the package
 
 BANDS, NARROW_BANDS = 48, 36  # the net's own mel bands, up to 8 kHz and up to 4 kHz
 # The columns of its input. Switches are 1 or 0, and what a switch turns off is 0.
@@ -83,8 +82,9 @@ class MaskModel(NamedTuple):
 
 def read_mask(name: str, flag: str = "--mask") -> MaskModel:
     """From the value of that option."""
-    if name == SHIPPED:
-        return _shipped()
+    # Before there was a second mask, "enhanced2" could only name a user's file, and it still does.
+    if name == "enhanced" or (name == "enhanced2" and not os.path.isfile(name)):
+        return shipped_mask(name)
     try:
         with open(name, "rb") as stream:
             content = stream.read(
@@ -100,8 +100,8 @@ def read_mask(name: str, flag: str = "--mask") -> MaskModel:
 
 
 @functools.cache
-def _shipped() -> MaskModel:
-    path = Path(__file__).with_name("enhanced.npz")
+def shipped_mask(name: str) -> MaskModel:
+    path = Path(__file__).with_name(f"{name}.npz")
     return MaskModel.parse(path.read_bytes(), str(path))
 
 

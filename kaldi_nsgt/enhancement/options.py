@@ -3,7 +3,7 @@
 import functools
 from dataclasses import dataclass
 
-from kaldi_nsgt.enhancement.model import SHIPPED, MaskModel, read_mask
+from kaldi_nsgt.enhancement.model import MaskModel, read_mask, shipped_mask
 from kaldi_nsgt.options import Options, option
 
 
@@ -19,7 +19,11 @@ class AttenuationOptions(Options):
 
 @dataclass(frozen=True)
 class EnhancerOptions(AttenuationOptions):
-    mask: str = option(SHIPPED, "The net: 'enhanced', which ships, or a file from train-mask")
+    mask: str = option(
+        "",
+        "The net: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. If none is "
+        "named, enhanced2",
+    )
     online: bool = option(False, "Enhance as on a stream, which cannot wait for later audio")
 
     def check(self) -> None:
@@ -27,4 +31,4 @@ class EnhancerOptions(AttenuationOptions):
 
     @functools.cached_property
     def model(self) -> MaskModel:
-        return read_mask(self.mask or SHIPPED)
+        return read_mask(self.mask) if self.mask else shipped_mask("enhanced2")

@@ -10,7 +10,8 @@ usage="Usage: $0 [options]
   --corpus <dir>    LibriSpeech, with train-clean-5/ and test-clean/ (downloaded otherwise)
   --noise <dir>     noise recordings (white, pink and brown noise otherwise)
   --rooms <dir>     room impulse responses (simulated ones otherwise)
-  --mask-noise <dir>  other noises, for training: stage 4 then makes the shipped mask anew
+  --mask-noise <dir>  other noises, for training: stage 4 then makes --mask=enhanced anew
+  --mask-speech <dir>  more speech, for training: stage 4 then makes --mask=enhanced2 instead
   --work <dir>      where data/, exp/, scores/ and RESULTS go (here; exp/quick for a quick run)
   --systems <list>  names from conf/systems, with commas (all; none if only enhancers are named)
   --enhancers <list>  names from conf/enhancers, with commas (all; none if only systems are named)
@@ -23,7 +24,7 @@ usage="Usage: $0 [options]
   --lm-weight <n>   in place of each model's default"
 # shellcheck source=/dev/null
 . "$(dirname "$(realpath "$0")")/../../common/recipe.sh"
-rooms='' systems='' enhancers='' models='' halves=dev,test mask_noise='' stop_stage=6
+rooms='' systems='' enhancers='' models='' halves=dev,test mask_noise='' mask_speech='' stop_stage=6
 pretrained=pocketsphinx,wav2vec2,whisper_tiny,whisper_base
 parse_options "$@"
 [[ $halves =~ ^(dev|test|dev,test|test,dev)$ ]] || fail "--halves must be dev, test or dev,test"
@@ -37,6 +38,7 @@ if given quick; then
   fi
 fi
 [[ -z $mask_noise || $mask_noise != "$noise" ]] || fail "--mask-noise must not be the test's --noise"
+[[ -z $mask_speech || $mask_noise ]] || fail "--mask-speech needs --mask-noise"
 
 # Whether a list with commas has the item. An empty list has all.
 has() { [[ -z $1 || ,$1, == *",$2,"* ]]; }
@@ -157,11 +159,11 @@ run_unchanged() {
   finish
 }
 
-# train_mask <model> <flags>...
+# train_mask <data> <model> <flags>...
 train_mask() {
-  local flags=("${@:2}" --noise "$mask_noise")
+  local flags=("${@:3}" --noise "$mask_noise")
   if given quick; then flags+=(--hours 0.1); fi
-  [[ -f $1 ]] || kaldi-nsgt train-mask "${flags[@]}" "$data/train" "$1"
+  [[ -f $2 ]] || kaldi-nsgt train-mask "${flags[@]}" "$1" "$2"
 }
 
 if begin 0 "corpus" && [[ -z $corpus ]]; then
@@ -175,10 +177,13 @@ corpus=${corpus:-$work/data/LibriSpeech}
 if begin 1 "data, with noisy and reverberant copies"; then prepare_data --rooms "$rooms"; fi
 if begin 2 "Gaussian mixtures"; then run_model "${acoustic_models[0]}"; fi
 if [[ $recogniser == kaldi ]] && begin 3 "the neural model"; then run_model tdnn; fi
-if [[ $mask_noise ]] && begin 4 "the mask of --preset=enhanced, into $work/exp/mask.npz"; then
+if [[ $mask_speech ]] && begin 4 "the mask enhanced2, into $work/exp/mask2.npz"; then
+  python local/mask_speech.py "$data/train" "$mask_speech" "$data/mask_speech"
+  train_mask "$data/mask_speech" "$work/exp/mask2.npz" --config conf/mask_third.conf
+elif [[ $mask_noise ]] && begin 4 "the mask of --preset=enhanced, into $work/exp/mask.npz"; then
   first=$work/exp/mask_first.npz
-  train_mask "$first" --config conf/mask_first.conf
-  train_mask "$work/exp/mask.npz" --config conf/mask_second.conf --start-from "$first"
+  train_mask "$data/train" "$first" --config conf/mask_first.conf
+  train_mask "$data/train" "$work/exp/mask.npz" --config conf/mask_second.conf --start-from "$first"
 fi
 if begin 5 "those models, not retrained, on enhanced audio"; then
   run_unchanged "$(IFS=, && echo "${acoustic_models[*]}")"

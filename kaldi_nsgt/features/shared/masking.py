@@ -39,8 +39,9 @@ class EnhanceOptions(AttenuationOptions):
     enhance: bool = option(False, "Compute the features of the audio that kaldi-nsgt enhance gives")
     mask: str = option(
         "",
-        "Net that turns down noise and reverberation: a file from train-mask, or 'enhanced' for "
-        "the one that ships. Without --enhance, it brings the defaults of --preset=enhanced",
+        "Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a "
+        "file from train-mask. --enhance=true takes enhanced2 unless you name another. Without "
+        "--enhance, a mask brings the defaults of --preset=enhanced",
     )
 
     @classmethod

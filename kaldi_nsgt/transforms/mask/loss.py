@@ -20,7 +20,7 @@ _EXPONENT = 0.15  # of the band powers whose error counts
 _INAUDIBLE = 1e-4  # a band's power, where the mean of a bin is 1
 _ENVELOPE_BANDS = 24
 _SLOPE_WEIGHT = 0.5  # recognisers lean on deltas
-_GUARD_WEIGHT = 0.3  # so that 6 dB off clean speech costs ten times its squared error
+_GUARD_WEIGHT = 0.6  # so that 6 dB off clean speech costs about twenty times its squared error
 _LOUD, _FREE_LOG_LOSS = 0.3, 0.23  # of the mean frame's power; 1 dB
 
 _CEPSTRUM_BANDS, _CEPSTRA, _POWER_LAW = 32, 13, 0.05

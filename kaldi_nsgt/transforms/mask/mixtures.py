@@ -39,7 +39,7 @@ _TRANSFORM = 65536  # with room for a second of reverberation
 _QUIET_SHARE = 0.15  # of the mixtures have no added noise; twice that in rooms
 _EARLY_SECONDS = 0.012  # reflections count as speech with this time constant
 _ONLINE_SHARE, _PITCH_SHARE = 0.4, 0.6
-_SHORT_SHARE = 0.08  # of varied examples are cut into utterances of 0.1 to 1 s
+_SHORT_SHARE = 0.1  # of varied examples are cut into utterances of 0.1 to 1 s
 
 _ANALYSES = {
     (rate, dither): NsgtOptions.of(

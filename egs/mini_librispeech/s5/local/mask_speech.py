@@ -1,4 +1,4 @@
-"""Writes the data directory that the second mask is trained on, from folders of any speech.
+"""Writes the data directory that the second mask is trained on: the training set, and more.
 
 A speaker is Common Voice's client_id, or else the start of the file's name, as in LibriSpeech.
 Many Common Voice clips have noise, which a mask must not learn to keep, and long pauses.
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
-from kaldi_nsgt.errors import REPORTABLE, describe
+from kaldi_nsgt.errors import REPORTABLE, InputError, describe
 from kaldi_nsgt.io.audio.folder import audio_files, write_lists
 from kaldi_nsgt.io.audio.recording import Recording
 from kaldi_nsgt.io.text import table_text
@@ -37,7 +37,7 @@ def clean_span(samples: Floats, rate: float) -> tuple[float, float] | None:
 
 def common_voice_speakers(folder: Path) -> dict[str, str]:
     speakers = {}
-    for table in folder.glob("*/validated.tsv"):
+    for table in folder.glob("**/validated.tsv"):
         with table.open(encoding="utf-8") as lines:
             rows = csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE)
             speakers |= {row["path"]: row["client_id"][:16] for row in rows}
@@ -46,22 +46,26 @@ def common_voice_speakers(folder: Path) -> dict[str, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("folders", type=Path, nargs="+")
+    parser.add_argument("train", type=Path, help="the recipe's training set")
+    parser.add_argument("folder", type=Path, help="with more speech, at any depth")
+    parser.add_argument("data", type=Path, help="the directory to write")
     arguments = parser.parse_args()
+    lines = (arguments.train / "wav.scp").read_text().splitlines()
+    own, more = [Path(line.split(maxsplit=1)[1]) for line in lines], audio_files(arguments.folder)
+    volunteers = common_voice_speakers(arguments.folder)
     audio, speakers, segments = {}, {}, {}
-    for folder in arguments.folders:
-        volunteers = common_voice_speakers(folder)
-        for path in audio_files(folder):
-            span: tuple[float, float] | None = (0, -1)
-            if path.name in volunteers:
-                recording = Recording.of(str(path), str(path))
-                span = clean_span(recording.samples(0), recording.rate)
-            if span:
-                speaker = volunteers.get(path.name, path.stem.partition("-")[0])
-                key = f"{speaker}-{path.stem}"
-                audio[key], speakers[key] = str(path.absolute()), speaker
-                segments[key] = f"{key} {span[0]:.2f} {span[1]:.2f}"
+    for path in (*own, *more):
+        if "test-clean" in path.parts:
+            raise InputError(f"{path} is of the test set, which a mask must not be trained on")
+        span: tuple[float, float] | None = (0, -1)
+        if path.name in volunteers:
+            recording = Recording.of(str(path), str(path))
+            span = clean_span(recording.samples(0), recording.rate)
+        if span:
+            speaker = volunteers.get(path.name, path.stem.partition("-")[0])
+            key = f"{speaker}-{path.stem}"
+            audio[key], speakers[key] = str(path.absolute()), speaker
+            segments[key] = f"{key} {span[0]:.2f} {span[1]:.2f}"
     write_lists(arguments.data, audio, speakers)
     (arguments.data / "segments").write_bytes(table_text(sorted(segments.items())))
 
