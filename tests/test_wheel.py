@@ -51,8 +51,8 @@ def test_the_programs_and_steps_work_from_a_wheel(train, cli):
     assert modules(package) == modules(ROOT / "kaldi_nsgt")
     assert "--bandwidth" in run("compute-nsgt-feats --help 2>&1")
 
-    mask = "enhancement/enhanced.npz"
-    assert (package / mask).read_bytes() == (ROOT / "kaldi_nsgt" / mask).read_bytes()
+    for mask in ("enhancement/enhanced.npz", "enhancement/enhanced2.npz"):
+        assert (package / mask).read_bytes() == (ROOT / "kaldi_nsgt" / mask).read_bytes()
 
     run("kaldi-nsgt install-steps")
     assert visible("local") == visible(ROOT / "local")

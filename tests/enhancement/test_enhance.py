@@ -1,6 +1,7 @@
 """kaldi_nsgt.enhance and OnlineEnhancer, and --enhance=true on the front ends."""
 
 import itertools
+import runpy
 
 import numpy as np
 import pytest
@@ -182,3 +183,16 @@ def test_real_speech_in_real_noise(online, real_speech, data):
         gained = decibels(heard - clean, enhance(heard, RATE, online=online) - clean)
         assert gained > (2.5 if online else 4)
     assert abs(decibels(clean, enhance(clean, RATE, online=online))) < 1
+
+
+@both_forms
+def test_clean_speech_is_not_taken_for_noise(online, data):
+    """By the recipe's measure, on speakers that no mask has heard."""
+    measure = runpy.run_path(corpora.ROOT / "egs/mini_librispeech/s5/local/clean_speech.py")
+    adults = sorted(data.glob("librispeech-sample/LibriSpeech/test-clean/*/*/*.flac"))[::2]
+    children = sorted(data.glob("hillenbrand/audioclips/g*.wav"))[::11]
+    clips = ([measure["read"](path)[: 4 * RATE] for path in own] for own in (adults, children))
+    worst = {"": [], "enhanced": []}
+    for (_, case), mask in itertools.product(measure["cases"](*clips), worst):
+        worst[mask].append(max(measure["decibels_lost"](clip, mask, online) for clip in case))
+    assert max(worst[""]) < 6 < max(worst["enhanced"])

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 import soxr
 
-from kaldi_nsgt import compute
+from kaldi_nsgt import compute, enhance
 from kaldi_nsgt.dsp.dense import Dense
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.dsp.surroundings import floors_and_means
 from kaldi_nsgt.enhancement import model as mask_model
 from kaldi_nsgt.evaluation.rooms import reverberated, room_response
 from tests.support import corpora
-from tests.support.masks import constant_mask
+from tests.support.masks import constant_mask, decibels
 
 RATE = 16000
 SHIPPED = Path(mask_model.__file__).with_name("enhanced.npz")
@@ -80,6 +80,19 @@ def test_noise_changes_the_features_less(name, online, rate, real_speech, data):
     options = {"preset": "enhanced", "online": online}
     with_mask = distortion(name, clean, noisy, rate, **options)
     assert with_mask < 0.75 * distortion(name, clean, noisy, rate, mask="", **options)
+
+
+@pytest.mark.parametrize("mask", ["enhanced", "enhanced2"])
+@pytest.mark.parametrize("online", [False, True])
+@pytest.mark.parametrize("rate", [8000, 16000])
+def test_each_shipped_mask_restores_synthetic_speech(mask, online, rate, synthetic_speech):
+    """As features, and as audio."""
+    clean = soxr.resample(synthetic_speech / 32768, RATE, rate)
+    noisy = clean + np.random.default_rng(0).normal(0, clean.std() / 2, len(clean))
+    options = {"preset": "enhanced", "online": online}
+    with_mask = distortion("nsgt", clean, noisy, rate, mask=mask, **options)
+    assert with_mask < 0.75 * distortion("nsgt", clean, noisy, rate, mask="", **options)
+    assert decibels(noisy - clean, enhance(noisy, rate, mask=mask, online=online) - clean) > 4
 
 
 @both_types
@@ -152,9 +165,20 @@ def test_a_file_brings_the_preset_and_is_read_anew(speech, tmp_path):
     assert not np.allclose(compute("nsgt", speech, RATE, mask=str(path)), expected, atol=0.1)
 
 
-def test_the_shipped_model_is_small_and_has_no_pickle():
-    assert SHIPPED.stat().st_size < 2_000_000
-    with np.load(SHIPPED, allow_pickle=False) as archive:
+def test_a_file_named_enhanced2_is_still_read_but_is_no_default(speech, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    second = enhance(speech, RATE, mask="enhanced2")
+    assert not np.array_equal(second, enhance(speech, RATE, mask="enhanced"))
+    own = constant_mask(tmp_path / "enhanced2", np.zeros(48))
+    named = enhance(speech, RATE, mask="enhanced2")
+    np.testing.assert_array_equal(named, enhance(speech, RATE, mask=own))
+    np.testing.assert_array_equal(enhance(speech, RATE), second)
+
+
+@pytest.mark.parametrize(("mask", "most"), [("enhanced", 2_000_000), ("enhanced2", 3_000_000)])
+def test_the_shipped_models_are_small_and_have_no_pickle(mask, most):
+    assert SHIPPED.with_stem(mask).stat().st_size < most
+    with np.load(SHIPPED.with_stem(mask), allow_pickle=False) as archive:
         kinds = {archive[name].dtype for name in archive.files if name != "mask.json"}
     assert kinds == {np.dtype("f2")}
 

@@ -4,7 +4,9 @@ import re
 import runpy
 import shutil
 
+import numpy as np
 import pytest
+import soundfile
 from kaldialign import edit_distance
 
 from kaldi_nsgt.evaluation.ctm import read_ctm_words
@@ -38,7 +40,7 @@ def test_the_quick_run(data, tmp_path):
     assert rates["mfcc"][0] < rates["mfcc"][3], results
     unchanged = rates_in(results.partition("not retrained")[2], "monophones, clean training")
     assert unchanged["raw"] == rates["mfcc"]
-    assert unchanged["limit_40dB"][1] < unchanged["raw"][1], results
+    assert unchanged["second_40dB"][1] < unchanged["raw"][1], results
     sets = tmp_path / "data/sets"
     said = {key: text.split() for key, text in read_pairs(sets / "test_clean/text").items()}
     for system in ("mfcc", "robust"):
@@ -64,6 +66,16 @@ def test_the_quick_run(data, tmp_path):
     shutil.rmtree(tmp_path / "exp")  # the scores alone give RESULTS
     shell(f"{run} --stage 7")
     assert (tmp_path / "RESULTS").read_text() == results
+    raw = json.loads((tmp_path / "scores/raw.mono.test.json").read_text())
+    raw["features"] = "enhance --mask=enhanced --max-attenuation=40"  # a first mask that is idle
+    (tmp_path / "scores/limit_40dB.mono.test.json").write_text(json.dumps(raw))
+    shell(f"{run} --stage 7")
+    row = (tmp_path / "RESULTS").read_text().partition("against the first mask")[2]
+    change, low, high = map(float, re.findall(r"(\S+)% \[(\S+), (\S+)\]", row)[1])
+    assert low < change < high
+    assert 1 + change / 100 == pytest.approx(
+        unchanged["second_40dB"][1] / unchanged["raw"][1], 0.01
+    )
     stored = tmp_path / "scores/robust.mono.test.json"
     stored.write_text(json.dumps({**json.loads(stored.read_text()), "data_digest": "other"}))
     shell(f"{run} --stage 7")
@@ -84,6 +96,7 @@ def test_the_download_and_what_is_refused(data, tmp_path):
         ("--systems nothing", "conf/systems has no nothing"),
         ("--enhancers nothing", "conf/enhancers has no nothing"),
         ("--halves train", "must be dev, test"),
+        ("--mask-speech .", "needs --mask-noise"),
         (f"--noise {data}/noise", "other settings"),
         ("--nose x", "unknown option --nose"),
     ):
@@ -98,6 +111,24 @@ def test_the_quick_run_on_kaldi(kaldi_root, data, tmp_path):
     results = (tmp_path / "RESULTS").read_text()
     for heading in ("SAT, clean training", "added to its training"):
         assert rates_in(results.replace("\n## ", "Change in"), heading)["mfcc"][0] < 70, results
+
+
+def test_the_speech_for_the_second_mask(speech, tmp_path):
+    """Of Common Voice, a noisy clip is left out, and a clean one loses its long pauses."""
+    clips, random = tmp_path / "more/cv/de/clips", np.random.default_rng(0)
+    clips.mkdir(parents=True)
+    burst = np.pad(random.normal(0, 0.1, 16000), 32000)
+    for name, noise in (("clean", 1e-4), ("noisy", 1e-2)):
+        soundfile.write(clips / f"{name}.wav", burst + random.normal(0, noise, len(burst)), 16000)
+    (clips.parent / "validated.tsv").write_text("client_id\tpath\nx\tclean.wav\ny\tnoisy.wav\n")
+    soundfile.write(tmp_path / "more/7-1-0.flac", speech, 16000)
+    (tmp_path / "wav.scp").write_text("19-1-0 /corpus/19-1-0.flac\n")
+    run = f"python {RECIPE}/local/mask_speech.py {tmp_path} {tmp_path}/more {tmp_path}/data"
+    shell(run)
+    assert set(read_pairs(tmp_path / "data/spk2utt")) == {"19", "7", "x"}
+    assert read_pairs(tmp_path / "data/segments")["x-clean"] == "x-clean 1.70 3.28"
+    clips.rename(tmp_path / "more/test-clean")
+    assert "of the test set" in shell(run, check=False).stderr
 
 
 def test_the_bigram_is_a_distribution_with_known_values():

@@ -61,3 +61,12 @@ def test_the_loss_is_zero_for_the_ideal_mask_and_adds_the_divergence(classes, so
     torch.testing.assert_close(
         both - plain, 2 * classes.divergence(noisy / 4, clean), rtol=1e-3, atol=0
     )
+
+
+@pytest.mark.parametrize(("gain", "noise", "lost"), [(0.5, 0, 4), (0.95, 0, 1), (0.25, 1, 1)])
+def test_the_guard_counts_what_nearly_clean_frames_lose_beyond_a_decibel(gain, noise, lost):
+    clean, in_room = torch.ones(1, 20, len(BIN_HERTZ)), torch.zeros(1, dtype=torch.bool)
+    clean[:, 5:] = 0.01  # not loud
+    given = torch.full((1, 20, BANDS), gain), clean + noise, clean, in_room
+    added = MaskLoss(None, 0, guard=True)(*given) - MaskLoss(None, 0)(*given)
+    assert added == pytest.approx(0.6 * max(np.log(lost) - 0.23, 0) ** 2 / 4, abs=1e-3)

@@ -38,9 +38,10 @@ def clips(synthetic_speech):
     return Clips(store, store.clips)
 
 
+@pytest.mark.parametrize("mask", ["enhanced", "enhanced2"])
 @pytest.mark.parametrize("online", [False, True])
-def test_inference_equals_pytorch(online, synthetic_speech):
-    options = NsgtOptions.of({"preset": "enhanced"})
+def test_inference_equals_pytorch(mask, online, synthetic_speech):
+    options = NsgtOptions.of({"mask": mask})
     noisy = synthetic_speech + np.random.default_rng(0).normal(0, 1000, len(synthetic_speech))
     source = Utterance(np.float32(noisy), options.frames)
     tones = harmonic_filters(track_pitch(source, options.pitch), options.filters)
@@ -56,6 +57,18 @@ def test_inference_equals_pytorch(online, synthetic_speech):
     expected = MaskNet.of(model)(torch.from_numpy(inputs.values)[None])[0].detach()
     assert gains.std() > 0.1
     np.testing.assert_allclose(gains, expected, atol=1e-4, rtol=0)
+
+
+@torch.no_grad()
+def test_added_layers_and_neighbouring_utterances_change_no_gain():
+    net = MaskNet.of(mask_model.read_mask("enhanced"))
+    inputs = torch.randn(2, 50, mask_model.INPUTS, generator=torch.manual_seed(0))
+    inputs[:, :, mask_model.IS_ONLINE] = torch.tensor([[0], [1]])
+    apart = torch.cat([net(one) for one in inputs[1:].split(20, dim=1)], dim=1)
+    expected = torch.cat((net(inputs[:1]), apart))
+    net.grow(7)
+    assert len(net.dilations) == 16 and min(net.dilations[9:]) > mask_model.ONLINE_DILATION
+    torch.testing.assert_close(net(inputs, torch.tensor([50, 20])), expected)
 
 
 @pytest.mark.parametrize("snr", [0, 10])
@@ -101,6 +114,17 @@ def test_a_new_net_learns_and_its_file_works(cli, train, small_rounds, speech):
     weights = mask_model.read_mask("mask").arrays["first.weight"]
     assert not weights[:, mask_model.PITCH_INPUTS].any()
     assert compute("nsgt", speech, 16000, mask="mask").shape == compute("nsgt", speech, 16000).shape
+
+
+def test_a_grown_net_learns_in_16_bits_and_stays_varied(cli, train, small_rounds):
+    flags = "--start-from=random --hours=12 --varied --added-layers=1 --bfloat16 --class-weight=0"
+    done = cli("train-mask", *flags.split(), train, "first")
+    after, before = map(float, re.search(r"leaves ([\d.]+)%.* ([\d.]+)%", done.err).groups())
+    assert after < 0.85 * before
+    assert mask_model.read_mask("first").arrays["mix.9.weight"].any()
+    for name, flags in (("told", ["--varied"]), ("untold", [])):
+        assert cli("train-mask", "--start-from=first", "--hours=1", *flags, train, name).status == 0
+    assert Path("told").read_bytes() == Path("untold").read_bytes()
 
 
 def test_a_stopped_run_goes_on_to_the_same_file(cli, train, small_rounds, monkeypatch):

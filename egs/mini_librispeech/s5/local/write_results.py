@@ -73,10 +73,28 @@ def print_tables(systems: Mapping[str, Scores], model: str, half: Transcripts) -
         print(f"\nChange in the number of errors, against {first}:\n")
         rows = [[name, *map(change, own.values(), baseline.values())] for name, own in others]
         print(markdown([["", *columns], *rows]), end="")
+    names = {scores.features: name for name, scores in systems.items()}
+    rows = []
+    for command, name in names.items():
+        if (older := names.get(command.replace("=enhanced2", "=enhanced"), name)) != name:
+            pair = rates_of_counts({older: counts[older], name: counts[name]}, columns)
+            rows.append(
+                [name, *map(change_with_interval, pair[name].values(), pair[older].values())]
+            )
+    if rows:
+        print("\nThe same against the first mask, with the interval:\n")
+        print(markdown([["", *columns], *rows]), end="")
 
 
 def change(rate: Rate, baseline: Rate) -> str:
     return f"{100 * (rate.errors / baseline.errors - 1):+.0f}%" if baseline.errors else ""
+
+
+def change_with_interval(rate: Rate, baseline: Rate) -> str:
+    if not (rate.interval and baseline.errors):
+        return ""
+    points = (rate.percent - baseline.percent, *rate.interval)
+    return "{:+.1f}% [{:+.1f}, {:+.1f}]".format(*(100 * one / baseline.percent for one in points))
 
 
 def commands_in(name: str) -> dict[str, str]:
