@@ -68,5 +68,5 @@ def test_the_guard_counts_what_nearly_clean_frames_lose_beyond_a_decibel(gain, n
     clean, in_room = torch.ones(1, 20, len(BIN_HERTZ)), torch.zeros(1, dtype=torch.bool)
     clean[:, 5:] = 0.01  # not loud
     given = torch.full((1, 20, BANDS), gain), clean + noise, clean, in_room
-    added = MaskLoss(None, 0, guard=True)(*given) - MaskLoss(None, 0)(*given)
+    added = MaskLoss(None, 0)(*given, guard=0.6) - MaskLoss(None, 0)(*given)
     assert added == pytest.approx(0.6 * max(np.log(lost) - 0.23, 0) ** 2 / 4, abs=1e-3)

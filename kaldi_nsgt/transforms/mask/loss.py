@@ -20,7 +20,6 @@ _EXPONENT = 0.15  # of the band powers whose error counts
 _INAUDIBLE = 1e-4  # a band's power, where the mean of a bin is 1
 _ENVELOPE_BANDS = 24
 _SLOPE_WEIGHT = 0.5  # recognisers lean on deltas
-_GUARD_WEIGHT = 0.6  # so that 6 dB off clean speech costs about twenty times its squared error
 _LOUD, _FREE_LOG_LOSS = 0.3, 0.23  # of the mean frame's power; 1 dB
 
 _CEPSTRUM_BANDS, _CEPSTRA, _POWER_LAW = 32, 13, 0.05
@@ -68,23 +67,28 @@ class SoundClasses(NamedTuple):
 
 
 class MaskLoss(nn.Module):  # type: ignore[misc]
-    """The squared error of compressed band powers and of their slopes, and the divergence."""
+    """The squared error of compressed band powers and their slopes, the guard and the divergence."""
 
     onto_bins: Tensor
     onto_bands: Tensor
 
-    def __init__(
-        self, classes: SoundClasses | None, class_weight: float, guard: bool = False
-    ) -> None:
+    def __init__(self, classes: SoundClasses | None, class_weight: float) -> None:
         super().__init__()
-        self._classes, self._class_weight, self._guard = classes, class_weight, guard
+        self._classes, self._class_weight = classes, class_weight
         envelope = _mel_triangles(_ENVELOPE_BANDS)
         # The envelope counts twice, since cepstra keep little else.
         bands = np.concatenate((band_weights(), envelope, envelope)).T
         self.register_buffer("onto_bins", torch.tensor(gain_weights().T, dtype=torch.float32))
         self.register_buffer("onto_bands", torch.tensor(bands, dtype=torch.float32))
 
-    def forward(self, gains: Tensor, noisy: Tensor, clean: Tensor, is_in_room: Tensor) -> Tensor:
+    def forward(
+        self,
+        gains: Tensor,
+        noisy: Tensor,
+        clean: Tensor,
+        is_in_room: Tensor,
+        guard: Tensor | float = 0,
+    ) -> Tensor:
         power = (gains @ self.onto_bins).square() * noisy
         result, wanted = (_compressed(one @ self.onto_bands, _EXPONENT) for one in (power, clean))
         # In a room, the level of the early sound is anyone's guess, and features ignore it.
@@ -92,21 +96,20 @@ class MaskLoss(nn.Module):  # type: ignore[misc]
         error = result * torch.where(is_in_room, fit, 1)[:, None, None] - wanted
         slopes = error[:, 3:] - error[:, :-3]
         loss = error.square().mean() + _SLOPE_WEIGHT * slopes.square().mean()
-        if self._guard:
-            loss = loss + _GUARD_WEIGHT * _clean_speech_lost(power, noisy, clean)
+        loss = loss + (guard * _clean_speech_lost(power, noisy, clean)).mean()
         if self._classes is None:
             return loss
         return loss + self._class_weight * self._classes.divergence(power, clean)
 
 
 def _clean_speech_lost(power: Tensor, noisy: Tensor, clean: Tensor) -> Tensor:
-    """The squared log of the power that loud frames lose, where they are nearly all speech.
+    """For each loud frame that is nearly all speech, the squared log of the power that it loses.
 
     A net in doubt whether a sound is speech then keeps it.
     """
     left, heard, wanted = (one.mean(dim=2) + _INAUDIBLE for one in (power, noisy, clean))
     lost = (torch.minimum(heard, wanted) / left).log() - _FREE_LOG_LOSS
-    return (lost.relu().square() * ((wanted > _LOUD) & (heard < 1.25 * wanted))).mean()
+    return lost.relu().square() * ((wanted > _LOUD) & (heard < 1.25 * wanted))
 
 
 def _mel_triangles(count: int) -> np.ndarray:

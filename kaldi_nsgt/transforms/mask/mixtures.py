@@ -40,6 +40,9 @@ _QUIET_SHARE = 0.15  # of the mixtures have no added noise; twice that in rooms
 _EARLY_SECONDS = 0.012  # reflections count as speech with this time constant
 _ONLINE_SHARE, _PITCH_SHARE = 0.4, 0.6
 _SHORT_SHARE = 0.1  # of varied examples are cut into utterances of 0.1 to 1 s
+# Where the net has heard little, a vowel looks like a hum, and the guard must be strong. As strong
+# a guard everywhere would leave the voices of a cafe in the pauses.
+_GUARD, _EARLY_GUARD, _EARLY_FRAMES = 0.08, 2.0, 50
 
 _ANALYSES = {
     (rate, dither): NsgtOptions.of(
@@ -74,6 +77,7 @@ class Example(NamedTuple):
     noisy: Floats  # (FRAMES, WIDE_BINS), relative to the mean of `clean`
     clean: Floats
     is_in_room: np.bool_
+    guard: Floats  # (FRAMES,): the weight in the loss of taking clean speech for noise
 
 
 def random_mixture(
@@ -91,8 +95,9 @@ def random_mixture(
     if has_odd_voice:
         clean = another_voice(random, clean)
     gains = talker_gains(random, SAMPLES) if has_two_levels else np.ones(SAMPLES, np.float32)
-    # These are the likeliest to be taken for noise, so the net hears more of them alone.
-    is_alone = (has_odd_speed or has_odd_voice or has_two_levels) and varies(0.4)
+    # These are the likeliest to be taken for noise, so they come in less noise, or in none.
+    is_unusual = has_odd_speed or has_odd_voice or has_two_levels
+    is_alone, noise_gain = is_unusual and varies(0.4), gains.min() / (4 if is_unusual else 1)
 
     heard, is_in_room = clean * gains, not is_alone and random.random() < options.room_share
     clean = heard
@@ -102,7 +107,7 @@ def random_mixture(
     if not is_alone and random.random() > _QUIET_SHARE * (1 + is_in_room):
         snr = random.uniform(options.min_snr, options.max_snr) + 4 * is_in_room
         noise = random_noise(random, SAMPLES, material.noises, material.speech)
-        heard = heard + noise * np.float32(level * 10 ** (-snr / 20)) * gains.min() ** 0.8
+        heard = heard + noise * np.float32(level * 10 ** (-snr / 20)) * noise_gain
     gain = np.float32(log_uniform(random, 150, 6000) / level)  # the dither stays as it is
     rate = WIDE_RATE if is_wideband and random.random() >= options.narrowband_share else NARROW_RATE
     if rate == NARROW_RATE:
@@ -138,7 +143,10 @@ def random_example(random: Generator, mixture: Mixture, varied: bool = False) ->
     spectra = np.zeros((2, FRAMES, WIDE_BINS), np.float32)
     level = np.float32(max(clean.mean(), noisy.mean() * 1e-3) or 1)
     spectra[0, :, :bins], spectra[1, :, :bins] = noisy / level, clean / level
-    return Example(inputs, np.int64(length), spectra[0], spectra[1], np.bool_(mixture.is_in_room))
+    is_early = is_short | (online & (np.arange(FRAMES) < _EARLY_FRAMES))
+    guard = np.where(is_early, _EARLY_GUARD, _GUARD).astype(np.float32) * varied
+    is_in_room = np.bool_(mixture.is_in_room)
+    return Example(inputs, np.int64(length), spectra[0], spectra[1], is_in_room, guard)
 
 
 def _speech(random: Generator, speech: Clips, speed: float) -> tuple[Floats, bool]:

@@ -65,7 +65,7 @@ def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, di
     log.info("Training on the %s", device)
     rounds = math.ceil(options.hours / _ROUND_HOURS)
     classes = _sound_classes(material, options, min(_MOST_CLASS_ROUNDS, rounds), device)
-    loss_of = MaskLoss(classes, options.class_weight, guard=options.mixtures.varied).to(device)
+    loss_of = MaskLoss(classes, options.class_weight).to(device)
     count = min(_MOST_VALIDATION_ROUNDS, rounds)
     validation = _Validation(loss_of, _fresh_batches(0, count, held_out, options, device))
     before = validation.share_left(net)
@@ -148,7 +148,7 @@ def _sound_classes(
 ) -> SoundClasses | None:
     if not options.class_weight:
         return None
-    spectra = (clean for *_, clean, _ in _fresh_batches(2, rounds, material, options, device))
+    spectra = (Example(*one).clean for one in _fresh_batches(2, rounds, material, options, device))
     return SoundClasses.of(spectra, np.random.default_rng(options.seed))
 
 
