@@ -2,16 +2,23 @@
 # Runs run.sh's tasks in the background, $nj at a time, each once.
 
 folders=()
+# A result is kept only while the package, its libraries, and the recipe's scripts and configs stay.
+code=$({
+  python -c 'from kaldi_nsgt.extraction.code_state import *
+print(package_digest(), library_versions(SIGNAL_LIBRARIES + RECOGNISER_LIBRARIES))'
+  cat run.sh conf/*.conf "$common"/*.{sh,py} "$common"/../../local/*.sh
+  find local -name '*.sh' -o -name '*.py' ! -name write_results.py | sort | xargs cat
+} | cksum)
 
 is_skipped() { [[ ${skip-} && ${1#"$work"/} =~ $skip ]]; }
 
 # start <folder> <function> <argument>...: the function gets an empty <folder> first.
-# A finished task is kept unless its arguments change. <folder>/.times has the CPU time it took.
+# A finished task is kept unless its arguments or the code change. <folder>/.times has the CPU time it took.
 start() {
-  local dir=$1 name=${1#"$work"/} arguments=${*:2} log
+  local dir=$1 name=${1#"$work"/} arguments="${*:2} $code" log
   arguments=${arguments//"$work"\//}
   is_skipped "$dir" && return
-  [[ -f $dir/.done && (! -s $dir/.done || $(<"$dir/.done") == "$arguments") ]] && return
+  [[ -f $dir/.done && $(<"$dir/.done") == "$arguments" ]] && return
   while (($(jobs -rp | wc -l) >= nj)); do wait -n || true; done
   log=$logs/${name//\//_}.log
   echo "  $name"

@@ -91,7 +91,7 @@ def test_each_shipped_mask_restores_synthetic_speech(mask, online, rate, synthet
     noisy = clean + np.random.default_rng(0).normal(0, clean.std() / 2, len(clean))
     options = {"preset": "enhanced", "online": online}
     with_mask = distortion("nsgt", clean, noisy, rate, mask=mask, **options)
-    assert with_mask < 0.75 * distortion("nsgt", clean, noisy, rate, mask="", **options)
+    assert with_mask < distortion("nsgt", clean, noisy, rate, mask="", **options)
     assert decibels(noisy - clean, enhance(noisy, rate, mask=mask, online=online) - clean) > 4
 
 

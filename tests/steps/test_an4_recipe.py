@@ -22,6 +22,9 @@ def test_the_quick_run(data, tmp_path):
     assert rates["S-LTHP + MFCC with deltas (65)"] < 60
     assert rates["S-LTHP"] < rates["always the commonest phone"] - 20
     assert rates["NSGT, robust"] < 60
+    in_noise = re.findall(r"^\| (MFCC|NSGT, enhanced) +\|[^|]+\| +([\d.]+)", text, re.M)
+    assert float(in_noise[-1][1]) < 0.8 * float(in_noise[0][1]), text
+    assert in_noise[-1][0] == "NSGT, enhanced" and "Not run" not in text
     assert "9. data-driven" in rates
     assert "median warp" in text
 
@@ -36,3 +39,33 @@ def test_the_download_and_lhotse_give_the_same_data(data, tmp_path):
         assert (through / f"wav/{number}.wav").read_bytes() == (
             direct / f"wav/{number}.wav"
         ).read_bytes()
+
+
+def test_a_finished_task_is_kept_until_its_arguments_or_the_code_change(tmp_path):
+    shell(
+        f"cp -r {ROOT}/egs/an4/s5/run.sh {ROOT}/egs/an4/s5/conf {ROOT}/egs/an4/s5/local {tmp_path}"
+    )
+    jobs = f"cd {tmp_path}; work=$PWD logs=log nj=1 common={ROOT}/egs/common; . $common/jobs.sh"
+
+    def runs(argument):
+        return "task" in shell(f"bash -c '{jobs}; start $work/task true {argument}; finish'").stdout
+
+    assert [runs("a"), runs("a"), runs("b")] == [True, False, True]
+    for name, counts in (
+        ("local/kaldi.sh", True),
+        ("conf/mfcc.conf", True),
+        ("conf/tables", False),
+    ):
+        shell(f"echo >>{tmp_path}/{name}")
+        assert runs("b") == counts
+
+
+def test_a_system_comes_after_those_that_it_is_made_from():
+    def waves(arguments):
+        plan = shell(f"python {ROOT}/egs/an4/s5/local/tables.py {arguments}").stdout
+        return [set(re.findall(r"^\S+", part, re.M)) for part in plan.split("wait\n")[:-1]]
+
+    members = {"mfcc", "auditory", "nsgt_magnitude"}
+    assert waves("8 embedded rover_published") == [members, {"rover_published"}]
+    assert waves("8 kaldi rover_published")[0] == members | {"plp"}
+    assert waves("3 embedded mfcc_hlda") == [{"mfcc"}, {"mfcc_vtln"}, {"mfcc_hlda"}]

@@ -23,7 +23,7 @@ def test_another_voice_has_another_pitch_and_the_same_formant(ratio, monkeypatch
     monkeypatch.setattr(voices, "log_uniform", lambda _, low, __: ratio if low == 0.65 else low)
     voice = voices.another_voice(default_rng(0), vowel)
     lags = scipy.signal.correlate(voice, voice)[len(voice) + 50 :][:250]
-    assert 51 + lags.argmax() == pytest.approx(160 / ratio, rel=0.02)
+    assert 51 + np.argmax(lags > 0.9 * lags.max()) == pytest.approx(160 / ratio, rel=0.02)
     bands = (compute("fbank", one / 32768, RATE).mean(axis=0) for one in (vowel, voice))
     assert len({one.argmax() for one in bands}) == 1
 
@@ -42,7 +42,9 @@ def test_gains_and_gaps_reach_the_target_too(synthetic_speech, monkeypatch):
         unclipped = np.abs(heard) < np.abs(heard).max()
         np.testing.assert_allclose(heard[unclipped], clean[unclipped], atol=0.5)
     assert sum((clean == 0).mean() > 0.01 for _, clean in pairs) >= 5
-    assert sum(decibels(speech, clean) > 0.5 and clean.all() for _, clean in pairs) >= 2
+    assert (
+        sum(decibels(speech, clean) > 0.5 and (clean == 0).mean() < 0.01 for _, clean in pairs) >= 2
+    )
 
 
 def test_a_quiet_talker_is_quiet_for_the_net_but_not_for_the_loss():

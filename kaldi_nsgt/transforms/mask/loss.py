@@ -67,7 +67,7 @@ class SoundClasses(NamedTuple):
 
 
 class MaskLoss(nn.Module):  # type: ignore[misc]
-    """The squared error of compressed band powers and their slopes, the guard and the divergence."""
+    """The squared error of compressed band powers and their slopes, a guard and the divergence."""
 
     onto_bins: Tensor
     onto_bands: Tensor

@@ -1,6 +1,7 @@
 """Prints RESULTS from the systems that have finished. Usage: write_results.py <work-dir>"""
 
 import functools
+import itertools
 import json
 import statistics
 import sys
@@ -8,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from papers import STREAMS, TABLES, Claim, Table
+from tables import Claim, Table, read_tables
 
 from kaldi_nsgt.evaluation.ctm import read_ctm_words
 from kaldi_nsgt.evaluation.lexicon import Lexicon, Transcripts, read_transcripts
@@ -26,7 +27,7 @@ In the sweep at 8 kHz it is over 20 to -5 dB, "low" is 5 dB and below, and "chan
 In the other columns, + and - mark a difference whose interval excludes zero. A claim is "not shown"
 if the interval of its difference includes zero; the figures in a claim are the paper's.
 Tandem nets are trained on model-labelled targets: each recogniser's forced alignments with MFCC."""
-NOT_RUN = "Not run."
+STREAMS = {"mfcc": "M1", "straight_full": "S1", "straight_adaptive": "S2", "straight_smooth": "S3"}
 SPEAKER_TITLE = "Garau and Renals, figure 3: speaker independence, and the warps"
 SPEAKER_METHOD = """\
 Over 39 dimensions, with MFCC's monophone states as everyone's classes. Intervals are over speakers.
@@ -84,7 +85,7 @@ def frame_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Count:
 
 def outputs_of(table: Table, done: list[str], sets: Path, exp: Path) -> Outputs:
     if table.unit == "frame":
-        references = read_transcripts(exp / "nets/reference/decode/classes")
+        references = read_transcripts(exp / "nets/commonest/decode/classes")
         systems = {name: read_transcripts(exp / name / "decode/classes") for name in done}
         commonest = statistics.mode(label for labels in references.values() for label in labels)
         systems["nets/commonest"] = {key: [commonest] * len(one) for key, one in references.items()}
@@ -129,9 +130,9 @@ def verdict(claim: Claim, outputs: Outputs) -> str:
 
 def table_text(table: Table, sets: Path, exp: Path) -> str:
     done = [name for name in table.rows if (exp / name / ".done").exists()]
-    # A frame error needs no second system, as there is always the commonest phone.
-    if not (done if table.unit == "frame" else done[1:] and done[0] == next(iter(table.rows))):
-        return NOT_RUN
+    has_reference = ("nets/commonest" if table.unit == "frame" else next(iter(table.rows))) in done
+    if not (has_reference and done[1:]):
+        return ""
     references, systems, count = outputs = outputs_of(table, done, sets, exp)
     columns = columns_of(references)
     if table.paper:
@@ -146,13 +147,13 @@ def table_text(table: Table, sets: Path, exp: Path) -> str:
 
 
 def speaker_text(exp: Path) -> str:
-    if not (exp / "independence.json").exists():
-        return NOT_RUN
-    report = json.loads((exp / "independence.json").read_text())
+    if not (exp / "independence/.done").exists():
+        return ""
+    report = json.loads((exp / "independence/curves.json").read_text())
     rows = [["", "trace", "minus M1", "shuffled", "sampling noise", "median warp: women, men"]]
     gaps = {name: own[-1] for name, own in report["difference_intervals"].items()}
     for name, curve in report["curves"].items():
-        warps = [line.split() for line in (exp / f"warped/{name}/train/spk2warp").open()]
+        warps = [line.split() for line in (exp / f"{name}_vtln/feats/train/spk2warp").open()]
         medians = (statistics.median(float(w) for who, w in warps if who[0] == sex) for sex in "fm")
         cells = [
             STREAMS[name],
@@ -203,17 +204,23 @@ def main(work: Path) -> None:
     header = HEADER.format(utterances=len(said), words=words, conditions=" ".join(noisy))
     earlier = earlier_sections(work / "RESULTS", header)
     print(header)
+    texts = {}
     for name, recogniser in RECOGNISERS.items():
         exp = work / "exp" / name
-        sections = {table.title: table_text(table, sets, exp) for table in TABLES}
+        sections = {table.title: table_text(table, sets, exp) for table in read_tables()[0]}
         sections[SPEAKER_TITLE] = speaker_text(exp)
-        for title, text in sections.items():
-            # A run of some stages leaves the others' tables as they were.
-            sections[title] = max(text, earlier.get((recogniser, title), ""), key=row_count)
-        if set(sections.values()) != {NOT_RUN}:
+        # A run of some stages leaves the others' tables as they were.
+        texts[recogniser] = {
+            title: max(text, earlier.get((recogniser, title), ""), key=row_count)
+            for title, text in sections.items()
+        }
+    for (recogniser, own), (other, others) in itertools.permutations(texts.items()):
+        if any(own.values()):
             print(f"\n\n# {recogniser}")
-            for title, text in sections.items():
-                print(f"\n## {title}\n\n{text}")
+            if elsewhere := [title for title in own if others[title] and not own[title]]:
+                print(f'\nThese tables are only under "{other}":\n', *elsewhere, sep="\n- ")
+            for title in filter(own.get, own):
+                print(f"\n## {title}\n\n{own[title]}")
 
 
 if __name__ == "__main__":
