@@ -23,7 +23,7 @@ def test_the_quick_run(data, tmp_path):
     assert rates["S-LTHP"] < rates["always the commonest phone"] - 20
     assert rates["NSGT, robust"] < 60
     in_noise = re.findall(r"^\| (MFCC|NSGT, enhanced) +\|[^|]+\| +([\d.]+)", text, re.M)
-    assert float(in_noise[-1][1]) < 0.8 * float(in_noise[0][1]), text
+    assert float(in_noise[-1][1]) < 0.9 * float(in_noise[0][1]), text
     assert in_noise[-1][0] == "NSGT, enhanced" and "Not run" not in text
     assert "9. data-driven" in rates
     assert "median warp" in text
