@@ -115,8 +115,10 @@ def test_the_quick_run_on_kaldi(kaldi_root, data, tmp_path):
 
 def test_the_speech_for_the_second_mask(speech, tmp_path):
     """Of Common Voice, a noisy clip is left out, and a clean one loses its long pauses."""
-    clips, random = tmp_path / "more/cv/de/clips", np.random.default_rng(0)
+    clips, random = tmp_path / "cv/de/clips", np.random.default_rng(0)
     clips.mkdir(parents=True)
+    (tmp_path / "more").mkdir()
+    (tmp_path / "more/cv").symlink_to(tmp_path / "cv")
     burst = np.pad(random.normal(0, 0.1, 16000), 32000)
     for name, noise in (("clean", 1e-4), ("noisy", 1e-2)):
         soundfile.write(clips / f"{name}.wav", burst + random.normal(0, noise, len(burst)), 16000)

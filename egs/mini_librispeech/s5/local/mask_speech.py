@@ -6,6 +6,7 @@ Many Common Voice clips have noise, which a mask must not learn to keep, and lon
 
 import argparse
 import csv
+import functools
 import sys
 from pathlib import Path
 
@@ -35,13 +36,14 @@ def clean_span(samples: Floats, rate: float) -> tuple[float, float] | None:
     return first * size / rate, stop * size / rate
 
 
-def common_voice_speakers(folder: Path) -> dict[str, str]:
-    speakers = {}
-    for table in folder.glob("**/validated.tsv"):
-        with table.open(encoding="utf-8") as lines:
-            rows = csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE)
-            speakers |= {row["path"]: row["client_id"][:16] for row in rows}
-    return speakers
+@functools.cache
+def common_voice_speakers(table: Path) -> dict[str, str]:
+    """By the name of the clip. Other corpora have no such table."""
+    if not table.exists():
+        return {}
+    with table.open(encoding="utf-8") as lines:
+        rows = csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE)
+        return {row["path"]: row["client_id"][:16] for row in rows}
 
 
 def main() -> None:
@@ -52,11 +54,11 @@ def main() -> None:
     arguments = parser.parse_args()
     lines = (arguments.train / "wav.scp").read_text().splitlines()
     own, more = [Path(line.split(maxsplit=1)[1]) for line in lines], audio_files(arguments.folder)
-    volunteers = common_voice_speakers(arguments.folder)
     audio, speakers, segments = {}, {}, {}
     for path in (*own, *more):
         if "test-clean" in path.parts:
             raise InputError(f"{path} is of the test set, which a mask must not be trained on")
+        volunteers = common_voice_speakers(path.parent.parent / "validated.tsv")
         span: tuple[float, float] | None = (0, -1)
         if path.name in volunteers:
             recording = Recording.of(str(path), str(path))
