@@ -33,7 +33,7 @@ class _Nsgt(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -121,7 +121,7 @@ class _Phasegram(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -169,7 +169,7 @@ class _F0(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -203,7 +203,7 @@ class _Gammatone(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     bandwidth: float
     """Equivalent rectangular bandwidth, in Hz."""
     filter_order: int
@@ -279,7 +279,7 @@ class _Straight(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -359,7 +359,7 @@ class _Rasta(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     round_to_power_of_two: bool
     """Round the FFT size up to a power of two."""
     preemphasis_coefficient: float
@@ -435,7 +435,7 @@ class _Hilbert(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     low_freq: float
     """Lower edge of the bands, in Hz."""
     high_freq: float
@@ -477,7 +477,7 @@ class _Teager(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     low_freq: float
     """Lower edge of the bands, in Hz."""
     high_freq: float
@@ -535,7 +535,7 @@ class _Moments(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     low_freq: float
     """Lower edge of the bands, in Hz."""
     high_freq: float
@@ -585,7 +585,7 @@ class _Mfcc(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     round_to_power_of_two: bool
     """Round the FFT size up to a power of two."""
     preemphasis_coefficient: float
@@ -657,7 +657,7 @@ class _Fbank(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     round_to_power_of_two: bool
     """Round the FFT size up to a power of two."""
     preemphasis_coefficient: float
@@ -727,7 +727,7 @@ class _Pitch(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -787,7 +787,7 @@ class _Any(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -941,7 +941,7 @@ class _PartTones(TypedDict, total=False):
     enhance: bool
     """Compute the features of the audio that kaldi-nsgt enhance gives."""
     mask: str
-    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. --enhance=true takes enhanced2 unless you name another. Without --enhance, a mask brings the defaults of --preset=enhanced."""
+    """Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced."""
     min_f0: float
     """Lowest F0 that the tracker considers, in Hz."""
     max_f0: float
@@ -1173,7 +1173,7 @@ class _Enhancer(TypedDict, total=False):
     max_attenuation: float
     """The most that the enhancer turns noise down, in dB. Models that were trained in noise want less."""
     mask: str
-    """The net: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. If none is named, enhanced2."""
+    """The net: 'enhanced'; 'enhanced2', which spares short, high and quiet speech; or a file from train-mask."""
     online: bool
     """Enhance as on a stream, which cannot wait for later audio."""
 

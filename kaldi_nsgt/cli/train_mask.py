@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 _USAGE = """\
 Train a net that turns down noise and reverberation, for --mask=<model-file>.
 Usage: kaldi-nsgt train-mask [options] <data-dir> <model-file>
-The data directory has clean speech, and needs no transcripts. By default the preset's model is
+The data directory has clean speech, and needs no transcripts. By default the mask 'enhanced' is
 adapted to it. A run that was stopped goes on from <model-file>.checkpoint."""
 
 _MOST_ROOMS = 1000  # of a second each, in memory

@@ -84,7 +84,7 @@ def read_mask(name: str, flag: str = "--mask") -> MaskModel:
     """From the value of that option."""
     # Before there was a second mask, "enhanced2" could only name a user's file, and it still does.
     if name == "enhanced" or (name == "enhanced2" and not os.path.isfile(name)):
-        return shipped_mask(name)
+        return _shipped(name)
     try:
         with open(name, "rb") as stream:
             content = stream.read(
@@ -100,7 +100,7 @@ def read_mask(name: str, flag: str = "--mask") -> MaskModel:
 
 
 @functools.cache
-def shipped_mask(name: str) -> MaskModel:
+def _shipped(name: str) -> MaskModel:
     path = Path(__file__).with_name(f"{name}.npz")
     return MaskModel.parse(path.read_bytes(), str(path))
 

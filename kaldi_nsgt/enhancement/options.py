@@ -3,7 +3,7 @@
 import functools
 from dataclasses import dataclass
 
-from kaldi_nsgt.enhancement.model import MaskModel, read_mask, shipped_mask
+from kaldi_nsgt.enhancement.model import MaskModel, read_mask
 from kaldi_nsgt.options import Options, option
 
 
@@ -20,9 +20,9 @@ class AttenuationOptions(Options):
 @dataclass(frozen=True)
 class EnhancerOptions(AttenuationOptions):
     mask: str = option(
-        "",
-        "The net: 'enhanced' or 'enhanced2', which ship, or a file from train-mask. If none is "
-        "named, enhanced2",
+        "enhanced",
+        "The net: 'enhanced'; 'enhanced2', which spares short, high and quiet speech; or a file "
+        "from train-mask",
     )
     online: bool = option(False, "Enhance as on a stream, which cannot wait for later audio")
 
@@ -31,4 +31,4 @@ class EnhancerOptions(AttenuationOptions):
 
     @functools.cached_property
     def model(self) -> MaskModel:
-        return read_mask(self.mask) if self.mask else shipped_mask("enhanced2")
+        return read_mask(self.mask or "enhanced")

@@ -31,6 +31,7 @@ PEER_OF = {
     "nsgt:preset=enhanced": LHOTSE,
     "mfcc:preset=enhanced": LHOTSE,
     "enhance": LHOTSE,
+    "enhance:mask=enhanced2": LHOTSE,
     "fbank:num_mel_bins=80:dither=0": ASRFRONT,
     "phasegram": LHOTSE,
     "gammatone": LHOTSE,

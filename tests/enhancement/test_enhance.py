@@ -187,12 +187,12 @@ def test_real_speech_in_real_noise(online, real_speech, data):
 
 @both_forms
 def test_clean_speech_is_not_taken_for_noise(online, data):
-    """By the recipe's measure, on speakers that no mask has heard."""
+    """By the recipe's measure, on speakers that no mask has heard. The first mask fails it."""
     measure = runpy.run_path(corpora.ROOT / "egs/mini_librispeech/s5/local/clean_speech.py")
     adults = sorted(data.glob("librispeech-sample/LibriSpeech/test-clean/*/*/*.flac"))[::2]
     children = sorted(data.glob("hillenbrand/audioclips/g*.wav"))[::11]
     clips = ([measure["read"](path)[: 4 * RATE] for path in own] for own in (adults, children))
-    worst = {"": [], "enhanced": []}
+    worst = {"enhanced2": [], "enhanced": []}
     for (_, case), mask in itertools.product(measure["cases"](*clips), worst):
         worst[mask].append(max(measure["decibels_lost"](clip, mask, online) for clip in case))
-    assert max(worst[""]) < 6 < max(worst["enhanced"])
+    assert max(worst["enhanced2"]) < 6 < max(worst["enhanced"])

@@ -165,14 +165,13 @@ def test_a_file_brings_the_preset_and_is_read_anew(speech, tmp_path):
     assert not np.allclose(compute("nsgt", speech, RATE, mask=str(path)), expected, atol=0.1)
 
 
-def test_a_file_named_enhanced2_is_still_read_but_is_no_default(speech, tmp_path, monkeypatch):
+def test_a_users_file_named_enhanced2_is_still_read(speech, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    second = enhance(speech, RATE, mask="enhanced2")
-    assert not np.array_equal(second, enhance(speech, RATE, mask="enhanced"))
+    shipped = enhance(speech, RATE, mask="enhanced2")
     own = constant_mask(tmp_path / "enhanced2", np.zeros(48))
     named = enhance(speech, RATE, mask="enhanced2")
     np.testing.assert_array_equal(named, enhance(speech, RATE, mask=own))
-    np.testing.assert_array_equal(enhance(speech, RATE), second)
+    assert not np.array_equal(named, shipped)
 
 
 @pytest.mark.parametrize(("mask", "most"), [("enhanced", 2_000_000), ("enhanced2", 3_000_000)])

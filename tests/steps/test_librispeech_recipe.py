@@ -40,7 +40,7 @@ def test_the_quick_run(data, tmp_path):
     assert rates["mfcc"][0] < rates["mfcc"][3], results
     unchanged = rates_in(results.partition("not retrained")[2], "monophones, clean training")
     assert unchanged["raw"] == rates["mfcc"]
-    assert unchanged["second_40dB"][1] < unchanged["raw"][1], results
+    assert unchanged["limit_40dB"][1] < unchanged["raw"][1], results
     sets = tmp_path / "data/sets"
     said = {key: text.split() for key, text in read_pairs(sets / "test_clean/text").items()}
     for system in ("mfcc", "robust"):
@@ -66,16 +66,15 @@ def test_the_quick_run(data, tmp_path):
     shutil.rmtree(tmp_path / "exp")  # the scores alone give RESULTS
     shell(f"{run} --stage 7")
     assert (tmp_path / "RESULTS").read_text() == results
-    raw = json.loads((tmp_path / "scores/raw.mono.test.json").read_text())
-    raw["features"] = "enhance --mask=enhanced --max-attenuation=40"  # a first mask that is idle
-    (tmp_path / "scores/limit_40dB.mono.test.json").write_text(json.dumps(raw))
+    for source, name, mask in (("limit_40dB", "second_40dB", 2), ("raw", "limit_40dB", "")):
+        scores = json.loads((tmp_path / f"scores/{source}.mono.test.json").read_text())
+        scores["features"] = f"enhance --mask=enhanced{mask} --max-attenuation=40"
+        (tmp_path / f"scores/{name}.mono.test.json").write_text(json.dumps(scores))
     shell(f"{run} --stage 7")
     row = (tmp_path / "RESULTS").read_text().partition("against the first mask")[2]
     change, low, high = map(float, re.findall(r"(\S+)% \[(\S+), (\S+)\]", row)[1])
     assert low < change < high
-    assert 1 + change / 100 == pytest.approx(
-        unchanged["second_40dB"][1] / unchanged["raw"][1], 0.01
-    )
+    assert 1 + change / 100 == pytest.approx(unchanged["limit_40dB"][1] / unchanged["raw"][1], 0.01)
     stored = tmp_path / "scores/robust.mono.test.json"
     stored.write_text(json.dumps({**json.loads(stored.read_text()), "data_digest": "other"}))
     shell(f"{run} --stage 7")

@@ -31,7 +31,7 @@ parse_options "$@"
 [[ $models =~ ^(((sat|tdnn)(_multi)?|${pretrained//,/|})(,|$))*$ ]] ||
   fail "--models takes some of sat,sat_multi,tdnn,tdnn_multi,$pretrained"
 if given quick; then
-  [[ $systems$enhancers ]] || systems=mfcc,robust enhancers=raw,second_40dB
+  [[ $systems$enhancers ]] || systems=mfcc,robust enhancers=raw,limit_40dB
   models=${models:-sat,sat_multi,tdnn,tdnn_multi}
   if [[ -z $corpus && -d ${KALDI_NSGT_DATA-}/librispeech-sample ]]; then
     corpus=$(realpath "$KALDI_NSGT_DATA/librispeech-sample")

@@ -40,8 +40,7 @@ class EnhanceOptions(AttenuationOptions):
     mask: str = option(
         "",
         "Net that turns down noise and reverberation: 'enhanced' or 'enhanced2', which ship, or a "
-        "file from train-mask. --enhance=true takes enhanced2 unless you name another. Without "
-        "--enhance, a mask brings the defaults of --preset=enhanced",
+        "file from train-mask. Without --enhance, it brings the defaults of --preset=enhanced",
     )
 
     @classmethod
