@@ -120,7 +120,7 @@ class Options:
         return {}
 
     @classmethod
-    def thwarted(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
+    def conflicts(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
         """A message for each given option that the other given `values` undo in part."""
         yield from ()
 
@@ -197,7 +197,7 @@ def ineffective(
         if name in reasons and name in given and (name in typed or given[name] != defaults[name])
     ]
     kinds = _kinds(groups)
-    return messages + [message for kind in kinds for message in kind.thwarted(given, declared)]
+    return messages + [message for kind in kinds for message in kind.conflicts(given, declared)]
 
 
 def idle_options(groups: Sequence[type[Options]], given: Mapping[str, Any]) -> dict[str, str]:

@@ -19,7 +19,7 @@ from kaldi_nsgt.features.rasta import RastaOptions
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.io.atomic import replacing
 from kaldi_nsgt.io.audio.recording import RECORDINGS, Recording, open_recording
-from kaldi_nsgt.io.data_dir import Source, read_sources
+from kaldi_nsgt.io.data_dir import AudioEntry, read_sources
 from kaldi_nsgt.io.tables.reader import MATRICES, Lookup, read_table
 from kaldi_nsgt.io.tables.specifiers import is_rspecifier
 from kaldi_nsgt.options import Options, option
@@ -104,7 +104,7 @@ def _draw_utterance(source: str, settings: PlotOptions, values: plot.Values) -> 
         raise InputError(f"utterance {key}: {error}") from None
 
 
-def _find(source: str, wanted: str) -> tuple[Source, Recording]:
+def _find(source: str, wanted: str) -> tuple[AudioEntry, Recording]:
     if os.path.isdir(source):
         for entry in read_sources(Path(source)):
             if wanted in ("", entry.key):
@@ -113,7 +113,7 @@ def _find(source: str, wanted: str) -> tuple[Source, Recording]:
         with contextlib.closing(read_table(source, RECORDINGS)) as table:
             for key, recording in table:
                 if wanted in ("", key):
-                    return Source(key, source), recording
+                    return AudioEntry(key, source), recording
     else:
-        return Source(wanted or Path(source).stem, source), Recording.of(source, source)
+        return AudioEntry(wanted or Path(source).stem, source), Recording.of(source, source)
     raise InputError(f"{source} has no utterance {wanted}".strip())

@@ -12,7 +12,7 @@ from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation.arpa import arpa_words
 from kaldi_nsgt.evaluation.lexicon import Lexicon, Transcripts, read_transcripts
 from kaldi_nsgt.evaluation.spelling import NearMisses, as_drawn
-from kaldi_nsgt.io.data_dir import Source, read_sources, read_speakers
+from kaldi_nsgt.io.data_dir import AudioEntry, read_sources, read_speakers
 from kaldi_nsgt.io.text import odd_characters, spelling_advice
 
 # Shares of the running words.
@@ -24,7 +24,7 @@ _SHOWN = 20
 
 class _Data(NamedTuple):
     text: Path
-    sources: list[Source]
+    sources: list[AudioEntry]
     said: Transcripts  # in the lexicon's spelling
     counts: Counter[str]  # of the words that are scored
 

@@ -29,7 +29,7 @@ from kaldi_nsgt.io.atomic import replacing, reporting_errors_as, write_file
 from kaldi_nsgt.io.audio.folder import is_own_listing, list_audio
 from kaldi_nsgt.io.audio.recording import open_recording
 from kaldi_nsgt.io.audio.writing import write_wav
-from kaldi_nsgt.io.data_dir import Source
+from kaldi_nsgt.io.data_dir import AudioEntry
 from kaldi_nsgt.io.streams import pieces
 from kaldi_nsgt.options import Value
 
@@ -122,7 +122,7 @@ def plan_enhancement(values: Mapping[str, Value], jobs: int, lists: Path, target
             raise UserError(f"the audio of {key} lies within {target}; give a new directory")
     places = str(folder), str(folder / "log"), str(folder / "wav")
     plan = AudioPlan(AUDIO, {**values, "source": os.path.abspath(lists)}, *places, archives=1)
-    sources = [Source(key, audio) for key, audio in recordings.items() if owners[audio] == key]
+    sources = [AudioEntry(key, audio) for key, audio in recordings.items() if owners[audio] == key]
     notes = {"recordings": [(key, owners[audio]) for key, audio in recordings.items()]}
     return start_run(plan, sources, jobs, notes=notes)
 

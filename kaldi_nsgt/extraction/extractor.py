@@ -13,7 +13,7 @@ from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.io.audio.long_samples import utterance_samples
 from kaldi_nsgt.io.audio.recording import Recording
 from kaldi_nsgt.io.audio.recording_cache import RecordingCache
-from kaldi_nsgt.io.data_dir import Source
+from kaldi_nsgt.io.data_dir import AudioEntry
 from kaldi_nsgt.io.segments import Segment
 from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.io.tables.reader import Lookup
@@ -92,7 +92,7 @@ class Extractor(Tally):
         self.count(key)
         return extracted
 
-    def from_source(self, source: Source) -> Extracted | None:
+    def from_source(self, source: AudioEntry) -> Extracted | None:
         try:
             recording = self.recordings.open(source)
             channel = source.channel_of(recording.channels, self.inputs.channel)

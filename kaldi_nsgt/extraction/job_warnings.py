@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from kaldi_nsgt.extraction.extractor import SKIPPING
 from kaldi_nsgt.io.atomic import write_file
-from kaldi_nsgt.io.data_dir import Source
+from kaldi_nsgt.io.data_dir import AudioEntry
 from kaldi_nsgt.io.text import encode
 
 log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ class JobWarnings(logging.Handler):
         else:
             self._recent.append((caution, record.args))
 
-    def take(self, source: Source) -> tuple[Caution, ...]:
+    def take(self, source: AudioEntry) -> tuple[Caution, ...]:
         """Those since the last call, and the earlier ones about the source's recording.
 
         A recording is opened once for all its segments, of which a rerun may keep any.

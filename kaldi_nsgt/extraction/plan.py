@@ -28,7 +28,7 @@ from kaldi_nsgt.extraction.shares import Task, divide
 from kaldi_nsgt.extraction.storage import Disks, remove_staging, staged_archives
 from kaldi_nsgt.extraction.store import Catalogue, Entry, index_of
 from kaldi_nsgt.io.atomic import replacing, reporting_errors_as
-from kaldi_nsgt.io.data_dir import Source
+from kaldi_nsgt.io.data_dir import AudioEntry
 from kaldi_nsgt.io.streams import open_file
 from kaldi_nsgt.locking import exclusive_lock
 from kaldi_nsgt.options import Value
@@ -171,7 +171,7 @@ def stored_fields(staging: Path) -> dict[str, Any]:
 
 def start_run(
     plan: Plan,
-    sources: list[Source],
+    sources: list[AudioEntry],
     jobs: int,
     warps: Mapping[str, float] | None = None,
     notes: Mapping[str, Iterable[object]] | None = None,
@@ -209,7 +209,7 @@ def start_run(
 
 
 def _missing_tasks(
-    plan: RunPlan, sources: list[Source], warps: Mapping[str, float], earlier: list[Path]
+    plan: RunPlan, sources: list[AudioEntry], warps: Mapping[str, float], earlier: list[Path]
 ) -> list[Task]:
     """The utterances to compute. The others are noted as kept."""
     references = ArchiveReferences(Path(plan.data_dir))

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kaldi_nsgt.io.data_dir import Side, Source
+from kaldi_nsgt.io.data_dir import AudioEntry, Side
 from kaldi_nsgt.io.segments import Segment
 
 _TOLERATED_EXCESS = 1.03
@@ -14,7 +14,7 @@ _TOLERATED_EXCESS = 1.03
 class Task(NamedTuple):
     """An utterance to compute."""
 
-    source: Source
+    source: AudioEntry
     fingerprint: str
     warp: float | None
     track_at: int | None  # in the run's copy of the F0 table
@@ -23,8 +23,10 @@ class Task(NamedTuple):
     @classmethod
     def from_row(cls, row: Sequence) -> "Task":  # type: ignore[type-arg]
         source, *rest = row
-        key, audio, segment, side = Source(*source)
-        return cls(Source(key, audio, segment and Segment(*segment), side and Side(*side)), *rest)
+        key, audio, segment, side = AudioEntry(*source)
+        return cls(
+            AudioEntry(key, audio, segment and Segment(*segment), side and Side(*side)), *rest
+        )
 
 
 def even_spans(count: int, parts: int) -> list[slice]:

@@ -31,7 +31,7 @@ class Side(NamedTuple):
     is_shared: bool  # whether another side has the same wav.scp value
 
 
-class Source(NamedTuple):
+class AudioEntry(NamedTuple):
     """Where one utterance comes from."""
 
     key: str
@@ -68,7 +68,7 @@ class Source(NamedTuple):
         return side
 
 
-def read_sources(directory: Path) -> list[Source]:
+def read_sources(directory: Path) -> list[AudioEntry]:
     """All utterances, in Kaldi's order."""
     audio = read_recordings(directory)
     sides = _read_sides(directory / _SIDES, audio)
@@ -77,11 +77,11 @@ def read_sources(directory: Path) -> list[Source]:
             key: Segment.parse(line) for key, line in _table(directory / "segments").items()
         }
         sources = [
-            Source(key, audio.get(part.recording), part, sides.get(part.recording))
+            AudioEntry(key, audio.get(part.recording), part, sides.get(part.recording))
             for key, part in segments.items()
         ]
     else:
-        sources = [Source(key, name, None, sides.get(key)) for key, name in audio.items()]
+        sources = [AudioEntry(key, name, None, sides.get(key)) for key, name in audio.items()]
     return sorted(sources, key=lambda source: encode(source.key))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Integers
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.data_dir import Source, read_sources, read_speakers
+from kaldi_nsgt.io.data_dir import AudioEntry, read_sources, read_speakers
 from kaldi_nsgt.io.tables.int_vectors import INT_VECTORS
 from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.io.tables.reader import MATRICES, Lookup, read_table
@@ -93,7 +93,7 @@ class AlignedSpeaker(NamedTuple):
     """A speaker's audio, and each frame's pdf for those utterances that were aligned."""
 
     name: str
-    sources: list[Source]
+    sources: list[AudioEntry]
     pdfs: dict[str, Integers]
 
 

@@ -2,11 +2,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kaldi_nsgt.extraction.shares import Task, divide
-from kaldi_nsgt.io.data_dir import Source
+from kaldi_nsgt.io.data_dir import AudioEntry
 
 
 def tasks_of(weights):
-    return [Task(Source(str(n), str(n)), "", None, None, w) for n, w in enumerate(weights)]
+    return [Task(AudioEntry(str(n), str(n)), "", None, None, w) for n, w in enumerate(weights)]
 
 
 @given(st.lists(st.integers(1, 1000), min_size=1, max_size=40), st.integers(1, 40))

@@ -1,7 +1,7 @@
 import pytest
 
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.data_dir import Source, read_sources, read_warps
+from kaldi_nsgt.io.data_dir import AudioEntry, read_sources, read_warps
 from kaldi_nsgt.io.segments import Segment
 
 FILES = {"wav.scp": "réc sox a b.wav |\n", "segments": "é réc 0.5 -1 1\nZ réc 0 1.25\na lost 0 1\n"}
@@ -19,9 +19,9 @@ def test_files_as_editors_save_them(tmp_path, form):
     for name, text in FILES.items():
         (tmp_path / name).write_bytes(SAVED_AS[form](text))
     assert read_sources(tmp_path) == [
-        Source("Z", "sox a b.wav |", Segment("réc", 0, 1.25)),
-        Source("a", None, Segment("lost", 0, 1)),
-        Source("é", "sox a b.wav |", Segment("réc", 0.5, -1, 1)),
+        AudioEntry("Z", "sox a b.wav |", Segment("réc", 0, 1.25)),
+        AudioEntry("a", None, Segment("lost", 0, 1)),
+        AudioEntry("é", "sox a b.wav |", Segment("réc", 0.5, -1, 1)),
     ]
 
 

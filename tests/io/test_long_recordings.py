@@ -14,7 +14,7 @@ from kaldi_nsgt.errors import InputError, describe
 from kaldi_nsgt.io.audio import recording_cache, sndfile
 from kaldi_nsgt.io.audio.recording import open_recording
 from kaldi_nsgt.io.audio.recording_cache import RecordingCache
-from kaldi_nsgt.io.data_dir import Source
+from kaldi_nsgt.io.data_dir import AudioEntry
 from kaldi_nsgt.io.segments import Segment
 from tests.support.signals import wav_bytes
 
@@ -26,7 +26,9 @@ def segments_of(names):
     for name in set(names) - {"x"}:
         Path(name).write_bytes(wav_bytes(SAMPLES + ord(name)))
     part = Segment("r", 0, 1)
-    return [Source(f"{n}{i}", f"printf {n} >> runs; cat {n} |", part) for i, n in enumerate(names)]
+    return [
+        AudioEntry(f"{n}{i}", f"printf {n} >> runs; cat {n} |", part) for i, n in enumerate(names)
+    ]
 
 
 def runs(cache, sources):

@@ -73,12 +73,12 @@ class JoinedOptions(FrontEndOptions):
         return {name: reason for name, reason in reasons.items() if name not in active}
 
     @classmethod
-    def thwarted(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
+    def conflicts(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
         yield from dict.fromkeys(
             message
             for part in cls.PARTS
             for group in with_nested(part.options)
-            for message in group.thwarted(values, part.options.declared())
+            for message in group.conflicts(values, part.options.declared())
         )
 
     def values(self) -> dict[str, Value]:

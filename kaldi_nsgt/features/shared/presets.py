@@ -62,7 +62,7 @@ class PresetOptions(Options):
         return own if "preset" in values or not own else {**own, "preset": name}
 
     @classmethod
-    def thwarted(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
+    def conflicts(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
         implied = cls.implied(values, declared)
         name = values.get("preset", implied.get("preset"))
         overriding = [

@@ -41,7 +41,7 @@ def further_streams(name: str) -> None:
     log.warning("%s has several audio streams at once; using the first", name)
 
 
-def joined(name: str) -> None:
+def several_files_joined(name: str) -> None:
     message = "%s is several files joined; all are read, but programs differ on the gaps between"
     log.warning(message, name)
 

@@ -116,7 +116,7 @@ def examine(content: Content, name: str) -> FlacAudio:
             faults.changed_format(name, content.size - runs[-1].end)
             break
     if len(starts) > 1 and runs and runs[-1].first.offset > starts[1]:
-        faults.joined(name)
+        faults.several_files_joined(name)
     samples = sum(run.samples for run in runs)
     is_plain = len(starts) == len(runs) == 1 and runs[0].first.number == 0
     is_plain = is_plain and info.samples in (0, samples)

@@ -119,7 +119,7 @@ def examine(content: Content, start: int, end: int, name: str) -> MpegAudio:
         if zeros := before + (content.many_zeros(expected) if expected < end else 0):
             faults.zeroed(name, zeros)
     if is_joined or 0 < claimed < count - 1:
-        faults.joined(name)
+        faults.several_files_joined(name)
     decoded = count * samples
     # Where more follows, the padding cannot be told from audio.
     kept = range(

@@ -104,7 +104,7 @@ def examine(content: Content, start: int, name: str) -> OggAudio:
             del links[index:]
             break
     if len(links) > 1:
-        faults.joined(name)
+        faults.several_files_joined(name)
     return OggAudio(rate, channels, None, False, links)
 
 

@@ -70,7 +70,7 @@ class Recording:
         return self._source.size if isinstance(self._source, Spool) else 0
 
     def samples(self, channel: int, start: int = 0, stop: int | None = None) -> Floats:
-        return joined(self.blocks(channel, start, stop))
+        return concatenated(self.blocks(channel, start, stop))
 
     def blocks(self, channel: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
         """The samples of one utterance, a few seconds at a time."""
@@ -113,7 +113,7 @@ class Recording:
         self._header = pcm.Layout(self.rate, self.channels, "FLOAT", 4, "=", 0, frames)
 
 
-def joined(blocks: Iterable[Floats]) -> Floats:
+def concatenated(blocks: Iterable[Floats]) -> Floats:
     """Unlike np.concatenate, this never holds the samples twice: a bytearray grows in place."""
     content = bytearray()
     for block in blocks:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.audio.recording import Recording, open_recording
-from kaldi_nsgt.io.data_dir import Source
+from kaldi_nsgt.io.data_dir import AudioEntry
 from kaldi_nsgt.pipeline.spool import temporary_folder
 
 _MOST_RECORDINGS = 1000
@@ -25,7 +25,7 @@ class RecordingCache:
         self._turns: dict[str, list[int]] = {}  # by recording
         self._now = 0
 
-    def expect(self, sources: Iterable[Source]) -> None:
+    def expect(self, sources: Iterable[AudioEntry]) -> None:
         """Told what may be opened, in order, it keeps each recording just as long as needed."""
         self._turn_of, self._turns = {}, {}
         for turn, source in enumerate(sources):
@@ -33,7 +33,7 @@ class RecordingCache:
                 self._turn_of[source.key] = turn
                 self._turns.setdefault(source.audio_name, []).append(turn)
 
-    def open(self, source: Source) -> Recording:
+    def open(self, source: AudioEntry) -> Recording:
         name = source.audio_name
         if source.segment is None:
             return open_recording(name)
