@@ -17,7 +17,7 @@ class InputError(UserError):
     """Audio, a table or a data directory that cannot be used."""
 
 
-# What is no bug of ours.
+# Errors that are not bugs in this package, and so are reported without a traceback.
 REPORTABLE = (UserError, OSError, MemoryError)
 
 
@@ -31,7 +31,7 @@ def describe(error: BaseException) -> str:
 
 @contextlib.contextmanager
 def python_spelling() -> Iterator[None]:
-    """Errors name flags; a Python caller wrote keywords."""
+    """Rewrite the flags in error messages as the keyword arguments that a Python caller wrote."""
     try:
         yield
     except UserError as error:

@@ -1,4 +1,4 @@
-"""Keeps compiled kernels on disk, for many jobs at once. No fault of the cache fails a run.
+"""A disk cache of compiled kernels that many jobs can share. Its faults never fail a run.
 
 This wraps private parts of numba's cache, which is why setup.cfg caps numba's version.
 """
@@ -36,14 +36,14 @@ def keep_on_disk(dispatcher: Any, origin: bytes) -> None:
         problem = "no folder for it can be written; set NUMBA_CACHE_DIR"
         dispatcher.compile = functools.partial(_compile_uncached, compile_, problem)
         return
-    unkept = dispatcher._cache
+    null_cache = dispatcher._cache
     # numba reads the setting here; other packages' kernels must not see ours.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         dispatcher.enable_caching()
         dispatcher._cache = _GuardedCache(dispatcher._cache, folder)
     except (AttributeError, OSError, RuntimeError) as error:
-        dispatcher._cache, problem = unkept, f"numba cannot keep it in {folder}: {error}"
+        dispatcher._cache, problem = null_cache, f"numba cannot keep it in {folder}: {error}"
         dispatcher.compile = functools.partial(_compile_uncached, compile_, problem)
     else:
         name = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}"
@@ -53,7 +53,7 @@ def keep_on_disk(dispatcher: Any, origin: bytes) -> None:
 
 
 class _GuardedCache:
-    """A function's cache, for which anything that cannot be loaded is a miss."""
+    """Wraps a function's numba cache, and treats anything that cannot be loaded as a miss."""
 
     def __init__(self, cache: Any, folder: Path) -> None:
         cache._cache_file = _CheckedFiles(cache._cache_file)
@@ -71,7 +71,7 @@ class _GuardedCache:
             cause = describe(error) if isinstance(error, OSError) else "a file is damaged"
             _warn(f"cannot read it in {self._folder}: {cause}")
             with contextlib.suppress(OSError):
-                self.flush()  # or saving would meet the same index
+                self.flush()  # or saving would fail on the same index
         _announce_compiling()
         return None
 
@@ -84,7 +84,7 @@ class _GuardedCache:
 
 
 class _CheckedFiles:
-    """numba's files with a checksum: damaged machine code would crash, or give wrong numbers."""
+    """Adds checksums to numba's cache files: damaged code could crash or give wrong numbers."""
 
     def __init__(self, files: Any) -> None:
         self._load, self._save, self.flush = files.load, files.save, files.flush
@@ -125,7 +125,7 @@ def _compile_uncached(compile_: Callable[[Any], Any], problem: str, types: Any) 
 
 
 def _warn(problem: str) -> None:
-    """Once, since the other kernels mostly fail alike."""
+    """Log only the first problem, since the other kernels usually fail in the same way."""
     global _has_warned
     if not _has_warned:
         _has_warned = True
@@ -134,7 +134,7 @@ def _warn(problem: str) -> None:
 
 @functools.cache
 def _announce_compiling() -> None:
-    """Once, to someone who would otherwise think that the program hangs."""
+    """Say once, on a terminal, that kernels are being compiled, so that it does not look hung."""
     with contextlib.suppress(OSError, ValueError):
         if sys.stderr and sys.stderr.isatty():
             notice = "kaldi_nsgt: compiling kernels for this machine; later runs start at once"
@@ -143,7 +143,7 @@ def _announce_compiling() -> None:
 
 @functools.cache
 def _folder(origin: bytes) -> Path | None:
-    """The first that can be written."""
+    """Return a writable cache folder, trying NUMBA_CACHE_DIR, the user's cache, then TMPDIR."""
     version = _digest(origin + repr((_FORMAT, sys.version, numba.__version__)).encode())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for parent in (numba.config.CACHE_DIR, user_cache, None):

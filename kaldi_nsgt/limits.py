@@ -1,4 +1,4 @@
-"""What the readers refuse as too large. docs/input.md lists the same figures."""
+"""The sizes above which the readers refuse input. docs/input.md lists the same figures."""
 
 from typing import NamedTuple
 

@@ -47,4 +47,4 @@ def _opened(path: Path) -> BinaryIO:
     except PermissionError:
         if not path.exists():
             raise
-        return path.open("rb")  # a colleague's, in a shared folder
+        return path.open("rb")  # another user's lock file, in a shared folder

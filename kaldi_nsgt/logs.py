@@ -23,7 +23,7 @@ class _KaldiFormatter(logging.Formatter):
 
 class _Handler(logging.StreamHandler):  # type: ignore[type-arg]
     def handleError(self, record: logging.LogRecord) -> None:
-        """A full disk is reported by what needs the space, not by a traceback for each line."""
+        """Ignore a failure to write the log, or a full disk would print a traceback per line."""
         if not isinstance(sys.exception(), OSError):
             super().handleError(record)
 

@@ -14,7 +14,7 @@ from kaldi_nsgt.errors import InputError
 
 Arrays = Mapping[str, NDArray[Any]]
 
-# zipfile's answers to damage, which depend on the field that it hits.
+# What zipfile raises for a damaged file depends on which field is damaged.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, EOFError, OSError, RuntimeError)
 
 
@@ -35,7 +35,7 @@ class ModelFormat(NamedTuple):
         return buffer.getvalue()
 
     def parse(self, content: bytes, name: str) -> tuple[dict[str, Any], Arrays]:
-        """The header and the arrays. Errors call the file `name`."""
+        """Return the header and the arrays. `name` stands for the file in error messages."""
         if not content.startswith(b"PK") or self.header_name.encode() not in content:
             raise InputError(f"{name} is not {self.description}")
         try:

@@ -1,4 +1,4 @@
-"""A corpus through a front end or the enhancer.
+"""Runs a front end or the enhancer over a corpus.
 
 A run over a data directory has three phases. `plan` finds the utterances to compute, each `job`
 writes its share into a `store` in the run's staging folder, and `publish` moves the result into

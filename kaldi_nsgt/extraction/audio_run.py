@@ -1,7 +1,7 @@
-"""A run that enhances the recordings of a data directory, into the files of a new one.
+"""A run that enhances the recordings of a data directory, and writes a new data directory.
 
-Its archives hold a receipt for each file, with the file's size and checksum. So a rerun finds the
-finished recordings in the way that it finds finished features.
+In place of a matrix, its archives hold a receipt for each audio file: the file's size and checksum.
+So a rerun finds finished recordings in the same way as it finds finished features.
 """
 
 import contextlib
@@ -21,7 +21,7 @@ from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.extraction.enhanced_sound import enhanced_recording
 from kaldi_nsgt.extraction.extractor import Tally
 from kaldi_nsgt.extraction.fingerprints import audio_paths, digest, option_state
-from kaldi_nsgt.extraction.plan import Made, RunPlan, start_run
+from kaldi_nsgt.extraction.plan import RunPlan, TaskResult, start_run
 from kaldi_nsgt.extraction.shares import Task
 from kaldi_nsgt.extraction.store import Entry
 from kaldi_nsgt.io import data_dir
@@ -33,18 +33,20 @@ from kaldi_nsgt.io.data_dir import AudioEntry
 from kaldi_nsgt.io.streams import pieces
 from kaldi_nsgt.options import Value
 
-AUDIO = "audio"  # stands in a plan for the feature type
-_MARK, _MARK_TEXT = ".enhanced", b"kaldi_nsgt enhanced 1\n"  # a later run may write here again
+AUDIO = "audio"  # the `feature_type` of a plan that enhances audio
+# Marks a directory that a later run may overwrite.
+_MARK, _MARK_TEXT = ".enhanced", b"kaldi_nsgt enhanced 1\n"
 _RECEIPT = struct.Struct("<QI")
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,199}")
 
 
 @dataclasses.dataclass(frozen=True)
 class AudioPlan(RunPlan):
-    """`data_dir` is the new directory, and `feat_dir` its folder of audio.
+    """The plan of an enhancer run. `data_dir` is the new directory; `feat_dir` holds its audio.
 
-    The value "source" is the directory with the lists. The note "recordings" gives, for each
-    recording, the id under which it is enhanced.
+    `values["source"]` is the directory with the input's lists. The note "recordings" maps each
+    recording to the id under which it is enhanced, since recordings with the same audio share one
+    file.
     """
 
     NOUN = "recording"
@@ -55,7 +57,7 @@ class AudioPlan(RunPlan):
 
     @property
     def receipts(self) -> Path:
-        """The archive of the files that are in place."""
+        """The archive with the receipts of the published audio files."""
         return Path(self.feat_dir, ".receipts.ark")
 
     def settings_state(self) -> object:
@@ -79,14 +81,17 @@ class AudioPlan(RunPlan):
 
 
 def file_name(key: str) -> str:
-    """Recipes paste these paths into commands, so an id that is not plain gives way to a digest."""
+    """Name a recording's file. Recipes paste paths into commands, so odd ids are sanitised.
+
+    A digest of the id keeps such names distinct.
+    """
     if _PLAIN_NAME.fullmatch(key):
         return f"{key}.wav"
     return f"{re.sub(r'[^A-Za-z0-9_]', '_', key)[:100]}@{digest(key)}.wav"
 
 
 def file_of(entry: Entry) -> Path:
-    """It lies beside its receipt."""
+    """Return the path of an entry's audio file, which lies beside the archive of its receipt."""
     return Path(entry.archive).with_name(file_name(entry.key))
 
 
@@ -103,7 +108,8 @@ def prepare_directory(source: Path, target: Path) -> Path:
         data_dir.read_sources(source)  # refuse bad lists before any output
     target.mkdir(parents=True, exist_ok=True)
     write_file(target / _MARK, _MARK_TEXT)
-    # Lists that make-feats left in a folder follow its audio. Other folders are not written to.
+    # If make-feats left lists in a folder of audio, refresh them. Otherwise list the audio under
+    # `target`, so that the input is not written to.
     lists = source if (source / "wav.scp").exists() else target / ".listing"
     if is_folder:
         list_audio(source, lists)
@@ -132,7 +138,7 @@ class _Enhancer(Tally):
     folder: Path
     options: EnhancerOptions
 
-    def make(self, task: Task) -> Made | None:
+    def make(self, task: Task) -> TaskResult | None:
         key, path = task.source.key, self.folder / file_name(task.source.key)
         try:
             recording = open_recording(task.source.audio_name)
@@ -144,7 +150,9 @@ class _Enhancer(Tally):
             return None
         self.count(key)
         length = recording.length
-        return Made(_receipt(path), length, length / recording.rate, recording.doubtful)
+        return TaskResult(
+            _receipt(path), length, length / recording.rate, recording.maybe_truncated
+        )
 
 
 def _receipt(path: Path) -> bytes:

@@ -1,7 +1,7 @@
-"""A plan's jobs on a Dask cluster that shares our file system.
+"""Runs a plan's jobs on a Dask cluster that shares our file system.
 
-Each job is a process that a worker starts. So it has our working directory, its own log and its
-own interpreter lock, and no crash or leak of it harms the worker.
+A worker starts each job as a separate process. So the job has our working directory, its own log
+and its own interpreter lock, and a crash or leak in it cannot harm the worker.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ from kaldi_nsgt.errors import REPORTABLE, UserError, describe
 from kaldi_nsgt.extraction.job import compile_kernels, load_plan
 from kaldi_nsgt.extraction.launch import ProgressBar, failure_message, run_logged_job
 from kaldi_nsgt.extraction.plan import RunPlan
-from kaldi_nsgt.extraction.processes import follow_parent, one_thread
+from kaldi_nsgt.extraction.processes import exit_with_parent, one_thread
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,8 @@ def run_jobs_on(client: Any, plan: RunPlan, verbose: int = 0) -> None:
     """Run all jobs on the cluster of `client`. One failure ends the run."""
     import distributed
 
-    compile_kernels(plan)  # for workers that share our cache; elsewhere, each machine's first job
+    # For workers that share our kernel cache; on other machines, the first job compiles.
+    compile_kernels(plan)
     if not client.nthreads():
         log.info("Waiting for workers to join the scheduler")
     futures = {}
@@ -72,7 +73,10 @@ def run_jobs_on(client: Any, plan: RunPlan, verbose: int = 0) -> None:
 
 
 def _start_job(directory: str, staging: str, job: int, verbose: int) -> str | None:
-    """On a worker. Returns the cause of a failure that a retry would meet again."""
+    """Run a job's process on a worker. Returns the cause of a failure, or None on success.
+
+    If the process is killed by a signal, this raises instead, so that Dask retries the job.
+    """
     for path in (directory, staging):
         if not os.path.isdir(path):
             return f"the worker on {os.uname().nodename} cannot see {path}"
@@ -85,12 +89,12 @@ def _start_job(directory: str, staging: str, job: int, verbose: int) -> str | No
     )
     if done.returncode < 0:
         done.check_returncode()
-    said = done.stderr.decode(errors="replace").strip()
-    return said.rpartition("\n")[2] if done.returncode else None
+    stderr = done.stderr.decode(errors="replace").strip()
+    return stderr.rpartition("\n")[2] if done.returncode else None
 
 
 def _job_process(staging: str, job: str, verbose: str, worker: str) -> str | None:
-    follow_parent(int(worker))
+    exit_with_parent(int(worker))
     try:
         plan = load_plan(Path(staging))
     except REPORTABLE as error:

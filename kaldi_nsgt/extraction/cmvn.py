@@ -1,6 +1,7 @@
-"""Statistics for Kaldi's apply-cmvn, from the matrices as stored: those are what it normalises.
+"""Statistics for Kaldi's apply-cmvn, computed from the stored (perhaps compressed) matrices.
 
-Jobs leave each utterance's sums beside their archive, which spares the end of a run that work.
+Those are what apply-cmvn normalises. Each job writes its utterances' sums beside its archive, so
+that publishing need not compute them.
 """
 
 import os
@@ -30,7 +31,10 @@ def write_sums(stream: BinaryIO, matrix: bytes) -> int:
 
 
 def speaker_statistics(entries: Iterable[Entry], speakers: Mapping[str, str]) -> dict[str, Doubles]:
-    """By speaker, (2, dimensions + 1) as compute-cmvn-stats writes. `speakers` is utt2spk."""
+    """Return each speaker's statistics, of shape (2, dimensions + 1) as in compute-cmvn-stats.
+
+    `speakers` is utt2spk.
+    """
     statistics: dict[str, Doubles] = {}
     with EntryReader() as reader:
         for entry in entries:

@@ -17,7 +17,7 @@ _LISTS = ("wav.scp", "segments", "reco2file_and_channel", "utt2spk", "spk2utt", 
 
 
 def copy_lists(source: Path, target: Path, extra: Sequence[str] = ()) -> None:
-    """Copy those of the lists about audio, speakers and text that exist, and the `extra` ones."""
+    """Copy the lists of audio, speakers and text, and the `extra` ones, where they exist."""
     target.mkdir(parents=True, exist_ok=True)
     for name in (*_LISTS, *extra):
         if (source / name).exists():
@@ -37,7 +37,7 @@ def write_derived(source: Path, target: Path, features: Iterable[tuple[str, Matr
 
 
 def pasted(directories: Sequence[Path]) -> Iterator[tuple[str, Matrix]]:
-    """The features side by side, for the utterances that all have."""
+    """Yield the directories' features side by side, for the utterances that are in all of them."""
     scripts = [read_script(str(directory / "feats.scp")) for directory in directories]
     for key in scripts[0]:
         if all(key in script for script in scripts):

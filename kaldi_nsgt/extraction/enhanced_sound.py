@@ -1,4 +1,4 @@
-"""Recordings through the enhancer, each channel by itself."""
+"""Runs the enhancer on recordings, each channel separately."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ from kaldi_nsgt.pipeline.samples import check_samples, wrong_float_scale
 
 
 def enhanced_recording(recording: Recording, name: str, options: EnhancerOptions) -> Sound:
-    """Audio that cannot be enhanced is refused at once. The work is done as the blocks are read."""
+    """Check the audio now, and return a `Sound` that enhances it as its blocks are read."""
     analysis_at(recording.rate)
     channels = channel_samples(recording)
     for samples in channels:
@@ -26,7 +26,7 @@ def enhanced_recording(recording: Recording, name: str, options: EnhancerOptions
 
 
 def enhanced_live(sound: Sound, options: EnhancerOptions) -> Sound:
-    """Each block that comes in gives one that goes out."""
+    """Enhance a stream: one output block for each input block, and a final one at the end."""
     runs = [EnhancerRun(sound.rate, options) for _ in range(sound.channels)]
 
     def blocks() -> Iterator[Floats]:

@@ -1,4 +1,4 @@
-"""One recording through a front end, and the tally of a run."""
+"""Runs a front end on one utterance at a time, and counts those done and skipped."""
 
 import logging
 import math
@@ -38,7 +38,7 @@ class InputOptions(Options):
 class Extracted(NamedTuple):
     features: Floats
     seconds: float
-    doubtful: bool  # as in `Recording`
+    maybe_truncated: bool  # as in `Recording`
 
 
 @dataclass(kw_only=True)
@@ -46,7 +46,7 @@ class Tally:
     """Counts and logs the utterances of a run, as Kaldi's programs do."""
 
     done: int = 0
-    skipped: dict[str, str] = field(default_factory=dict)  # with the reasons
+    skipped: dict[str, str] = field(default_factory=dict)  # the reason, by utterance
 
     def count(self, key: str) -> None:
         self.done += 1
@@ -64,7 +64,7 @@ class Tally:
 
 @dataclass
 class Extractor(Tally):
-    """Warns about each utterance that it cannot process, and goes on."""
+    """Computes the features of utterances. It warns about and skips those that it cannot do."""
 
     front_end: FrontEnd[Any]
     options: FrontEndOptions
@@ -80,7 +80,7 @@ class Extractor(Tally):
     def __call__(
         self, key: str, recording: Recording, segment: Segment | None = None, channel: int = -1
     ) -> Extracted | None:
-        """A `channel` from 0 up overrides --channel."""
+        """Return the features, or None if skipped. A `channel` from 0 up overrides --channel."""
         channel = channel if channel >= 0 else self.inputs.channel
         # A damaged table is not this utterance's fault, so its errors end the run.
         track = self.tracks.take(key) if self.tracks else None
@@ -114,7 +114,7 @@ class Extractor(Tally):
         if self.warps is not None and key not in self.warps:
             problem = "the VTLN map has no warp factor for it or its speaker"
             raise InputError(problem + spelling_advice(key))
-        place = _place_of(key, recording, segment, channel)
+        place = _channel_and_range(key, recording, segment, channel)
         rate = self.options.frames.sample_frequency
         if rate == recording.rate:
             samples = utterance_samples(recording, *place)
@@ -129,18 +129,18 @@ class Extractor(Tally):
             log.warning("Utterance %s: %s; were 16-bit values saved as floats?", key, doubt)
         warp = None if self.warps is None else self.warps[key]
         features = self.front_end(samples, rate, self.options, track, warp)
-        return Extracted(features, seconds, recording.doubtful)
+        return Extracted(features, seconds, recording.maybe_truncated)
 
 
 def samples_of(
     key: str, recording: Recording, segment: Segment | None, channel: int = -1
 ) -> Floats:
     """One utterance's samples. A segment's own channel overrides `channel`."""
-    return recording.samples(*_place_of(key, recording, segment, channel))
+    return recording.samples(*_channel_and_range(key, recording, segment, channel))
 
 
 def _resampled(blocks: Iterator[Floats], rate: float, target_rate: float) -> tuple[Signal, int]:
-    """While reading, so that long audio is never held. Also gives the length at the old rate."""
+    """Resample block by block, to bound the memory. Also returns the length at the old rate."""
     resampler = Resampler(rate, target_rate)
 
     def converted() -> Iterator[Floats]:
@@ -150,10 +150,10 @@ def _resampled(blocks: Iterator[Floats], rate: float, target_rate: float) -> tup
     return collected(converted()), resampler.taken
 
 
-def _place_of(
+def _channel_and_range(
     key: str, recording: Recording, segment: Segment | None, channel: int
 ) -> tuple[int, int, int | None]:
-    """The channel, the first sample, and the end; None for that of the recording."""
+    """Return the channel, the first sample and the end, which is None for a whole recording."""
     if segment and segment.channel is not None:
         channel = segment.channel
     if channel >= recording.channels:

@@ -31,7 +31,7 @@ class StagedTracks(NamedTuple):
             write_file(self._script(job), table_text(rows))
 
     def open_for(self, job: int) -> contextlib.AbstractContextManager[Lookup[Matrix] | None]:
-        """The job's tracks by utterance; None without --f0."""
+        """Open the job's tracks for lookup by utterance. The context gives None without --f0."""
         if not self.rspecifier:
             return contextlib.nullcontext()
         tracks = Lookup(f"scp:{self._script(job)}", MATRICES)
@@ -43,7 +43,7 @@ class StagedTracks(NamedTuple):
 
 
 class TrackCopy(contextlib.ExitStack):
-    """Reads the user's table, and copies the tracks that jobs need. Without --f0, it has none."""
+    """Reads the user's F0 table, and copies the tracks that jobs need. Idle without --f0."""
 
     def __init__(self, staged: StagedTracks) -> None:
         super().__init__()
@@ -56,7 +56,10 @@ class TrackCopy(contextlib.ExitStack):
             self._copy = self.enter_context(staged.path.open("xb"))
 
     def read(self, key: str) -> bytes:
-        """As a Kaldi matrix, even if it is empty or not finite: the job will give the reason."""
+        """Return the utterance's track as a binary Kaldi matrix, or b"" if there is none.
+
+        An empty or non-finite track is passed on too, so that the job reports what is wrong.
+        """
         if self._table is None or (track := self._table.take(key)) is None:
             return b""
         kind, dtype = (b"FM ", "<f4") if track.itemsize == 4 else (b"DM ", "<f8")

@@ -12,7 +12,7 @@ import numpy as np
 from kaldi_nsgt.extraction.extractor import Extractor, InputOptions
 from kaldi_nsgt.extraction.fingerprints import option_state
 from kaldi_nsgt.extraction.ownership import ArchiveNames, ArchiveReferences
-from kaldi_nsgt.extraction.plan import Made, RunPlan, start_run
+from kaldi_nsgt.extraction.plan import RunPlan, TaskResult, start_run
 from kaldi_nsgt.extraction.shares import Task
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
@@ -22,7 +22,8 @@ from kaldi_nsgt.options import Options, Value, option
 
 log = logging.getLogger(__name__)
 
-_PROBE_FRAMES, _PROBE_HZ = 100, 120  # long and voiced, so that it takes the paths of speech
+# A test signal long and voiced enough to compile the kernels that speech needs.
+_PROBE_FRAMES, _PROBE_HZ = 100, 120
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class FeaturePlan(RunPlan):
         return ArchiveNames(Path(self.feat_dir), base, references, numbered=True)
 
     def settings_state(self) -> object:
-        """The F0 table counts by utterance."""
+        """Of --f0, only whether it is set counts: each track is in its utterance's fingerprint."""
         inputs = InputOptions.picked_from(self.values).values() | {
             "f0": bool(self.values.get("f0"))
         }
@@ -105,12 +106,12 @@ class _MatrixMaker(Extractor):
     compress: bool = True
     is_warped: bool = False
 
-    def make(self, task: Task) -> Made | None:
+    def make(self, task: Task) -> TaskResult | None:
         if self.is_warped:
             self.warps = {} if task.warp is None else {task.source.key: task.warp}
         if not (result := self.from_source(task.source)):
             return None
-        features, seconds, doubtful = result
-        return Made(
-            matrix_bytes(features, compress=self.compress), len(features), seconds, doubtful
+        features, seconds, maybe_truncated = result
+        return TaskResult(
+            matrix_bytes(features, compress=self.compress), len(features), seconds, maybe_truncated
         )

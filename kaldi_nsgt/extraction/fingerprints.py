@@ -1,4 +1,4 @@
-"""Digests of all that an utterance's features depend on. Equal ones make computing needless."""
+"""Digests of all that an utterance's features depend on. A rerun skips those that are unchanged."""
 
 import contextlib
 import hashlib
@@ -31,7 +31,7 @@ def digest(*parts: object, content: bytes = b"") -> str:
 
 
 def option_state(options: Options) -> dict[str, object]:
-    """The values, with the content of the files that they name."""
+    """Return the options' values, with each file name replaced by a digest of the file."""
     state: dict[str, object] = dict(options.values())
     for name, option in options.declared().items():
         value = state.get(name)

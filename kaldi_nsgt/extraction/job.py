@@ -1,4 +1,4 @@
-"""One job of a plan: its share of the utterances into a staged archive."""
+"""One job of a plan, which computes its share of the utterances into a staged archive."""
 
 import contextlib
 import logging
@@ -13,9 +13,9 @@ from kaldi_nsgt.extraction.cmvn import sums_file, write_sums
 from kaldi_nsgt.extraction.code_state import library_versions
 from kaldi_nsgt.extraction.feature_run import FeaturePlan
 from kaldi_nsgt.extraction.fingerprints import NEVER_KEPT
-from kaldi_nsgt.extraction.job_warnings import Caution, JobWarnings, Sighting
+from kaldi_nsgt.extraction.job_warnings import JobWarnings, LoggedWarning, WarningOccurrence
 from kaldi_nsgt.extraction.plan import RunPlan, stored_fields
-from kaldi_nsgt.extraction.storage import Disks
+from kaldi_nsgt.extraction.storage import StorageDisks
 from kaldi_nsgt.extraction.store import Catalogue, Entry, IndexedWriter
 from kaldi_nsgt.io.text import encode
 
@@ -23,11 +23,11 @@ log = logging.getLogger(__name__)
 
 
 class Skipped(NamedTuple):
-    """A task that gave nothing."""
+    """An utterance that a job skipped, and why."""
 
     key: str
     reason: str
-    warnings: tuple[Caution, ...] = ()
+    warnings: tuple[LoggedWarning, ...] = ()
 
 
 def load_plan(staging: Path) -> RunPlan:
@@ -41,7 +41,7 @@ def compile_kernels(plan: RunPlan) -> None:
 
 
 def run_job(plan: RunPlan, job: int, advance: Callable[[], None] = lambda: None) -> None:
-    """`advance` is called after each utterance. A job that is started again goes on."""
+    """Run one job, calling `advance` after each utterance. A restarted job resumes its work."""
     if plan.current_settings() != plan.settings:
         raise InputError(
             "kaldi_nsgt's code, or a file that an option names, differs from that at the start of "
@@ -63,7 +63,7 @@ def _results(
 ) -> Generator[Entry | Skipped, None, None]:
     # Each attempt has its own archive: one that a scheduler gave up on may still be alive.
     path = plan.staging / f"job.{job}.{secrets.token_hex(4)}.ark"
-    Disks(Path(plan.feat_dir)).stage(path, job)
+    StorageDisks(Path(plan.feat_dir)).stage(path, job)
     with (
         Catalogue(plan.staging.glob(f"job.{job}.*.ark"), plan.is_intact) as attempts,
         plan.worker(job) as worker,
@@ -75,34 +75,34 @@ def _results(
             entry = attempts.find(key, task.fingerprint)
             made = None if entry else worker.make(task)
             plan.check_running()
-            cautions = warnings.take(task.source)
+            logged = warnings.take(task.source)
             if made:
-                content, frames, seconds, doubtful = made
-                fingerprint = NEVER_KEPT if doubtful else task.fingerprint
-                entry = archive.write(key, fingerprint, content, frames, seconds, cautions)
+                content, frames, seconds, maybe_truncated = made
+                fingerprint = NEVER_KEPT if maybe_truncated else task.fingerprint
+                entry = archive.write(key, fingerprint, content, frames, seconds, logged)
                 if plan.values.get("cmvn"):
                     entry = entry._replace(sums_at=write_sums(sums, content))
-            yield entry or Skipped(key, worker.skipped[key], cautions)
+            yield entry or Skipped(key, worker.skipped[key], logged)
             advance()
         archive.sync()
-    if warnings.of_machine:
-        plan.save_note(f"warnings.{job}", warnings.of_machine)
+    if warnings.about_machine:
+        plan.save_note(f"warnings.{job}", warnings.about_machine)
     worker.log_total()
 
 
 class Outcomes(NamedTuple):
     results: list[Entry | Skipped]  # for each utterance of the data directory, in Kaldi's order
-    warnings: list[Sighting]  # those of this run's jobs come first
+    warnings: list[WarningOccurrence]  # those of this run's jobs come first
 
 
 def collect_outcomes(plan: RunPlan) -> Outcomes:
     results: list[Entry | Skipped] = []
-    warnings: list[Sighting] = []
+    warnings: list[WarningOccurrence] = []
 
     def add(note: str, log_file: Path | None) -> None:
         for row in plan.note(note):
             results.append(result := _result_of(row))
-            warnings.extend(Sighting(one, result.key, log_file) for one in result.warnings)
+            warnings.extend(WarningOccurrence(one, result.key, log_file) for one in result.warnings)
 
     for job in range(1, plan.jobs + 1):
         log_file = plan.log_file(f"{job}.log")
@@ -110,7 +110,9 @@ def collect_outcomes(plan: RunPlan) -> Outcomes:
             raise InputError(f"job {job} did not finish; see {log_file}")
         add(f"outcome.{job}", log_file)
         if plan.has_note(note := f"warnings.{job}"):
-            warnings.extend(Sighting(Caution(*row), "", log_file) for row in plan.note(note))
+            warnings.extend(
+                WarningOccurrence(LoggedWarning(*row), "", log_file) for row in plan.note(note)
+            )
     add("kept", None)
     return Outcomes(sorted(results, key=lambda result: encode(result.key)), warnings)
 
@@ -119,4 +121,4 @@ def _result_of(row: list[Any]) -> Entry | Skipped:
     if len(row) > len(Skipped._fields):
         return Entry.from_row(row)
     key, reason, warnings = Skipped(*row)
-    return Skipped(key, reason, tuple(Caution(*one) for one in warnings))
+    return Skipped(key, reason, tuple(LoggedWarning(*one) for one in warnings))

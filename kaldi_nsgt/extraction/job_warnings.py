@@ -1,4 +1,4 @@
-"""What jobs warn of. It is stored with the features, and summed up for the user at the end."""
+"""The warnings of jobs. They are stored with the features, and summarised at the end of a run."""
 
 import contextlib
 import logging
@@ -14,20 +14,20 @@ from kaldi_nsgt.io.text import encode
 
 log = logging.getLogger(__name__)
 
-# What these loggers say is about a job's machine, and does not hold for a later run.
+# These loggers warn about a job's machine, so their warnings do not apply to a later run.
 _ABOUT_THE_MACHINE = {"kaldi_nsgt.kernel_cache", "kaldi_nsgt.locking", "kaldi_nsgt.extraction.job"}
-_LONGEST_MESSAGE = 2000  # characters; a command can say any amount
+_LONGEST_MESSAGE = 2000  # characters; a message may quote any amount of text
 
 
-class Caution(NamedTuple):
+class LoggedWarning(NamedTuple):
     """One warning. Staging notes and indexes hold these fields, in this order."""
 
     kind: int  # a checksum of its format string
     message: str
 
 
-class Sighting(NamedTuple):
-    caution: Caution
+class WarningOccurrence(NamedTuple):
+    warning: LoggedWarning
     key: str  # of the utterance; empty for a warning about a machine
     log_file: Path | None  # None if it comes with features from an earlier run
 
@@ -37,9 +37,10 @@ class JobWarnings(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self.of_machine: list[Caution] = []
-        self._recent: list[tuple[Caution, object]] = []  # with the values in the message
-        self._of_recordings: dict[str | None, list[Caution]] = {}
+        self.about_machine: list[LoggedWarning] = []
+        # Each with the arguments of its message.
+        self._recent: list[tuple[LoggedWarning, object]] = []
+        self._by_recording: dict[str | None, list[LoggedWarning]] = {}
 
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:
@@ -54,44 +55,47 @@ class JobWarnings(logging.Handler):
         if record.msg == SKIPPING:
             return
         message = " ".join(record.getMessage().splitlines())[:_LONGEST_MESSAGE]
-        caution = Caution(zlib.crc32(encode(str(record.msg))), message)
+        warning = LoggedWarning(zlib.crc32(encode(str(record.msg))), message)
         if record.name in _ABOUT_THE_MACHINE:
-            self.of_machine.append(caution)
+            self.about_machine.append(warning)
         else:
-            self._recent.append((caution, record.args))
+            self._recent.append((warning, record.args))
 
-    def take(self, source: AudioEntry) -> tuple[Caution, ...]:
-        """Those since the last call, and the earlier ones about the source's recording.
+    def take(self, source: AudioEntry) -> tuple[LoggedWarning, ...]:
+        """Return the warnings since the last call, and earlier ones about the same recording.
 
-        A recording is opened once for all its segments, of which a rerun may keep any.
+        A recording is opened, and so warned about, only once. Each of its segments has to carry
+        those warnings, because a rerun may keep any one of them.
         """
         recent, self._recent = self._recent, []
-        shared = self._of_recordings.get(source.audio, [])
-        cautions = dict.fromkeys([*shared, *(caution for caution, _ in recent)])
-        new = [one for one, values in recent if not _names(values, source.key)]
+        shared = self._by_recording.get(source.audio, [])
+        warnings = dict.fromkeys([*shared, *(warning for warning, _ in recent)])
+        new = [one for one, values in recent if not _mentions(values, source.key)]
         if source.segment and new:
-            # One of a kind, or each segment would carry the troubles of all before it.
+            # Keep one warning of each kind, or each segment would carry those of all before it.
             first = {one.kind: one for one in reversed([*shared, *new])}
-            self._of_recordings[source.audio] = list(first.values())
-        return tuple(cautions)
+            self._by_recording[source.audio] = list(first.values())
+        return tuple(warnings)
 
 
-def _names(values: object, key: str) -> bool:
+def _mentions(values: object, key: str) -> bool:
     return isinstance(values, tuple) and key in values
 
 
-def report_warnings(sightings: Iterable[Sighting], listing: Path) -> None:
+def report_warnings(occurrences: Iterable[WarningOccurrence], listing: Path) -> None:
     """Log a count and an example of each kind, and write all to the file `listing`."""
-    kinds: dict[int, dict[str, Sighting]] = {}
+    kinds: dict[int, dict[str, WarningOccurrence]] = {}
     lines = []
-    for sighting in sightings:
-        kinds.setdefault(sighting.caution.kind, {}).setdefault(sighting.caution.message, sighting)
-        lines.append(f"{sighting.key or '-'} {sighting.caution.message}\n")
+    for occurrence in occurrences:
+        kinds.setdefault(occurrence.warning.kind, {}).setdefault(
+            occurrence.warning.message, occurrence
+        )
+        lines.append(f"{occurrence.key or '-'} {occurrence.warning.message}\n")
     for by_message in kinds.values():
         example = next(iter(by_message.values()))
         place = f"in {example.log_file}" if example.log_file else "of features that were kept"
         count = f"{len(by_message)} warning(s) like this one"
-        log.warning("%s %s: %s", count, place, example.caution.message)
+        log.warning("%s %s: %s", count, place, example.warning.message)
     try:
         if lines:
             write_file(listing, encode("".join(lines)))

@@ -1,4 +1,4 @@
-"""What describes the features to Kaldi's scripts, in the forms that those accept."""
+"""The files frame_shift and conf/<type>.conf, in the forms that Kaldi's scripts accept."""
 
 from collections.abc import Container, Mapping
 
@@ -7,24 +7,25 @@ from kaldi_nsgt.features.shared.frontend import FrontEndOptions
 from kaldi_nsgt.options import Value, config_text
 
 _USUAL_SHIFT = "0.01"
-# By type: the fields of Kaldi's options class, which all its readers of such a config know.
-_OF_BOTH = {
+# For each type, the fields of Kaldi's options class. Every Kaldi program that reads such a config
+# accepts these.
+_COMMON_OPTIONS = {
     *("sample_frequency", "allow_downsample", "allow_upsample", "frame_length", "frame_shift"),
     *("snip_edges", "dither", "remove_dc_offset", "round_to_power_of_two", "window_type"),
     *("preemphasis_coefficient", "blackman_coeff", "num_mel_bins", "low_freq", "high_freq"),
     *("vtln_low", "vtln_high", "use_energy", "energy_floor", "raw_energy", "htk_compat"),
 }
 _KALDI_OPTIONS = {
-    "mfcc": {*_OF_BOTH, "num_ceps", "cepstral_lifter"},
-    "fbank": {*_OF_BOTH, "use_log_fbank", "use_power"},
+    "mfcc": {*_COMMON_OPTIONS, "num_ceps", "cepstral_lifter"},
+    "fbank": {*_COMMON_OPTIONS, "use_log_fbank", "use_power"},
 }
 
 
 def frame_shift_text(options: FrontEndOptions, given: Container[str]) -> str:
-    """Spelt as by steps/make_mfcc.sh, since utils/combine_data.sh compares the bytes.
+    """Format the frame shift as steps/make_mfcc.sh does: utils/combine_data.sh compares bytes.
 
-    That step writes 0.01 unless its config has the option, and then three decimals. Where those
-    would be untrue, there are more.
+    That step writes 0.01 unless its config has the option, and then three decimals. We write more
+    decimals where three would be inexact.
     """
     seconds = options.frames.shift_seconds
     exact, rounded = f"{seconds:.9g}", f"{seconds:.3f}"
@@ -34,7 +35,7 @@ def frame_shift_text(options: FrontEndOptions, given: Container[str]) -> str:
 
 
 def saved_config(feature_type: str, options: FrontEndOptions, given: Mapping[str, Value]) -> str:
-    """Repeats the run. Kaldi's own program takes it too, if it can compute those features."""
+    """Return a config that repeats the run. Kaldi accepts it too, if it has those features."""
     values, declared = options.values(), options.declared()
     left_out = set() if "frame_shift" in given else {"frame_shift"}  # see `frame_shift_text`
     ours = values.keys() - _KALDI_OPTIONS.get(feature_type, values)

@@ -18,14 +18,15 @@ from kaldi_nsgt import logs
 from kaldi_nsgt.errors import REPORTABLE, UserError, describe
 from kaldi_nsgt.extraction.job import compile_kernels, run_job
 from kaldi_nsgt.extraction.plan import RunPlan, lock_file, stop_run
-from kaldi_nsgt.extraction.processes import follow_parent, process_context
+from kaldi_nsgt.extraction.processes import exit_with_parent, process_context
 from kaldi_nsgt.locking import exclusive_lock
 
 log = logging.getLogger(__name__)
 
 _REFRESH_SECONDS = 0.2
 _LONGEST_CAUSE = 900  # characters, so that a message crosses a pipe in one piece
-# Its input ends when we do, even by SIGKILL. Without their plan, jobs on any machine stop.
+# A shell script that deletes the plan file when its standard input closes, which happens when this
+# process ends, even by SIGKILL. Without that file, jobs on any machine stop.
 _GUARD = 'read -r line; rm -f -- "$1"'
 
 
@@ -89,7 +90,7 @@ def run_jobs(plan: RunPlan, verbose: int = 0) -> None:
 def run_logged_job(
     plan: RunPlan, job: int, verbose: int, advance: Callable[[], None] = lambda: None
 ) -> str | None:
-    """Sends this process's log to the job's file. Returns the cause of a failure."""
+    """Run a job with this process's log sent to the job's file. Returns any failure's cause."""
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
         try:
             path = plan.log_file(f"{job}.log")
@@ -117,7 +118,7 @@ def _job_process(
         progress[job - 1] += 1
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # the parent reports the interruption
-    follow_parent(parent)
+    exit_with_parent(parent)
     if cause := run_logged_job(plan, job, verbose, advance):
         sender.send((job, cause))
         sys.exit(1)

@@ -1,7 +1,7 @@
-"""Names in a feature directory, which several data directories may share or point into.
+"""Decides who owns the archives in a feature directory that several data directories share.
 
-Archives are replaced or removed only by the data directory that made them, and only if no other
-one nearby points to them. Otherwise the new ones get a name such as raw_nsgt_train+2.1.ark.
+Archives are replaced or removed only by the data directory that made them, and only if no other one
+nearby points to them. Otherwise the new ones get a name such as raw_nsgt_train+2.1.ark.
 """
 
 import contextlib
@@ -26,7 +26,7 @@ _ARCHIVE_IN_LINE = re.compile(rb"\s*\S+\s+(.+\.ark):[0-9]")
 class ArchiveReferences:
     """The archives that feats.scp and cmvn.scp point to, in `data` and in directories near it.
 
-    Paths are real ones. The scripts are read on first use.
+    Symbolic links are resolved. The scripts are read on first use.
     """
 
     def __init__(self, data: Path) -> None:
@@ -35,12 +35,12 @@ class ArchiveReferences:
 
     @functools.cached_property
     def own(self) -> set[Path]:
-        """Those of `data` itself."""
+        """The archives that the scripts of `data` itself point to."""
         return _archives_in(self.data / name for name in _SCRIPTS)
 
     @functools.cached_property
     def neighbours(self) -> set[Path]:
-        """Those of copies and subsets, where recipes keep them: data/train_2k, data-fbank/train."""
+        """The archives used by copies and subsets, such as data/train_2k or data-fbank/train."""
         scripts: set[str] = set()
         for data, name in itertools.product(self._spellings, _SCRIPTS):
             above, own = glob.escape(str(data.parent)), glob.escape(data.name)
@@ -55,8 +55,8 @@ class ArchiveReferences:
 class ArchiveNames:
     """The names that a data directory may give its archives in `folder`.
 
-    They start with a stem: `base`, else `base`+2 and so on. A file .<stem>.owner says whose a stem
-    is. `numbered` archives are <stem>.1.ark and so on; otherwise there is one, <stem>.ark.
+    They start with a stem: `base`, else `base`+2 and so on. A file .<stem>.owner names the stem's
+    owner. `numbered` archives are <stem>.1.ark and so on; otherwise there is one, <stem>.ark.
     """
 
     def __init__(
@@ -77,7 +77,7 @@ class ArchiveNames:
         return [path for stem in self._files if self._owns(stem) for path in self._archives(stem)]
 
     def claim(self, archives: Mapping[str, Path], changes: Changes) -> str:
-        """The first stem that can take `archives`, which are keyed by how their names end."""
+        """Claim and return the first stem free for `archives`, which are keyed by name ending."""
         others = (f"{self._base}+{number}" for number in itertools.count(2))
         stems = itertools.chain([self._base], others)
         stem = next(stem for stem in stems if self._can_take(stem, archives))

@@ -25,7 +25,7 @@ from kaldi_nsgt.extraction.f0_tracks import StagedTracks, TrackCopy
 from kaldi_nsgt.extraction.fingerprints import audio_state, digest
 from kaldi_nsgt.extraction.ownership import ArchiveReferences
 from kaldi_nsgt.extraction.shares import Task, divide
-from kaldi_nsgt.extraction.storage import Disks, remove_staging, staged_archives
+from kaldi_nsgt.extraction.storage import StorageDisks, remove_staging, staged_archives
 from kaldi_nsgt.extraction.store import Catalogue, Entry, index_of
 from kaldi_nsgt.io.atomic import replacing, reporting_errors_as
 from kaldi_nsgt.io.data_dir import AudioEntry
@@ -36,19 +36,19 @@ from kaldi_nsgt.options import Value
 log = logging.getLogger(__name__)
 
 _HEADER = {"version": 3}
-_READABLE_HEADERS = ({"version": 2}, _HEADER)  # 3 only adds fields at the ends, and a note
+_READABLE_HEADERS = ({"version": 2}, _HEADER)  # version 3 only appends fields and adds a note
 _PLAN = "plan"
 
 Plan = TypeVar("Plan", bound="RunPlan")
 
 
-class Made(NamedTuple):
+class TaskResult(NamedTuple):
     """What a job stores for one task."""
 
     content: bytes
     frames: int
     seconds: float
-    doubtful: bool  # as in `Recording`
+    maybe_truncated: bool  # as in `Recording`
 
 
 class Worker(Protocol):
@@ -56,8 +56,8 @@ class Worker(Protocol):
 
     skipped: dict[str, str]  # the reasons, by id
 
-    def make(self, task: Task) -> Made | None:
-        """None if the task is skipped."""
+    def make(self, task: Task) -> TaskResult | None:
+        """Compute one task. Returns None if it is skipped."""
 
     def log_total(self) -> None: ...
 
@@ -75,7 +75,7 @@ class RunPlan(abc.ABC):
     "outcome.N", what became of those; and "warnings.N", if any, those about the job's machine.
     """
 
-    NOUN: ClassVar[str] = "utterance"  # what a task is of
+    NOUN: ClassVar[str] = "utterance"  # what messages call one task
 
     feature_type: str
     values: dict[str, Value]  # the options of the front end, the input and the storage
@@ -84,11 +84,11 @@ class RunPlan(abc.ABC):
     feat_dir: str
     archives: int  # how many to publish
     jobs: int = 0
-    utterances: int = 0  # that the jobs have to compute
+    utterances: int = 0  # how many the jobs have to compute
     settings: str = ""  # `current_settings` when the plan was made
     warped: bool = False  # whether the data directory gives the warp factors
     run: str = dataclasses.field(default_factory=lambda: secrets.token_hex(4))  # its id
-    libraries: str = ""  # their versions where the plan was made
+    libraries: str = ""  # the library versions on the machine that made the plan
 
     @abc.abstractmethod
     def settings_state(self) -> object:
@@ -96,15 +96,15 @@ class RunPlan(abc.ABC):
 
     @abc.abstractmethod
     def published_archives(self) -> list[Path]:
-        """Those of earlier runs, whose entries this one may keep."""
+        """Return the archives that earlier runs published, whose entries this run may keep."""
 
     def is_intact(self, entry: Entry, content: bytes) -> bool:
-        """Whether an entry with this content may be kept. Its checksum has been found right."""
+        """Whether an entry may be kept. Its content has already passed the checksum."""
         return True
 
     @abc.abstractmethod
     def compile_kernels(self) -> None:
-        """Called before the jobs start, so that they don't queue for the compiler."""
+        """Compile the kernels before the jobs start, so that they don't queue for the compiler."""
 
     @abc.abstractmethod
     def worker(self, job: int) -> contextlib.AbstractContextManager[Worker]: ...
@@ -146,14 +146,14 @@ class RunPlan(abc.ABC):
                 stream.write(json.dumps(row).encode() + b"\n")
 
     def note(self, name: str) -> Iterator[Any]:
-        """The rows that `save_note` wrote, with lists for tuples."""
+        """Read the rows that `save_note` wrote. Tuples come back as lists."""
         return _load_note(self.staging, name)
 
     def has_note(self, name: str) -> bool:
         return _note_path(self.staging, name).exists()
 
     def start(self) -> None:
-        """Write the plan down, which lets jobs work."""
+        """Save the note "plan". Jobs work only while it exists."""
         self.save_note(_PLAN, [dataclasses.asdict(self)])
 
     def check_running(self) -> None:
@@ -162,7 +162,7 @@ class RunPlan(abc.ABC):
 
 
 def stored_fields(staging: Path) -> dict[str, Any]:
-    """Of the plan of the run in that folder."""
+    """Read the fields of the plan that is saved in a staging folder."""
     if not _note_path(staging, _PLAN).exists():
         raise RunStopped
     (fields,) = _load_note(staging, _PLAN)
@@ -176,9 +176,9 @@ def start_run(
     warps: Mapping[str, float] | None = None,
     notes: Mapping[str, Iterable[object]] | None = None,
 ) -> Plan:
-    """Divide what is missing among at most `jobs` jobs, and let them work. Earlier runs stop."""
+    """Stop earlier runs, divide what is missing among at most `jobs` jobs, and save the plan."""
     plan = dataclasses.replace(plan, settings=plan.current_settings(), libraries=library_versions())
-    Disks(Path(plan.feat_dir))  # fail now if one is missing
+    StorageDisks(Path(plan.feat_dir))  # fail now if a disk is missing
     Path(plan.log_dir).mkdir(parents=True, exist_ok=True)
     with exclusive_lock(lock_file(Path(plan.data_dir), "lock")):
         for staging in list(plan.staging.parent.glob("*")):
@@ -211,11 +211,11 @@ def start_run(
 def _missing_tasks(
     plan: RunPlan, sources: list[AudioEntry], warps: Mapping[str, float], earlier: list[Path]
 ) -> list[Task]:
-    """The utterances to compute. The others are noted as kept."""
+    """Return the utterances to compute, and save the others in the note "kept"."""
     references = ArchiveReferences(Path(plan.data_dir))
     archives, recompute = plan.published_archives(), plan.values.get("recompute")
     archives += [archive for staging in earlier for archive in staged_archives(staging)]
-    if recompute:  # for good, so that a rerun without the flag finishes this run
+    if recompute:  # delete the indexes, so that a rerun without the flag resumes this run
         for archive in archives:
             index_of(archive).unlink(missing_ok=True)
     tasks, needed = [], set()
@@ -239,7 +239,8 @@ def _missing_tasks(
     plan.save_note("kept", kept())
     used = {Path(archive).parent for archive in needed}
     useless = [staging for staging in earlier if staging not in used and staging.exists()]
-    # The latest stays, in case it is this run that has a wrong option or an unmounted disk.
+    # Keep the latest unused run, in case this run is the one with a wrong option or an unmounted
+    # disk.
     for staging in useless if recompute else useless[:-1]:
         if not references.point_into(staging):
             remove_staging(staging)

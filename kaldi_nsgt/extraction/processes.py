@@ -26,12 +26,12 @@ def one_thread() -> dict[str, str]:
 
 
 def process_context() -> Any:
-    """Forked processes inherit the imports, the log and the kernels; only Linux forks safely."""
+    """Fork on Linux, to inherit the imports, log and kernels. Elsewhere forking is unsafe."""
     return multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 
 
-def follow_parent(parent: int) -> None:
-    """End this process soon after the one with that id, even if that gets SIGKILL."""
+def exit_with_parent(parent: int) -> None:
+    """End this process soon after the process `parent` ends, even if that is by SIGKILL."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -42,14 +42,14 @@ def follow_parent(parent: int) -> None:
 
 
 def process_pool(size: int, start: Callable[[], None] | None = None) -> concurrent.futures.Executor:
-    """Processes that don't outlive us. Each calls `start` first."""
+    """Return a pool of processes that don't outlive this one. Each calls `start` first."""
     arguments = os.getpid(), start
-    return concurrent.futures.ProcessPoolExecutor(size, process_context(), _join_pool, arguments)
+    return concurrent.futures.ProcessPoolExecutor(size, process_context(), _init_worker, arguments)
 
 
-def _join_pool(parent: int, start: Callable[[], None] | None) -> None:
+def _init_worker(parent: int, start: Callable[[], None] | None) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):  # the parent reports the interruption
         signal.signal(number, signal.SIG_DFL)
-    follow_parent(parent)
+    exit_with_parent(parent)
     if start:
         start()

@@ -17,7 +17,7 @@ from kaldi_nsgt.extraction.kaldi_files import frame_shift_text, saved_config
 from kaldi_nsgt.extraction.ownership import ArchiveNames, ArchiveReferences
 from kaldi_nsgt.extraction.plan import RunPlan, lock_file, stop_run
 from kaldi_nsgt.extraction.shares import even_spans
-from kaldi_nsgt.extraction.storage import Disks, remove_staged, remove_staging
+from kaldi_nsgt.extraction.storage import StorageDisks, remove_staged, remove_staging
 from kaldi_nsgt.extraction.store import Entry, EntryReader, IndexedWriter, index_of
 from kaldi_nsgt.io.atomic import Changes, link_or_copy, reporting_errors_as, write_file
 from kaldi_nsgt.io.data_dir import read_speakers
@@ -64,7 +64,7 @@ def publish(plan: FeaturePlan) -> None:
 
 @contextlib.contextmanager
 def finished_entries(plan: RunPlan) -> Iterator[list[list[Entry]]]:
-    """The run's entries by archive, to publish within the block. The run ends with the block."""
+    """Yield the run's entries, grouped by archive, to publish. The run ends with the block."""
     lock = exclusive_lock(lock_file(Path(plan.data_dir), "lock"))
     with lock, contextlib.ExitStack() as at_the_end:
         plan.check_running()
@@ -80,12 +80,14 @@ def finished_entries(plan: RunPlan) -> Iterator[list[list[Entry]]]:
 
 
 def _entries_by_archive(plan: RunPlan, results: list[Entry | Skipped]) -> list[list[Entry]]:
-    _check_losses(plan, [result for result in results if isinstance(result, Skipped)], len(results))
+    _check_skipped(
+        plan, [result for result in results if isinstance(result, Skipped)], len(results)
+    )
     spans = even_spans(len(results), plan.archives)
     return [[entry for entry in results[span] if isinstance(entry, Entry)] for span in spans]
 
 
-def _check_losses(plan: RunPlan, skipped: list[Skipped], total: int) -> None:
+def _check_skipped(plan: RunPlan, skipped: list[Skipped], total: int) -> None:
     listing = plan.log_file("skipped")
     if not skipped:
         listing.unlink(missing_ok=True)
@@ -116,13 +118,13 @@ def _stage_statistics(plan: FeaturePlan, groups: list[list[Entry]]) -> CmvnArchi
 def _assemble(
     plan: RunPlan, groups: list[list[Entry]], references: ArchiveReferences
 ) -> list[Archive]:
-    """A staged archive for each group, the same however often the run was interrupted.
+    """Stage one archive per group, with the same bytes however often the run was interrupted.
 
-    Staged pieces go as soon as they are copied, to save space.
+    The jobs' staged archives are removed as soon as they have been copied, to save space.
     """
     last_use = {entry.archive: number for number, group in enumerate(groups) for entry in group}
     archives: list[Archive] = []
-    disks = Disks(Path(plan.feat_dir))
+    disks = StorageDisks(Path(plan.feat_dir))
     for number, group in enumerate(groups):
         pieces = {Path(name) for name in {entry.archive for entry in group}}
         staged = {piece for piece in pieces if piece.is_relative_to(plan.staging.parent)}
@@ -153,7 +155,7 @@ def _is_all_of_its_archive(group: list[Entry]) -> bool:
 
 
 def copied_archive(group: list[Entry], path: Path) -> Archive:
-    """A new archive of the group, whose entries are changed to point into it."""
+    """Copy the group into a new archive, and update its entries in place to point there."""
     try:
         with EntryReader() as reader, IndexedWriter(path) as writer:
             for place, old in enumerate(group):
@@ -171,7 +173,7 @@ def copied_archive(group: list[Entry], path: Path) -> Archive:
 def _install(plan: FeaturePlan, archives: list[Archive], statistics: CmvnArchive | None) -> None:
     """Put the staged archives and the data directory's lists in place, as one set of changes."""
     data, feats = Path(plan.data_dir), Path(plan.feat_dir)
-    references, files = ArchiveReferences(data), _companions(plan, archives)
+    references, files = ArchiveReferences(data), _companion_files(plan, archives)
     had_statistics = (data / "cmvn.scp").exists()
     (data / "conf").mkdir(exist_ok=True)
     with Changes() as changes:
@@ -181,14 +183,14 @@ def _install(plan: FeaturePlan, archives: list[Archive], statistics: CmvnArchive
                     changes.write(data / ".backup" / Path(name).name, old)
         for name in _STALE_WITH_OTHER_FEATURES:
             changes.remove(data / name)
-        # New archives take the names of the old, so feats.scp first moves to the staged ones.
+        # New archives take the names of the old, so feats.scp points to the staged ones meanwhile.
         changes.write(data / "feats.scp", _script(archives))
 
         names = plan.archive_names(references)
         endings = {f".{number}.ark": archive for number, archive in enumerate(archives, start=1)}
         stem = names.claim({ending: archive.path for ending, archive in endings.items()}, changes)
         final = [Archive(feats / (stem + ending), own) for ending, (_, own) in endings.items()]
-        disks = Disks(feats)
+        disks = StorageDisks(feats)
         for number, (staged, archive) in enumerate(zip(archives, final, strict=True), start=1):
             disks.install(staged.path, archive.path, number, changes)
             changes.link(index_of(staged.path), index_of(archive.path))
@@ -216,7 +218,7 @@ def _install_statistics(
     names.remove_others(stem, changes)
 
 
-def _companions(plan: FeaturePlan, archives: list[Archive]) -> dict[str, Iterable[bytes]]:
+def _companion_files(plan: FeaturePlan, archives: list[Archive]) -> dict[str, Iterable[bytes]]:
     """The lines of each file that goes beside feats.scp, by its name."""
     options, entries = plan.options, [entry for archive in archives for entry in archive.entries]
     files: dict[str, Iterable[bytes]] = {

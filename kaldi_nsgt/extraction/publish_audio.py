@@ -35,14 +35,17 @@ def publish_audio(plan: AudioPlan) -> None:
         receipts = copied_archive(entries, plan.staging / "final.ark").path
         changes.link(receipts, plan.receipts)
         changes.link(index_of(receipts), index_of(plan.receipts))
-        changes.write(target / "wav.scp", [table_text(rows)])  # last: it makes the directory whole
+        changes.write(target / "wav.scp", [table_text(rows)])  # last, as it completes the directory
     log.info("Wrote enhanced audio for %d recordings to %s", len(rows), target / "wav.scp")
 
 
 def _replace_lists(
     source: Path, target: Path, script: bytes, new: list[Entry], changes: Changes
 ) -> None:
-    """Unless all is as it was, the earlier files go to .backup, with any features among them."""
+    """Move the target's old files to .backup and copy in the source's lists, if anything changed.
+
+    The old files include any feats.scp.
+    """
     lists = [
         path
         for path in _files_in(source)

@@ -17,7 +17,7 @@ class Task(NamedTuple):
     source: AudioEntry
     fingerprint: str
     warp: float | None
-    track_at: int | None  # in the run's copy of the F0 table
+    track_at: int | None  # the offset of its track in the run's copy of the F0 table
     weight: float  # in proportion to its length; 0 if that is unknown
 
     @classmethod
@@ -35,7 +35,7 @@ def even_spans(count: int, parts: int) -> list[slice]:
 
 
 def divide(tasks: list[Task], jobs: int) -> list[list[Task]]:
-    """Shares of about equal length, in which the segments of a recording follow one another."""
+    """Split the tasks into shares of about equal duration, with a recording's segments adjacent."""
     if tasks and tasks[0].source.segment:
         first: dict[str | None, int] = {}
         tasks = sorted(tasks, key=lambda task: first.setdefault(task.source.audio, len(first)))
@@ -46,7 +46,8 @@ def divide(tasks: list[Task], jobs: int) -> list[list[Task]]:
     def longest(spans: list[slice]) -> float:
         return max(ends[span.stop] - ends[span.start] for span in spans)
 
-    # The archives hold equal counts, so such shares are published without a copy.
+    # Published archives hold equal numbers of utterances, so prefer shares that do too: those are
+    # published without a copy.
     even, balanced = even_spans(len(tasks), jobs), _balanced_spans(ends, jobs)
     chosen = even if longest(even) <= _TOLERATED_EXCESS * longest(balanced) else balanced
     return [tasks[span] for span in chosen]

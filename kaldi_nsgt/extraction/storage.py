@@ -1,6 +1,7 @@
-"""<feat-dir>/storage/, whose numbered links from utils/create_split_dir.pl lead to other disks.
+"""Spreads archives over the disks that utils/create_split_dir.pl links in <feat-dir>/storage/.
 
-Archives lie on those disks from the start, staged ones too. Their usual places hold links.
+Archives, staged ones too, are written straight to those disks. Their usual paths are symbolic
+links.
 """
 
 import contextlib
@@ -16,8 +17,8 @@ from kaldi_nsgt.io.atomic import Changes
 _STORAGE = "storage"
 
 
-class Disks:
-    """Those of a feature directory; mostly there are none. Archive numbers take them in turn."""
+class StorageDisks:
+    """The storage disks of a feature directory, usually none. Archives go to them in rotation."""
 
     def __init__(self, feat_dir: Path) -> None:
         self._feat_dir, storage = feat_dir, feat_dir / _STORAGE
@@ -28,7 +29,7 @@ class Disks:
                 raise InputError(f"{folder} leads to no directory; is its disk mounted?")
 
     def stage(self, path: Path, number: int) -> None:
-        """Make `path` in a staging folder a link to a new file's place on the number's disk."""
+        """If there are disks, make the staged `path` a link to a new file on `number`'s disk."""
         if self._folders:
             target = self._folder(number) / path.relative_to(self._feat_dir)
             # The link comes first: it fails if the run has ended, and then nothing is left over.
@@ -36,9 +37,9 @@ class Disks:
             target.parent.mkdir(parents=True, exist_ok=True)
 
     def install(self, staged: Path, path: Path, number: int, changes: Changes) -> None:
-        """Publish an archive as `path`. A link that is there already decides where it goes."""
+        """Publish an archive as `path`. If that is already a link, it goes to the link's target."""
         if self._folders and not path.is_symlink():
-            # Feature directories may share a disk's folder, so a file there is another's.
+            # Feature directories may share a disk's folder, so never overwrite a file there.
             others = (f"{path.stem}+{count}{path.suffix}" for count in itertools.count(2))
             places = (self._folder(number) / one for one in itertools.chain([path.name], others))
             target = next(place for place in places if not os.path.lexists(place))
@@ -69,7 +70,7 @@ def remove_staged(archive: Path) -> None:
 
 
 def remove_staging(staging: Path) -> None:
-    """A run's folder, with its twins on the disks."""
+    """Remove a run's staging folder, and its counterparts on the storage disks."""
     own = glob.escape(os.path.join(*staging.parts[-2:]))
     for twin in list(staging.parents[1].glob(f"{_STORAGE}/*/{own}")):
         shutil.rmtree(twin, ignore_errors=True)

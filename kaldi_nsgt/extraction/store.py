@@ -1,8 +1,8 @@
 """Kaldi archives with an index beside them, from which a later run can take finished utterances.
 
-The index grows by a record after each utterance, with the warnings that it got. A record counts
-only if its checksum fits what the archive holds, so neither file needs to be complete, or to have
-been left alone.
+After each utterance, a record and the utterance's warnings are appended to the index. A record is
+used only if its checksum matches the archive's content, so either file may safely be incomplete or
+modified.
 """
 
 import contextlib
@@ -17,13 +17,13 @@ from typing import Any, BinaryIO, NamedTuple
 
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.extraction.fingerprints import DIGEST_BYTES
-from kaldi_nsgt.extraction.job_warnings import Caution
+from kaldi_nsgt.extraction.job_warnings import LoggedWarning
 from kaldi_nsgt.io.atomic import reporting_errors_as
 from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.io.text import encode
 
 _HEADER = b"kaldi_nsgt index 2\n"  # each record is followed by a line: its warnings in JSON, if any
-_BARE_HEADER = b"kaldi_nsgt index 1\n"  # only records
+_BARE_HEADER = b"kaldi_nsgt index 1\n"  # the older form, with no warning lines
 _RECORD = struct.Struct(f"<{DIGEST_BYTES}sQQQdI")
 
 
@@ -38,13 +38,13 @@ class Entry(NamedTuple):
     frames: int
     seconds: float
     checksum: int
-    sums_at: int | None = None  # where the job that computed it left its sums for CMVN
-    warnings: tuple[Caution, ...] = ()
+    sums_at: int | None = None  # the offset of its CMVN sums in the job's sums file
+    warnings: tuple[LoggedWarning, ...] = ()
 
     @classmethod
     def from_row(cls, row: Sequence[Any]) -> "Entry":
         entry = cls(row[0], sys.intern(row[1]), *row[2:])
-        return entry._replace(warnings=tuple(Caution(*one) for one in entry.warnings))
+        return entry._replace(warnings=tuple(LoggedWarning(*one) for one in entry.warnings))
 
     @property
     def start(self) -> int:
@@ -75,7 +75,7 @@ class IndexedWriter(contextlib.ExitStack):
         matrix: bytes,
         frames: int,
         seconds: float,
-        warnings: tuple[Caution, ...],
+        warnings: tuple[LoggedWarning, ...],
     ) -> Entry:
         offset = self._archive.write(key, matrix)
         entry = Entry(key, str(self._path), fingerprint, offset, len(matrix), frames, seconds, 0)
@@ -98,7 +98,7 @@ class EntryReader(contextlib.ExitStack):
     _file: BinaryIO | None = None
 
     def read(self, path: str, start: int, size: int) -> bytes:
-        """Less than `size` if the file ends."""
+        """Read `size` bytes from `start`, or fewer if the file ends."""
         if self._file is None or self._file.closed or self._file.name != path:
             self.close()
             self._file = self.enter_context(open(path, "rb"))  # noqa: SIM115
@@ -118,7 +118,7 @@ class EntryReader(contextlib.ExitStack):
 
 
 class Catalogue(EntryReader):
-    """The utterances in the indexes of some archives. Of two equal ones, the later counts."""
+    """Finds stored utterances in some archives' indexes. For equal fingerprints, the later wins."""
 
     def __init__(
         self, archives: Iterable[Path], is_intact: Callable[[Entry, bytes], bool] = lambda *_: True
@@ -134,7 +134,7 @@ class Catalogue(EntryReader):
                     self._records[record[:DIGEST_BYTES]] = name, record
 
     def find(self, key: str, fingerprint: str) -> Entry | None:
-        """The intact entry with this fingerprint, if any. Each is given only once."""
+        """Return the intact entry with this fingerprint, if any. Each is returned only once."""
         if found := self._records.pop(bytes.fromhex(fingerprint), None):
             archive, record = found
             with contextlib.suppress(InputError, OSError, TypeError, ValueError):
@@ -146,7 +146,7 @@ class Catalogue(EntryReader):
 
 
 def _records(index: BinaryIO) -> Iterator[bytes]:
-    """Each with the text of its warnings."""
+    """Yield each complete record of an index, with the JSON of its warnings appended."""
     header = index.readline(len(_HEADER))
     while header in (_HEADER, _BARE_HEADER):
         record = index.read(_RECORD.size)

@@ -13,7 +13,7 @@ PENDING = ".new"  # ends the hidden name of a file that `Changes` has not yet pu
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Write beside `path`, and take its place only if the block ends without an exception."""
+    """Yield a temporary file, which replaces `path` only if the block raises no exception."""
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{target.name[:60]}.{secrets.token_hex(4)}.tmp")
     try:
@@ -31,7 +31,7 @@ def write_file(path: Path, content: bytes) -> None:
 
 
 def link_or_copy(source: Path, path: Path) -> None:
-    """Give the new file `path` the content of `source`, which stays."""
+    """Create `path` as a hard link to `source`, or as a copy where linking fails."""
     try:
         os.link(os.path.realpath(source), path)
     except OSError:  # another file system, or one without hard links
@@ -40,10 +40,11 @@ def link_or_copy(source: Path, path: Path) -> None:
 
 
 class Changes:
-    """Changes that are made in order when the block ends well, by renaming and unlinking alone.
+    """A batch of file changes, applied in order if the `with` block raises no exception.
 
-    All that needs space comes first, so a full disk changes nothing. The caller holds a lock:
-    pending files have fixed names, so that those of a killed process do not pile up.
+    New content goes to pending files first, and applying only renames and unlinks, so a full disk
+    changes nothing. The caller must hold a lock, because pending files have fixed names; that keeps
+    those of a killed process from piling up.
     """
 
     def __init__(self) -> None:
@@ -52,18 +53,22 @@ class Changes:
         self._targets: set[str] = set()
 
     def write(self, path: Path, pieces: Iterable[bytes]) -> None:
-        temporary = self._successor(path)
+        temporary = self._add_pending(path)
         with reporting_errors_as(path, temporary):
             _write_to_disk(temporary, pieces)
 
     def link(self, source: Path, path: Path) -> None:
-        """Through a symbolic link at `path`, which Kaldi recipes use to spread archives."""
-        temporary = self._successor(Path(os.path.realpath(path)))
+        """Link or copy `source` to `path`.
+
+        A symbolic link at `path` is followed, since Kaldi recipes use those to spread archives over
+        disks.
+        """
+        temporary = self._add_pending(Path(os.path.realpath(path)))
         with reporting_errors_as(path, temporary):
             link_or_copy(source, temporary)
 
     def symlink(self, target: Path, path: Path) -> None:
-        temporary = self._successor(path)
+        temporary = self._add_pending(path)
         with reporting_errors_as(path, temporary):
             temporary.symlink_to(target)
 
@@ -87,7 +92,7 @@ class Changes:
             for temporary in self._pending:
                 _discard(temporary)
 
-    def _successor(self, path: Path) -> Path:
+    def _add_pending(self, path: Path) -> Path:
         temporary = path.with_name(f".{path.name}{PENDING}")
         while temporary in self._pending:  # a file that changes twice
             temporary = temporary.with_name(temporary.name + PENDING)

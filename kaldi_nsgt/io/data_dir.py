@@ -47,13 +47,13 @@ class AudioEntry(NamedTuple):
         return native(self.audio)
 
     def channel_of(self, channels: int, chosen: int = -1) -> int:
-        """Which of the audio's `channels` to read: `chosen` is --channel, and -1 is no choice."""
+        """Choose which of the audio's `channels` to read. `chosen` is --channel; -1 is unset."""
         if self.segment and self.segment.channel is not None:
             return self.segment.channel
         if self.side is None:
             return chosen
         side, is_shared = self.side
-        if not is_shared:  # mostly, wav.scp has picked the side already
+        if not is_shared:  # usually the wav.scp command has already picked the side
             if chosen >= 0 or not 0 < side < channels:
                 return chosen
             message = "Utterance %s has %d channels; using channel %d, as %s says"
@@ -69,7 +69,7 @@ class AudioEntry(NamedTuple):
 
 
 def read_sources(directory: Path) -> list[AudioEntry]:
-    """All utterances, in Kaldi's order."""
+    """Return an entry for each utterance, in Kaldi's sort order."""
     audio = read_recordings(directory)
     sides = _read_sides(directory / _SIDES, audio)
     if (directory / "segments").exists():
@@ -92,7 +92,7 @@ def read_recordings(directory: Path) -> dict[str, str]:
 
 
 def _read_sides(path: Path, audio: Mapping[str, str]) -> dict[str, Side]:
-    """By recording. Kaldi needs the file only for scoring, so odd lines are passed over."""
+    """Map recordings to their sides. Kaldi only scores with the file, so bad lines are ignored."""
     rows = [fields(line.text) for line in read_lines(path)] if path.exists() else []
     labels = {row[0]: row[2].upper() for row in rows if len(row) == 3}
     first = 0 if "0" in labels.values() else 1  # NIST counts from 1
@@ -107,7 +107,7 @@ def _read_sides(path: Path, audio: Mapping[str, str]) -> dict[str, Side]:
 
 
 def read_speakers(directory: Path, utterances: list[str]) -> dict[str, str]:
-    """Each utterance's speaker. Without utt2spk, each utterance is its own."""
+    """Map each utterance to its speaker. Without utt2spk, each utterance is its own speaker."""
     path = directory / "utt2spk"
     if not path.exists():
         return {key: key for key in utterances}

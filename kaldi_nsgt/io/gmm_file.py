@@ -14,13 +14,13 @@ from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.streams import from_bytes, open_input, read_exactly, read_up_to
 from kaldi_nsgt.io.tables.matrices import BINARY_MARK
 
-_FIRST_TOKEN = 64  # bytes that show whether to read on
+_FIRST_TOKEN = 64  # bytes read first, to see whether the file can be a model
 _FIELDS = (b"<GCONSTS>", b"<WEIGHTS>", b"<MEANS_INVVARS>", b"<INV_VARS>")
 _ELEMENTS = {b"FV": "<f4", b"FM": "<f4", b"DV": "<f8", b"DM": "<f8"}
 
 
 class Mixture(NamedTuple):
-    """One pdf."""
+    """The diagonal-covariance Gaussian mixture of one pdf."""
 
     weights: Doubles  # (components,)
     means: Doubles  # (components, dimensions)
@@ -35,7 +35,7 @@ def log_constants(mixture: Mixture) -> Doubles:
 
 
 def mixtures_bytes(mixtures: Sequence[Mixture]) -> bytes:
-    """In binary."""
+    """Encode the mixtures as a binary AmDiagGmm."""
     parts = [BINARY_MARK, b"<DIMENSION> ", _integer_bytes(mixtures[0].means.shape[1])]
     parts += [b"<NUMPDFS> ", _integer_bytes(len(mixtures))]
     for mixture in mixtures:
@@ -50,7 +50,7 @@ def mixtures_bytes(mixtures: Sequence[Mixture]) -> bytes:
 
 
 def read_mixtures(rxfilename: str) -> list[Mixture]:
-    """By pdf-id, from binary or text."""
+    """Read a binary or text model, and return its mixtures indexed by pdf-id."""
     with open_input(rxfilename) as stream:
         content = stream.read(_FIRST_TOKEN)
         if re.match(rb"(\0B|\xef\xbb\xbf)?\s*<", content):

@@ -20,8 +20,9 @@ _CHECKSUM = struct.Struct("<I")
 class ClassStats(NamedTuple):
     dimension: int
     delta_order: int | None  # None if the features came with their deltas
-    classes: Integers  # rising
-    # A row a class: the upper triangle of Σ y·yᵀ with y = (1, x), so count, sum and squares.
+    classes: Integers  # in ascending order
+    # One row per class: the upper triangle of Σ y·yᵀ with y = (1, x). So it holds the count, the
+    # sums and the sums of products.
     moments: Doubles
 
 
@@ -49,7 +50,7 @@ def read_stats(rxfilename: str) -> ClassStats:
         width = triangle_size(dimension)
         end = _HEADER.size + 8 * count * (1 + width)
         limits.MODEL_BYTES.check(end, f"{rxfilename} is damaged, or has a size that")
-        # With a byte to spare, so that anything after the checksum shows.
+        # Read one extra byte, to detect anything after the checksum.
         content += read_up_to(stream, end - _HEADER.size + _CHECKSUM.size + 1)
     if content[end:] != _CHECKSUM.pack(zlib.crc32(memoryview(content)[:end])):
         raise InputError(f"{rxfilename} is cut short or damaged")

@@ -20,7 +20,7 @@ class Segment(NamedTuple):
 
     @classmethod
     def parse(cls, line: Line) -> "Segment":
-        """From what follows the utterance id."""
+        """Parse the part of a line that follows the utterance id."""
         words = fields(line.text)
         if len(words) not in (3, 4):
             raise line.error("expected <utterance> <recording> <start> <end> [<channel>]")

@@ -36,7 +36,7 @@ def split_offset(name: str) -> tuple[str, int | None]:
 
 
 def native(name: str) -> str:
-    """A path or command from a UTF-8 list, also where the locale lacks its characters."""
+    """Convert a path or command from a UTF-8 list for the OS, even if the locale cannot hold it."""
     try:
         os.fsencode(name)
     except UnicodeEncodeError:
@@ -59,7 +59,7 @@ def open_file(path: str | Path) -> Reader:
 
 @contextlib.contextmanager
 def open_input(name: str) -> Iterator[Reader]:
-    """A command that fails is an error, once its output has been read."""
+    """Open an rxfilename. A command that fails raises an error once its output has been read."""
     if is_standard(name):
         yield cast(Reader, sys.stdin.buffer)
     elif is_command(name):
@@ -86,7 +86,7 @@ def _command_output(command: str) -> Iterator[Reader]:
             if not stream.peek(1) and process.wait():
                 raise InputError(f"{error}; {failure(command, process.returncode)}") from None
             raise
-        read_to_end = not stream.peek(1)  # otherwise we are the ones who break the pipe
+        read_to_end = not stream.peek(1)  # if not, closing the pipe may be what makes it fail
     if read_to_end and process.returncode:
         raise InputError(failure(command, process.returncode))
 
@@ -98,7 +98,10 @@ def failure(command: str, status: int) -> str:
 
 @contextlib.contextmanager
 def open_output(name: str, in_place: bool = False) -> Iterator[BinaryIO]:
-    """A regular file keeps its earlier content until the block ends well, unless `in_place`."""
+    """Open a wxfilename.
+
+    Unless `in_place` is set, a regular file is replaced only if the block raises no exception.
+    """
     if name.startswith("|"):
         with _command_input(name[1:].strip()) as stream:
             yield stream
@@ -111,7 +114,7 @@ def open_output(name: str, in_place: bool = False) -> Iterator[BinaryIO]:
 
 @contextlib.contextmanager
 def open_output_file(name: str, in_place: bool = False) -> Iterator[BinaryIO]:
-    """Likewise for a name that is a path or -, and never a command."""
+    """Like `open_output`, for a name that is a path or -, and never a command."""
     if is_standard(name):
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
@@ -155,7 +158,7 @@ def _command_input(command: str) -> Iterator[BinaryIO]:
 
 
 def pieces(stream: BinaryIO, size: int | None = None) -> Iterator[bytes]:
-    """Up to `size` bytes. One read would allocate all that a header claims, there or not."""
+    """Yield up to `size` bytes in pieces: one read would allocate whatever a bad header claims."""
     left = sys.maxsize if size is None else size
     while left > 0 and (piece := stream.read(min(left, PIECE))):
         left -= len(piece)
@@ -182,7 +185,7 @@ def read_line(stream: BinaryIO) -> bytes:
 
 
 def _bytes_left(stream: BinaryIO) -> int:
-    """Known only for a regular file."""
+    """Return the number of unread bytes in a regular file; sys.maxsize for any other stream."""
     with contextlib.suppress(OSError):
         if stat.S_ISREG((status := os.fstat(stream.fileno())).st_mode):
             return max(status.st_size - stream.tell(), 0)

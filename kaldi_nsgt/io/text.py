@@ -1,4 +1,4 @@
-"""Kaldi's text files, however an editor saved them."""
+"""Kaldi's text files, in whatever Unicode encoding and line endings an editor saved them."""
 
 import codecs
 import contextlib
@@ -22,7 +22,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-# Without a mark, by the zero bytes of the first characters.
+# Without a byte-order mark, UTF-16 is recognised by the zero bytes in its first characters.
 _UNMARKED = {rb"([^\0]\0){2}": "utf-16-le", rb"(\0[^\0]){3}": "utf-16-be"}
 _BLANKS = " \t\f\v"  # Kaldi's; Python's would also split ids at non-ASCII spaces
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -49,12 +49,12 @@ def decode(content: bytes) -> str:
 
 
 def encode(text: str) -> bytes:
-    """Also the key for Kaldi's sort order, that of LC_ALL=C."""
+    """Undo `decode`. The result is also the key for Kaldi's sort order, that of LC_ALL=C."""
     return text.encode("utf-8", "surrogateescape")
 
 
 def declared_encoding(head: bytes) -> str | None:
-    """What the first bytes show, if the text is not plain UTF-8."""
+    """Return the encoding that the first bytes indicate, or None for plain UTF-8."""
     marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark))
     unmarked = (name for pattern, name in _UNMARKED.items() if re.match(pattern, head))
     return next(marked, None) or next(unmarked, None)
@@ -62,16 +62,16 @@ def declared_encoding(head: bytes) -> str | None:
 
 def decode_file(content: bytes, source: str) -> str:
     with _decoded(from_bytes(content), source) as text:
-        return _unless_binary(text.read(), source)
+        return _require_text(text.read(), source)
 
 
 def lines_in(stream: Reader, source: str) -> Iterator[Line]:
-    """The lines that are not blank, stripped."""
+    """Yield the lines that are not blank, stripped."""
     number, raw = 0, ""
     with _decoded(stream, source) as text:
         while following := text.readline(limits.LINE_LENGTH.most + 1):
             number += not (raw.endswith("\r") and following == "\r\n")  # converted to CRLF twice
-            raw = _unless_binary(following, source)
+            raw = _require_text(following, source)
             limits.LINE_LENGTH.check(len(raw), f"{source}, line {number}: the line")
             # Concatenated files have byte-order marks in the middle, and DOS ones end in Ctrl-Z.
             if stripped := raw.strip(_BLANKS + "\r\n\ufeff\x1a"):
@@ -88,7 +88,7 @@ def _decoded(stream: Reader, source: str) -> Iterator[io.TextIOWrapper]:
     head = stream.peek(8)
     encoding = declared_encoding(head) or "utf-8"
     if "8" in encoding:
-        _unless_binary(decode(head), source)  # before a search for the end of its first line
+        _require_text(decode(head), source)  # fail before reading a binary file as one long line
     errors = "surrogateescape" if "8" in encoding else "strict"
     text = io.TextIOWrapper(stream, encoding, errors, newline="")
     try:
@@ -100,7 +100,7 @@ def _decoded(stream: Reader, source: str) -> Iterator[io.TextIOWrapper]:
             text.detach()  # or it would close the stream
 
 
-def _unless_binary(text: str, source: str) -> str:
+def _require_text(text: str, source: str) -> str:
     if "\0" in text:
         raise InputError(f"{source} is binary, or mixes encodings; use UTF-8 text")
     return text
@@ -132,14 +132,14 @@ def entries(lines: Iterable[Line]) -> Iterator[tuple[str, Line]]:
 
 
 def spelling_advice(name: str) -> str:
-    """The end of a message about a name that was not found, though it may look right."""
+    """Return a hint to append to the error for a non-ASCII name that was not found."""
     if name.isascii():
         return ""
     return odd_characters(name) or "; are all lists in UTF-8, with accents composed alike?"
 
 
 def odd_characters(text: str) -> str:
-    """The end of a message about `text`, if it has a character that hides or passes for a space."""
+    """Return a hint to append to an error, if `text` has an invisible or space-like character."""
     for character in text:
         if not character.isascii() and unicodedata.category(character) in ("Zs", "Zl", "Zp", "Cf"):
             return f"; it has U+{ord(character):04X}, {unicodedata.name(character).lower()}"
@@ -160,6 +160,6 @@ def parse_number(text: str) -> float:
 
 
 def table_text(rows: Iterable[tuple[str, object]]) -> bytes:
-    """Lines of 'key value', in Kaldi's order."""
+    """Format the rows as 'key value' lines, in Kaldi's sort order."""
     ordered = sorted(rows, key=lambda row: encode(row[0]))
     return encode("".join(f"{key} {value}\n" for key, value in ordered))

@@ -1,4 +1,4 @@
-"""A wav.scp command: its output, and how it ended."""
+"""Runs a wav.scp command, and keeps its exit status and the end of its stderr."""
 
 import errno
 import os
@@ -16,11 +16,11 @@ _SHOWN_STDERR = 500
 class AudioCommand:
     def __init__(self, command: str) -> None:
         self.command = command
-        self.status: int | None = None  # until all its output has been read
+        self.status: int | None = None  # None until all its output has been read
         self._stderr = b""
 
     @property
-    def said(self) -> str:
+    def stderr_tail(self) -> str:
         return " ".join(self._stderr.decode(errors="replace").split())[-_SHOWN_STDERR:]
 
     @property
@@ -28,10 +28,10 @@ class AudioCommand:
         ending = "the command was stopped"
         if self.status is not None:
             ending = failure(self.command, self.status)
-        return f"{ending} and said: {self.said}" if self.said else ending
+        return f"{ending} and said: {self.stderr_tail}" if self.stderr_tail else ending
 
     def output(self) -> Generator[bytes, None, None]:
-        """Runs the command. Closing this early stops it."""
+        """Run the command and yield its output. Closing the generator early kills it."""
         with self._start() as process, selectors.DefaultSelector() as selector:
             assert process.stdout and process.stderr
             selector.register(process.stdout, selectors.EVENT_READ)
@@ -51,7 +51,7 @@ class AudioCommand:
 
     def _start(self) -> subprocess.Popen[bytes]:
         pipe = subprocess.PIPE
-        try:  # No standard input: ffmpeg would eat ours.
+        try:  # No standard input, or ffmpeg would consume ours.
             return subprocess.Popen(
                 self.command, shell=True, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe
             )

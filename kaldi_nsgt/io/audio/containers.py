@@ -26,17 +26,17 @@ SIGNATURES = (
     rb" paf\0{7}",
 )
 
-# libsndfile's log, on the data chunk of a file that ends early.
+# What libsndfile logs about the data chunk of a truncated file.
 _SHORTFALL = re.compile(r"(?:data|SSND|Data Size) *: (\d+) \(should be (\d+)\)")
-_STREAMED_SIZE = 0x7F000000  # sox's placeholder in AIFF, and the least of any
-# In these, a sample's place in the file is a matter of arithmetic.
+_STREAMED_SIZE = 0x7F000000  # sox's placeholder size in AIFF, the smallest of any writer's
+# With these formats and encodings, a sample's file offset can be computed, so seeks are exact.
 _PLAIN_FORMATS = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "AU", "NIST", "IRCAM", "HTK")
 _PLAIN_ENCODINGS = re.compile(r"PCM_|FLOAT|DOUBLE|[UA]LAW")
-# An extensible format chunk of another codec, which in W64 libsndfile still takes for PCM.
+# An extensible format chunk that names another codec. In W64, libsndfile still reads it as PCM.
 _NOT_PCM = re.compile(rb"fmt .{20}\xfe\xff.{22}(?!\x01\0)", re.DOTALL)
 # libsndfile reads these formats to the end of the file, and only logs their headers' lengths.
 _LOGGED_FRAMES = {"AVR": r"Frames *: (\d+)", "MPC2K": r"Frames *: (\d+)", "MAT5": r"Cols *: (\d+)"}
-# ALAC has the centre first, and the low frequencies last.
+# ALAC puts the centre channel first, and the low-frequency channel last.
 _ALAC_SURROUND = {
     3: (1, 2, 0),
     4: (1, 2, 0, 3),
@@ -52,7 +52,7 @@ _VOC_SLACK = 16  # bytes by which writers misstate the size of a block
 
 @dataclass(frozen=True)
 class ContainedAudio(Encoded):
-    most_frames: int  # the length that libsndfile gives, until decoding bears it out
+    most_frames: int  # the expected length, which decoding has yet to confirm
 
     def blocks(self, content: FileContent, name: str) -> Iterator[Block]:
         if self.frames is not None:
@@ -69,11 +69,12 @@ class ContainedAudio(Encoded):
 
 
 def examine(content: FileContent, name: str, data: wav.Data | None = None) -> ContainedAudio:
-    """`data` is given for WAV."""
+    """Read the header through libsndfile. For a WAV file, `data` is its data chunk."""
     head = content.at(0, 1024)
     with sndfile.opened(content.descriptor) as sound:
         if sound.format == "MP3" and not mpeg.FREE_FORMAT.match(head):
-            raise sndfile.Unrecognised  # libsndfile goes by two bytes, as raw samples may have
+            # libsndfile tests only two bytes, which raw samples may match.
+            raise sndfile.Unrecognised
         if sound.format == "VOC" and _has_further_blocks(content):
             raise NeedsConverter("it is VOC in several blocks")  # their headers would be samples
         if sound.format == "W64" and sound.subtype.startswith("PCM") and _NOT_PCM.search(head):
@@ -86,7 +87,8 @@ def examine(content: FileContent, name: str, data: wav.Data | None = None) -> Co
                 sound.seek(sound.frames)
             _warn_of_unread(content, name)
         frames = most = sound.frames
-        if data and sound.subtype == "GSM610":  # it makes a block of noise from a byte of padding
+        # libsndfile decodes a padding byte as a block of noise.
+        if data and sound.subtype == "GSM610":
             most = min(frames, data.size // _GSM_BYTES * _GSM_SAMPLES)
         if logged := re.findall(_LOGGED_FRAMES.get(sound.format, "(?!)"), sound.extra_info):
             most = int(logged[-1]) or frames
@@ -96,7 +98,10 @@ def examine(content: FileContent, name: str, data: wav.Data | None = None) -> Co
 
 
 def first_file_end(content: Content, start: int) -> int:
-    """Where something else follows, which libsndfile would refuse, or read as samples."""
+    """Return the offset at which the file that begins at `start` ends.
+
+    libsndfile would refuse anything that follows it, or read that as samples.
+    """
     if 0 < (samples_end := _samples_end(content, start)) <= content.size:
         return samples_end
     head = content.at(start, 1024)
@@ -105,7 +110,7 @@ def first_file_end(content: Content, start: int) -> int:
         return content.size
     if start < declared_end < content.size:
         following = content.after_tags(declared_end)
-        # Zeros alone may be silence that the header forgot.
+        # Zeros alone may be silence that the header's size leaves out.
         is_tagged = following == content.size and any(content.at(declared_end, 1024))
         if is_tagged or signature(content.at(following, 32)):
             return declared_end
@@ -119,7 +124,7 @@ def signature(head: bytes) -> bytes | None:
 
 
 def _declared_size(head: bytes) -> int:
-    """Of the whole file; 0 if the header does not tell."""
+    """Return the file size that the header gives, or 0 if it gives none."""
     if head.startswith(b"RIFF"):
         return 8 + int.from_bytes(head[4:8], "little")
     if head.startswith((b"RIFX", b"FORM")):
@@ -128,7 +133,10 @@ def _declared_size(head: bytes) -> int:
 
 
 def _samples_end(content: Content, start: int) -> int:
-    """By the header, in formats that libsndfile may read beyond it; 0 if it is left open."""
+    """Return where the header says the samples end, for formats that libsndfile may read past.
+
+    The result is 0 for other formats, and if the header leaves the length open.
+    """
     head = content.at(start, 1024)
     if head.startswith(b".snd") and 0 < (size := int.from_bytes(head[8:12])) < _STREAMED_SIZE:
         return start + int.from_bytes(head[4:8]) + size
@@ -161,13 +169,13 @@ def _has_further_blocks(content: Content) -> bool:
     offset = int.from_bytes(content.at(20, 2), "little")
     while (head := content.at(offset, 4)) and head[0]:
         offset += 4 + int.from_bytes(head[1:], "little")
-        if head[0] in (1, 9):  # sound
+        if head[0] in (1, 9):  # the block types that hold audio
             return content.size - offset > _VOC_SLACK
     return False
 
 
 def _ends_early(sound: Any, content: Content) -> bool:
-    """libsndfile shortens the length to what is there, and says so only in its log."""
+    """Whether the file is truncated. libsndfile just shortens the length, and only logs that."""
     if _samples_end(content, 0) > content.size:
         return True
     sizes = _SHORTFALL.findall(sound.extra_info)
@@ -175,6 +183,6 @@ def _ends_early(sound: Any, content: Content) -> bool:
 
 
 def _warn_of_unread(content: FileContent, name: str) -> None:
-    """Once libsndfile, which shares the file's position, is at the end of the audio."""
+    """Warn of bytes after the audio. libsndfile must have left the file position at its end."""
     if surplus := content.surplus(os.lseek(content.descriptor, 0, os.SEEK_CUR), content.size):
         faults.trailing_bytes(name, surplus)

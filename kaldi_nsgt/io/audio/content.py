@@ -1,4 +1,4 @@
-"""A file's bytes by position, and the tags and padding that lie around its audio."""
+"""Random access to a file's bytes, and skipping of the tags and padding around its audio."""
 
 import os
 import re
@@ -10,7 +10,7 @@ from kaldi_nsgt.io.streams import PIECE
 _LONGEST_MATCH = 32
 _MOST_TAGS = 100  # in a row
 _MOST_CHUNKS = 10000
-_TRIFLE = 1024  # bytes after the audio, as tags of rarer kinds take
+_NEGLIGIBLE_BYTES = 1024  # fewer than this around the audio may be padding or an unknown tag
 _CHUNK_NAME = re.compile(rb"(?!RIF[FX]|RF64|BW64|FORM|riff|caff|fLaC|OggS|NIST)[\w ]{4}")
 
 
@@ -28,7 +28,7 @@ class Content:
             yield self.at(offset, min(PIECE, end - offset))
 
     def matches(self, pattern: bytes, start: int, end: int) -> Iterator[int]:
-        """Their offsets. The search is quick if the pattern begins with a literal."""
+        """Yield the offset of each match. A pattern that starts with a literal is quickest."""
         search, step = re.compile(pattern, re.DOTALL).finditer, 1 << 12
         while start < end:
             step = min(2 * step, PIECE, end - start)  # what is sought is often near
@@ -42,12 +42,12 @@ class Content:
         return min(offset + sum(size for size, _ in self._tags_and_zeros(offset)), self.size)
 
     def many_zeros(self, offset: int) -> int:
-        """The zeros among the tags at `offset`, or 0 if they are as few as padding takes."""
+        """Count the zeros around the tags at `offset`; 0 if they are few enough to be padding."""
         count = sum(size for size, is_zeros in self._tags_and_zeros(offset) if is_zeros)
-        return count if count >= _TRIFLE else 0
+        return count if count >= _NEGLIGIBLE_BYTES else 0
 
     def _tags_and_zeros(self, offset: int) -> Iterator[tuple[int, bool]]:
-        """The size of each, and whether it is zeros."""
+        """Yield (size, is_zeros) for each successive tag or run of zeros from `offset` on."""
         for _ in range(_MOST_TAGS):
             head = self.at(offset, 32)
             if is_zeros := head.startswith(b"\0"):
@@ -59,10 +59,13 @@ class Content:
             offset += size
 
     def surplus(self, start: int, end: int) -> int:
-        """The bytes that follow the audio, unless they are only padding, tags and chunks."""
+        """Count the bytes from `start` to `end`; 0 if they are only padding, tags and chunks."""
         offset = start
         for _ in range(_MOST_CHUNKS):
-            if end - offset < _TRIFLE or end - (offset := self.after_tags(offset)) < _TRIFLE:
+            if (
+                end - offset < _NEGLIGIBLE_BYTES
+                or end - (offset := self.after_tags(offset)) < _NEGLIGIBLE_BYTES
+            ):
                 return 0
             head = self.at(offset, 24)
             if not any(head):
@@ -74,7 +77,7 @@ class Content:
 
 
 class FileContent(Content):
-    """By descriptor, since libsndfile moves the file's position and a thread may be reading."""
+    """Reads with pread, since libsndfile moves the file position and a thread may be reading."""
 
     def __init__(self, stream: BinaryIO) -> None:
         self.descriptor = stream.fileno()
@@ -85,7 +88,7 @@ class FileContent(Content):
 
 
 def _tag_size(head: bytes) -> int:
-    """Of an ID3 or APE tag, which players put around any format; 0 if none begins here."""
+    """Return the size of the ID3 or APE tag that begins here, or 0. Any format may have them."""
     if head.startswith(b"ID3") and len(head) >= 10:
         frame = 20 if head[3] >= 4 and head[5] & 0x10 else 10  # with a footer or without
         return frame + sum((byte & 0x7F) << 7 * place for place, byte in enumerate(head[9:5:-1]))
@@ -96,7 +99,7 @@ def _tag_size(head: bytes) -> int:
 
 
 def _chunk_size(head: bytes, room: int) -> int:
-    """With its header; 0 unless it has a name, and a size that fits."""
+    """Return a chunk's size with its header; 0 unless it has a valid name and fits in `room`."""
     if not _CHUNK_NAME.match(head):
         return 0
     sizes = (

@@ -9,8 +9,8 @@ from kaldi_nsgt.errors import InputError
 
 
 class Converter(NamedTuple):
-    command: str  # with a place for the input
-    standard_input: str = ""  # what stands there for a pipe, if it can read one
+    command: str  # {} stands for the input
+    standard_input: str = ""  # what replaces {} to read from a pipe; empty if it cannot
 
 
 # MP4 may have its index at the end, so ffmpeg must keep what comes through a pipe.
@@ -30,7 +30,7 @@ _FOR_FFMPEG = {
     rb"FLV\x01": "FLV",
     rb"\0\0\x01\xba|G.{187}G.{187}G.{187}G": "an MPEG program or transport stream",
 }
-# By sox's name for each. ffmpeg lacks them.
+# Formats that sox reads and ffmpeg does not, with sox's names for them.
 _FOR_SOX = {
     rb"FORM....MAUD": "maud",
     rb"SOUND SAMPLE DATA": "smp",
@@ -50,7 +50,7 @@ class NeedsConverter(InputError):
 
 
 class Origin(NamedTuple):
-    """Where audio came from, so that it can be asked for in another way."""
+    """The file or command that audio came from, so that an error can suggest a wav.scp line."""
 
     path: str = "FILE"
     command: str = ""
@@ -65,8 +65,8 @@ class Origin(NamedTuple):
         return f"{converter.command.format(flag + shlex.quote(path))} |"
 
 
-def refuse_foreign(head: bytes) -> None:
-    """By its first kilobyte, name what libsndfile would not recognise, or would misread."""
+def refuse_unsupported(head: bytes) -> None:
+    """Raise if the first kilobyte shows a format that libsndfile cannot read, or would misread."""
     if head.startswith(b"NIST_1A") and (coding := re.search(rb"shorten|shortpack", head[:1024])):
         raise NeedsConverter(f"it is SPHERE with {coding[0].decode()} compression", _SPH2PIPE)
     for magic, kind in _FOR_FFMPEG.items():

@@ -1,6 +1,6 @@
-"""FLAC. Its header's length and its seeks count only if the numbers of the frames bear them out.
+"""FLAC. The header's length and seeking are trusted only if the frame numbers agree with them.
 
-A stream copy keeps the old length and the old numbers, and a pipe leaves the length out.
+A stream copy keeps the old length and frame numbers, and writing to a pipe omits the length.
 """
 
 import functools
@@ -20,7 +20,7 @@ from kaldi_nsgt.pipeline.spool import Spool
 MAGIC = rb"fLaC[\0\x80]\0\0\x22"
 
 _INFO_BYTES = 34
-# By their codes in a frame's header (RFC 9639, section 9.1). 0 leaves it to another field.
+# Indexed by their codes in a frame header (RFC 9639, section 9.1). 0: another field has the value.
 _BLOCK_SIZES = (0, 192, 576, 1152, 2304, 4608, 0, 0, *(256 << power for power in range(8)))
 _RATES = (0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000)
 _RATE_FIELDS = {12: (1, 1000), 13: (2, 1), 14: (2, 10)}  # for other rates: bytes, and unit in Hz
@@ -30,7 +30,7 @@ _SYNC = rb"\xff[\xf8\xf9]"
 _AFTER_FRAMES = re.compile(rb"$|ID3|TAG|APETAGEX|RIFF|FORM|OggS|\0{8}|\0+$")
 
 
-class _Info(NamedTuple):
+class _StreamInfo(NamedTuple):
     """The STREAMINFO block."""
 
     data: bytes
@@ -40,14 +40,14 @@ class _Info(NamedTuple):
     samples: int  # 0 if unknown
 
     @classmethod
-    def parse(cls, data: bytes) -> "_Info":
+    def parse(cls, data: bytes) -> "_StreamInfo":
         fields = int.from_bytes(data[10:18])
         channels, bits = (fields >> 41 & 7) + 1, (fields >> 36 & 31) + 1
         return cls(data, fields >> 44, channels, bits, fields % (1 << 36))
 
     @property
     def block_size(self) -> int:
-        """0 if it varies."""
+        """The number of samples in a frame, or 0 if it varies."""
         return int.from_bytes(self.data[:2]) if self.data[:2] == self.data[2:4] else 0
 
 
@@ -62,21 +62,21 @@ class _Frame(NamedTuple):
 
 @dataclass
 class _Run:
-    """Frames that are numbered in a row."""
+    """A sequence of consecutively numbered frames."""
 
-    info: _Info
+    info: _StreamInfo
     first: _Frame
     samples: int
     end: int = 0
     block_size: int = 0  # 0 if the frames are numbered by sample
 
-    def goes_on(self, last: _Frame, frame: _Frame) -> bool:
-        """Frames that are numbered one by one have one size, but for the last."""
+    def continues_with(self, last: _Frame, frame: _Frame) -> bool:
+        """Whether `frame` follows `last`. With frame numbering, only the final one may be short."""
         is_full = last.samples == self.first.samples
         return frame.follows(last) and (is_full or frame.number - last.number == last.samples)
 
     def header(self) -> bytes:
-        """For a file of these frames alone, without a length."""
+        """Return a FLAC header for a file of only these frames, with the length left unknown."""
         data = bytearray(self.info.data)
         if self.block_size:  # else libFLAC would take the numbers to show gaps, and fill them
             data[:4] = self.block_size.to_bytes(2) * 2
@@ -86,7 +86,7 @@ class _Run:
 
 @dataclass(frozen=True)
 class FlacAudio(Encoded):
-    runs: list[_Run]  # none if libsndfile can have the file as it is
+    runs: list[_Run]  # empty if libsndfile can read the file as it is
 
     def blocks(self, content: FileContent, name: str) -> Iterator[Block]:
         if not self.runs:
@@ -99,12 +99,12 @@ class FlacAudio(Encoded):
 
 def examine(content: Content, name: str) -> FlacAudio:
     starts = list(content.matches(MAGIC, 0, content.size))
-    info = _Info.parse(content.at(8, _INFO_BYTES))
+    info = _StreamInfo.parse(content.at(8, _INFO_BYTES))
     if len(info.data) < _INFO_BYTES or not info.rate:
         raise InputError("its FLAC header is cut short or damaged")
     runs: list[_Run] = []
     for start, end in itertools.pairwise([*starts, content.size]):
-        own = _Info.parse(content.at(start + 8, _INFO_BYTES))
+        own = _StreamInfo.parse(content.at(start + 8, _INFO_BYTES))
         if (own.rate, own.channels) != (info.rate, info.channels):
             faults.changed_format(name, content.size - start)
             break
@@ -133,8 +133,8 @@ def _after_metadata(content: Content, start: int) -> int:
     return offset
 
 
-def _runs(content: Content, info: _Info, start: int, end: int, name: str) -> list[_Run]:
-    """Of one file's frames, with warnings of what they lack."""
+def _runs(content: Content, info: _StreamInfo, start: int, end: int, name: str) -> list[_Run]:
+    """Split one file's frames into runs, and warn of damaged or missing frames."""
     runs: list[_Run] = []
     last = None
     frames = itertools.chain(_frames(content, info, start, end), [None])
@@ -143,7 +143,7 @@ def _runs(content: Content, info: _Info, start: int, end: int, name: str) -> lis
         if last is None:
             if frame.number and frame.offset > start:
                 faults.damaged(name, start)
-        elif runs[-1].goes_on(last, frame):
+        elif runs[-1].continues_with(last, frame):
             runs[-1].block_size = last.samples if frame.number - last.number == 1 else 0
             runs[-1].samples, last = runs[-1].samples + frame.samples, frame
             continue
@@ -154,7 +154,8 @@ def _runs(content: Content, info: _Info, start: int, end: int, name: str) -> lis
         elif not (following and following.follows(frame)):  # audio that looks like a header
             continue
         elif frame.number > last.number:
-            # The numbers bridge the damage: seeks past it are right, and reading it fails.
+            # The numbering continues after the damage, so seeks past it are right, while reading
+            # through it fails.
             step = _position(info, frame) - _position(info, last)
             runs[-1].samples, last = runs[-1].samples + step - last.samples + frame.samples, frame
             continue
@@ -167,12 +168,12 @@ def _runs(content: Content, info: _Info, start: int, end: int, name: str) -> lis
         if info.samples or content.surplus(start, end):
             raise NeedsConverter("it is FLAC without a frame that fits its header")
         return []
-    _close(content, runs, last, end, name)
+    _finish_last_run(content, runs, last, end, name)
     return [run for run in runs if run.samples]
 
 
-def _close(content: Content, runs: list[_Run], last: _Frame, end: int, name: str) -> None:
-    """Judge the last frame, and what follows it."""
+def _finish_last_run(content: Content, runs: list[_Run], last: _Frame, end: int, name: str) -> None:
+    """Set where the last run ends, and warn if the file is truncated or has trailing bytes."""
     run, info = runs[-1], runs[-1].info
     reached = max(_position(info, last) + last.samples, sum(each.samples for each in runs))
     run.end, frame_end = end, _frame_end(content, info, last, end)
@@ -188,17 +189,21 @@ def _close(content: Content, runs: list[_Run], last: _Frame, end: int, name: str
         faults.trailing_bytes(name, surplus)
 
 
-def _position(info: _Info, frame: _Frame) -> int:
+def _position(info: _StreamInfo, frame: _Frame) -> int:
     return frame.number * (info.block_size or 1)
 
 
-def _most_bytes(info: _Info, frame: _Frame) -> int:
-    """A little more than its samples would take without compression."""
+def _most_bytes(info: _StreamInfo, frame: _Frame) -> int:
+    """Bound a frame's size: a little more than its samples would take without compression."""
     return frame.samples * info.channels * (info.bits + 2) // 8 + 256
 
 
-def _frame_end(content: Content, info: _Info, frame: _Frame, limit: int) -> int | None:
-    """Where its checksum holds, and what may come after frames does. None if it is broken."""
+def _frame_end(content: Content, info: _StreamInfo, frame: _Frame, limit: int) -> int | None:
+    """Return the offset at which the frame ends, or None if the frame is damaged.
+
+    The end is where the CRC-16 matches and what follows is `limit`, a tag, zeros, another file, or
+    a frame of another format.
+    """
     data = content.at(frame.offset, min(limit - frame.offset, _most_bytes(info, frame)))
     table, checksum = _checksum_table(0x8005, 16), 0
     for size, byte in enumerate(data, 1):
@@ -211,21 +216,21 @@ def _frame_end(content: Content, info: _Info, frame: _Frame, limit: int) -> int 
     return None
 
 
-def _frames(content: Content, info: _Info, start: int, end: int) -> Iterator[_Frame]:
-    """Each place that has a valid frame header of this stream."""
+def _frames(content: Content, info: _StreamInfo, start: int, end: int) -> Iterator[_Frame]:
+    """Yield a frame for each offset that has a valid frame header in this stream's format."""
     for offset in content.matches(_SYNC, start, end):
         head = content.at(offset, 16).ljust(16, b"\0")
-        if _fits(head, info) and (frame := _frame(head, offset)):
+        if _matches_format(head, info) and (frame := _frame(head, offset)):
             yield frame
 
 
-def _has_other_format(content: Content, info: _Info, offset: int) -> bool:
+def _has_other_format(content: Content, info: _StreamInfo, offset: int) -> bool:
     """Whether a frame begins here that changes the rate, the channels or the bits."""
     head = content.at(offset, 16).ljust(16, b"\0")
-    return bool(re.match(_SYNC, head) and _frame(head, offset) and not _fits(head, info))
+    return bool(re.match(_SYNC, head) and _frame(head, offset) and not _matches_format(head, info))
 
 
-def _fits(head: bytes, info: _Info) -> bool:
+def _matches_format(head: bytes, info: _StreamInfo) -> bool:
     rate_code, layout = head[2] & 15, head[3] >> 4
     if rate_code in _RATE_FIELDS:
         size, unit = _RATE_FIELDS[rate_code]
@@ -240,7 +245,10 @@ def _fits(head: bytes, info: _Info) -> bool:
 
 
 def _field_offsets(head: bytes) -> tuple[int, int]:
-    """Of a block size and a rate that have no code. They follow a number coded as in UTF-8."""
+    """Return the offsets in a frame header of the optional block size and sample rate fields.
+
+    They follow the frame's number, which has a variable length as in UTF-8.
+    """
     size_at = 4 + max(_leading_ones(head[4]), 1)
     return size_at, size_at + {6: 1, 7: 2}.get(head[2] >> 4, 0)
 
@@ -250,7 +258,7 @@ def _leading_ones(byte: int) -> int:
 
 
 def _frame(head: bytes, offset: int) -> _Frame | None:
-    """None unless the header's checksum holds."""
+    """Parse a frame header. Returns None if it is invalid or its CRC-8 is wrong."""
     size_code, ones = head[2] >> 4, _leading_ones(head[4])
     size_at, rate_at = _field_offsets(head)
     number = head[4] & 0x7F >> ones

@@ -15,7 +15,8 @@ from kaldi_nsgt.io.text import encode, table_text
 log = logging.getLogger(__name__)
 
 SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".sph", ".aif", ".aiff", ".au")
-# A file with one of these is taken for the original of a namesake with one of the above.
+# A file with one of these suffixes is listed only if no file in SUFFIXES has the same stem;
+# otherwise it is taken to be the original from which that one was converted.
 _RARE_SUFFIXES = (".wave", ".bwf", ".rf64", ".w64", ".aifc", ".caf", ".oga", ".nist", ".mp2")
 _UNREADABLE_SUFFIXES = (
     *(".m4a", ".aac", ".wma", ".amr", ".webm", ".wv", ".wv1", ".wv2", ".shn"),
@@ -29,7 +30,7 @@ _MARK = ".listed"
 
 
 def may_list(directory: Path) -> bool:
-    """Whether `directory` has no lists of utterances but our own, unedited."""
+    """Whether `directory` has no utterance lists, or only unedited ones from `list_audio`."""
     if not any((directory / name).exists() for name in (*_LISTS, "segments")):
         return True
     return _mark(directory)[:1] == [_digest(directory)]
@@ -41,7 +42,10 @@ def is_own_listing(directory: Path) -> bool:
 
 
 def list_audio(folder: Path, directory: Path) -> None:
-    """List the audio below `folder`. A subfolder is a speaker, as is a file at the top."""
+    """Write Kaldi's lists into `directory`, for the audio files below `folder`.
+
+    Each subfolder is one speaker. A file at the top level is its own speaker.
+    """
     if not may_list(directory):
         raise InputError(f"{directory} already lists utterances; give a new data directory")
     if not folder.is_dir():

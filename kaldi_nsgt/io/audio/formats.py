@@ -1,4 +1,4 @@
-"""Which reader gets a file. The content decides, after any tags and zeros in front of it."""
+"""Chooses the reader for a file by its content, after skipping any leading tags and zeros."""
 
 import io
 import re
@@ -8,7 +8,7 @@ from kaldi_nsgt import limits
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.audio import containers, faults, flac, mpeg, ogg, sndfile, wav
 from kaldi_nsgt.io.audio.content import Content, FileContent
-from kaldi_nsgt.io.audio.converters import NeedsConverter, refuse_foreign
+from kaldi_nsgt.io.audio.converters import NeedsConverter, refuse_unsupported
 from kaldi_nsgt.io.audio.pcm import Layout
 from kaldi_nsgt.io.audio.sndfile import Encoded
 from kaldi_nsgt.pipeline.spool import Spool
@@ -16,11 +16,11 @@ from kaldi_nsgt.pipeline.spool import Spool
 _MPEG_IN_WAV = (0x50, 0x55)
 # PCM, Microsoft ADPCM, floats, A-law, µ-law, IMA ADPCM, GSM, NMS ADPCM and G.721.
 _LIBSNDFILE_IN_WAV = (1, 2, 3, 6, 7, 0x11, 0x31, 0x38, 0x40)
-_KNOWN_ONLY_WHOLE = re.compile(rb"ID3|APETAGEX|.{8}\x00\x02\x00\x00", re.DOTALL)  # tags, HTK
+_NEEDS_WHOLE_FILE = re.compile(rb"ID3|APETAGEX|.{8}\x00\x02\x00\x00", re.DOTALL)  # tags, HTK
 
 
 def examine(stream: BinaryIO, name: str) -> tuple[Layout | Encoded, Spool | None]:
-    """How to read it; and the copy to read, if libsndfile must see only a part of the file."""
+    """Return how to decode the stream, and a copy to read instead if only a part is the audio."""
     start = Content(stream).after_tags(0)
     data = wav.find_data(stream, start)
     if data and (layout := wav.layout_of(stream, data)):
@@ -31,8 +31,8 @@ def examine(stream: BinaryIO, name: str) -> tuple[Layout | Encoded, Spool | None
     if data and data.tag not in _LIBSNDFILE_IN_WAV:
         raise NeedsConverter(f"it is WAV with a codec that we lack (number {data.tag:#06x})")
     head = content.at(start, 1024)
-    refuse_foreign(content.at(0, 1024))
-    refuse_foreign(head)
+    refuse_unsupported(content.at(0, 1024))
+    refuse_unsupported(head)
     if head.startswith(ogg.MAGIC):
         return ogg.examine(content, start, name), None
     if re.match(flac.MAGIC, head):
@@ -51,7 +51,7 @@ def examine(stream: BinaryIO, name: str) -> tuple[Layout | Encoded, Spool | None
 
 
 def check_start(head: bytes) -> None:
-    """Refuse a stream's first bytes if no audio that we can read begins with them."""
+    """Raise if these first bytes of a stream cannot begin any audio that we can read."""
     stream = io.BytesIO(head)
     content = Content(stream)
     start = content.after_tags(0)
@@ -60,12 +60,12 @@ def check_start(head: bytes) -> None:
             return
     except limits.PastLimit:
         raise
-    except InputError:  # the header may go on
+    except InputError:  # the header may continue beyond `head`
         return
-    refuse_foreign(head[:1024])
+    refuse_unsupported(head[:1024])
     rest = head[start:]
     if (
-        _KNOWN_ONLY_WHOLE.match(head)
+        _NEEDS_WHOLE_FILE.match(head)
         or rest.startswith((b"ID3", b"fLaC", ogg.MAGIC))
         or containers.signature(rest)
         or mpeg.FREE_FORMAT.match(rest)
@@ -90,7 +90,7 @@ def _mpeg_in_wav(content: FileContent, data: wav.Data, name: str) -> Encoded:
 
 
 def _without_signature(content: FileContent, start: int, name: str) -> tuple[Encoded, Spool | None]:
-    """One of libsndfile's rarer formats, or MPEG frames after something else."""
+    """Try libsndfile's rarer formats, and then MPEG frames that follow other data."""
     is_free_format = mpeg.FREE_FORMAT.match(content.at(start, 3))
     # Otherwise, zeros may be the start of a header, as in HTK.
     part, copy = _part(content, start if is_free_format else 0, content.size, name)

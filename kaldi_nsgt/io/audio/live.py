@@ -14,12 +14,12 @@ from kaldi_nsgt.io.audio.recording import Recording, piped_recording
 from kaldi_nsgt.io.audio.writing import Sound
 from kaldi_nsgt.io.streams import PIECE, Reader
 
-_MOST_BYTES = 1 << 16  # at a time
-_TRAILER_BYTES = 1024  # after the samples, as tags take
+_MOST_BYTES = 1 << 16  # per read
+_TRAILER_BYTES = 1024  # fewer bytes than this after the samples may be tags, and get no warning
 
 
 def read_live(pipe: Reader, name: str) -> Sound | Recording:
-    """Audio other than uncompressed WAV is read to its end first, and gives a `Recording`."""
+    """Stream uncompressed WAV as a `Sound`. Other audio is read to its end, as a `Recording`."""
     head, pieces = b"", iter(lambda: pipe.read1(_MOST_BYTES), b"")
     for piece in pieces:
         head += piece
@@ -27,7 +27,7 @@ def read_live(pipe: Reader, name: str) -> Sound | Recording:
             data = wav.find_data(io.BytesIO(head))
         except limits.PastLimit:
             raise
-        except InputError:  # the header may go on
+        except InputError:  # the header may not have arrived in full
             if len(head) < PIECE:
                 continue
             break
@@ -43,7 +43,7 @@ def read_live(pipe: Reader, name: str) -> Sound | Recording:
 def _blocks(
     pieces: Iterator[bytes], layout: pcm.Layout, size: int | None, name: str
 ) -> Iterator[Floats]:
-    """`size` is that of the samples in bytes, if the header gives it."""
+    """Decode samples as they arrive. `size` is their size in bytes, if the header gives it."""
     waiting, taken = b"", 0
     for piece in pieces:
         waiting += piece if size is None else piece[: max(size - taken, 0)]

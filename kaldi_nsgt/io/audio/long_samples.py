@@ -1,4 +1,4 @@
-"""The samples of an utterance. Those too many to hold stay on disk, and come by the slice."""
+"""The samples of an utterance. If too long for memory, they stay on disk and are read in slices."""
 
 from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.dsp.framing import HELD_SAMPLES
@@ -9,12 +9,12 @@ from kaldi_nsgt.pipeline.spool import collected
 def utterance_samples(
     recording: Recording, channel: int, start: int = 0, stop: int | None = None
 ) -> Signal:
-    """Long uncompressed audio is read where it is. Other audio is decoded once."""
+    """Return one channel. Long uncompressed audio is read on demand; the rest is decoded once."""
     if recording.is_uncompressed:
         size = (recording.length if stop is None else stop) - start
         if size > HELD_SAMPLES:
             recording.check_utterance(size)
-            return _InPlace(recording, channel, start, size)
+            return _LazySamples(recording, channel, start, size)
     return collected(recording.blocks(channel, start, stop))
 
 
@@ -22,11 +22,11 @@ def channel_samples(recording: Recording) -> list[Signal]:
     """Every channel of a whole recording, which may be longer than any utterance."""
     size, channels = recording.length, range(recording.channels)
     if size * len(channels) > HELD_SAMPLES:
-        return [_InPlace(recording, channel, 0, size) for channel in channels]
+        return [_LazySamples(recording, channel, 0, size) for channel in channels]
     return [recording.samples(channel) for channel in channels]
 
 
-class _InPlace:
+class _LazySamples:
     def __init__(self, recording: Recording, channel: int, start: int, size: int) -> None:
         self._recording, self._channel, self._start, self._size = recording, channel, start, size
 

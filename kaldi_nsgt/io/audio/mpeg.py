@@ -10,12 +10,12 @@ from kaldi_nsgt.io.audio import faults, sndfile
 from kaldi_nsgt.io.audio.content import Content, FileContent
 from kaldi_nsgt.io.audio.sndfile import Block, Encoded
 
-# Layer III at a bit rate of its own, whose headers do not give the size of a frame.
+# Free-format Layer III has a non-standard bit rate, so its headers do not give the frame size.
 FREE_FORMAT = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb][\0-\x0b]")
 
 _SYNC = rb"\xff(?=[\xe2-\xff])"
 _DECODER_DELAY = 529  # samples
-_FRAMES_AS_PROOF = 4  # that a header is no accident
+_FRAMES_AS_PROOF = 4  # this many frames in a row show that a header is no chance match
 _FRAMES_AFTER_JUNK = 24  # more than a container puts in a row between headers of its own
 _MOST_JUNK = 1 << 16  # bytes before the first frame
 _LOW_BIT_RATES = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
@@ -43,7 +43,7 @@ class _Frame(NamedTuple):
     data_at: int  # past the side information of layer III
 
 
-class _Summary(NamedTuple):
+class _InfoTag(NamedTuple):
     """What an encoder puts into a silent first frame, marked Xing, Info or VBRI."""
 
     frames: int = 0  # 0 if unknown
@@ -53,9 +53,9 @@ class _Summary(NamedTuple):
 
 @dataclass(frozen=True)
 class MpegAudio(Encoded):
-    spans: list[range]  # of bytes, with nothing but frames
+    spans: list[range]  # byte ranges that hold only frames
     decoded: int  # samples in those frames
-    kept: range  # those between the encoder's lead-in and its padding
+    kept: range  # the samples between the encoder's lead-in and its padding
 
     def blocks(self, content: FileContent, name: str) -> Iterator[Block]:
         if not self.decoded:
@@ -74,7 +74,7 @@ def begins_at(content: Content, offset: int, end: int) -> bool:
 
 
 def first_frame(content: Content, start: int, end: int) -> int | None:
-    """After bytes that are no frame, as where a broadcast was cut at any point."""
+    """Find the first frame after leading junk, as in a broadcast that was cut mid-frame."""
     for offset in content.matches(_SYNC, start, min(start + _MOST_JUNK, end)):
         if _is_run(content, offset, end, _FRAMES_AFTER_JUNK, fewest=_FRAMES_AS_PROOF):
             return offset
@@ -82,13 +82,13 @@ def first_frame(content: Content, start: int, end: int) -> int | None:
 
 
 def examine(content: Content, start: int, end: int, name: str) -> MpegAudio:
-    """From the frame at `start`. Joined files are one stream, with ffmpeg's gaps between them."""
+    """Count the frames from `start`. Joined files are one stream, with the gaps ffmpeg gives."""
     first = _frame(content.at(start, 4))
     assert first
-    summary = _summary(content.at(start, first.size), first)
+    info_tag = _info_tag(content.at(start, first.size), first)
     spans: list[range] = []
     count, is_joined, is_cut = 0, False, False
-    offset = expected = start if summary is None else start + first.size
+    offset = expected = start if info_tag is None else start + first.size
     while offset < end:
         head = content.at(offset, 48)
         frame = _frame(head[:4])
@@ -100,28 +100,28 @@ def examine(content: Content, start: int, end: int, name: str) -> MpegAudio:
             break
         if is_cut := offset + frame.size > end:
             break
-        follows_gap, is_summary = offset != expected, _summary(head, frame) is not None
-        is_joined |= is_summary or (follows_gap and content.after_tags(expected) == offset)
-        if not (is_summary and follows_gap):
+        follows_gap, is_info_tag = offset != expected, _info_tag(head, frame) is not None
+        is_joined |= is_info_tag or (follows_gap and content.after_tags(expected) == offset)
+        if not (is_info_tag and follows_gap):
             extends = spans and spans[-1].stop == offset
             spans.append(range(spans.pop().start if extends else offset, offset + frame.size))
             count += 1
         offset = expected = offset + frame.size
 
-    claimed, lead_in, padding = summary or _Summary()
+    claimed, lead_in, padding = info_tag or _InfoTag()
     rate, channels, _, samples = first.format
-    if claimed > count + 1:  # some encoders count the summary's own frame
+    if claimed > count + 1:  # some encoders count the info tag's own frame
         faults.truncated(name, f"{(claimed - count) * samples} samples are")
     elif is_cut:
         faults.truncated(name)
-    elif not claimed:  # then only zeros can show what an unfinished download lacks
-        before = content.many_zeros(0) if summary is None else 0
+    elif not claimed:  # with no frame count, only zeros can reveal an unfinished download
+        before = content.many_zeros(0) if info_tag is None else 0
         if zeros := before + (content.many_zeros(expected) if expected < end else 0):
             faults.zeroed(name, zeros)
     if is_joined or 0 < claimed < count - 1:
         faults.several_files_joined(name)
     decoded = count * samples
-    # Where more follows, the padding cannot be told from audio.
+    # With more frames than the tag claims, the padding cannot be told from audio, so it is kept.
     kept = range(
         lead_in, min(claimed * samples - padding, decoded) if claimed >= count else decoded
     )
@@ -129,12 +129,12 @@ def examine(content: Content, start: int, end: int, name: str) -> MpegAudio:
 
 
 def _next_frame(content: Content, offset: int, end: int, name: str) -> int:
-    """From where none begins; `end` if there is no other."""
+    """Return the offset of the next frame after the non-frame bytes at `offset`, or else `end`."""
     after_tags = content.after_tags(offset)
     for found in content.matches(_SYNC, after_tags, end):
         if begins_at(content, found, end):
             # Between frames, zeros stand where audio was, unless they pad a file or a tag.
-            is_hole = content.at(offset, 1) == b"\0" and not _has_summary(content, found)
+            is_hole = content.at(offset, 1) == b"\0" and not _has_info_tag(content, found)
             if found > after_tags or is_hole:
                 faults.damaged(name, offset)
             return found
@@ -143,9 +143,9 @@ def _next_frame(content: Content, offset: int, end: int, name: str) -> int:
     return end
 
 
-def _has_summary(content: Content, offset: int) -> bool:
+def _has_info_tag(content: Content, offset: int) -> bool:
     head = content.at(offset, 48)
-    return bool((frame := _frame(head[:4])) and _summary(head, frame))
+    return bool((frame := _frame(head[:4])) and _info_tag(head, frame))
 
 
 def _is_run(content: Content, offset: int, end: int, length: int, fewest: int = 1) -> bool:
@@ -181,12 +181,12 @@ def _frame(header: bytes) -> _Frame | None:
     return _Frame(_Format(rate, channels, layer, samples), size, 4 + side_information)
 
 
-def _summary(data: bytes, frame: _Frame) -> _Summary | None:
-    """From the bytes of a frame; its first 48 show whether it has one."""
+def _info_tag(data: bytes, frame: _Frame) -> _InfoTag | None:
+    """Parse a frame's Xing, Info or VBRI tag, if any. The first 48 bytes suffice to detect one."""
     if frame.format.layer != 3:
         return None
     if data[36:40] == b"VBRI":
-        return _Summary(int.from_bytes(data[50:54]))
+        return _InfoTag(int.from_bytes(data[50:54]))
     if data[frame.data_at : frame.data_at + 4] not in (b"Xing", b"Info"):
         return None
     fields = data[frame.data_at + 4 :]
@@ -194,6 +194,6 @@ def _summary(data: bytes, frame: _Frame) -> _Summary | None:
     frames = int.from_bytes(fields[4:8]) if flags & 1 else 0
     lame = fields[4 + sum(size for bit, size in enumerate((4, 4, 100, 4)) if flags >> bit & 1) :]
     if len(lame) < 24 or not lame[0]:
-        return _Summary(frames)
+        return _InfoTag(frames)
     delay, padding = divmod(int.from_bytes(lame[21:24]), 1 << 12)
-    return _Summary(frames, delay + _DECODER_DELAY, max(padding - _DECODER_DELAY, 0))
+    return _InfoTag(frames, delay + _DECODER_DELAY, max(padding - _DECODER_DELAY, 0))

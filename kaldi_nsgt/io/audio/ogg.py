@@ -1,7 +1,7 @@
 """Vorbis and Opus in Ogg. A file is a chain of links, each of which is decoded on its own.
 
 Pages carry the position of their last sample, which a stream copy leaves shifted or uneven.
-libsndfile then drops samples or refuses the file, so it gets pages with mended positions.
+libsndfile then drops samples or refuses the file, so it gets pages with repaired positions.
 """
 
 import itertools
@@ -24,10 +24,10 @@ _CONTINUED, _FIRST, _LAST = 1, 2, 4  # a page's flags
 _NO_POSITION = -1  # of a page on which no packet ends
 _VORBIS, _OPUS = b"\x01vorbis", b"OpusHea"
 _HEADER_PACKETS = {_VORBIS: 3, _OPUS: 2}
-_VORBIS_START = 1 << 30  # later than any pre-roll is long
+_VORBIS_START = 1 << 30  # a position offset that exceeds any pre-roll
 # The samples in an Opus frame at 48 kHz, by its configuration (RFC 6716, table 2).
 _OPUS_FRAMES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
-# Vorbis I, section 4.3.9, puts the centre second and the low frequencies last.
+# Vorbis I, section 4.3.9, puts the centre channel second and the low-frequency channel last.
 _SURROUND = {
     3: (0, 2, 1),
     5: (0, 2, 1, 3, 4),
@@ -35,7 +35,7 @@ _SURROUND = {
     7: (0, 2, 1, 6, 5, 3, 4),
     8: (0, 2, 1, 7, 5, 6, 3, 4),
 }
-_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_BIT_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 class _Page(NamedTuple):
@@ -53,15 +53,15 @@ class _Page(NamedTuple):
 
     @property
     def packets(self) -> int:
-        """How many end on it."""
+        """The number of packets that end on this page."""
         return len(self.lacing) - self.lacing.count(255)
 
     def encoded(self) -> bytes:
         fields = self.flags, self.position, self.serial, self.number
         data = _HEADER.pack(MAGIC, *fields, 0, len(self.lacing)) + self.lacing + self.body
         # Ogg's checksum is zlib's with the bits in the other order, and no inversions.
-        mirrored = zlib.crc32(data.translate(_MIRRORED), 0xFFFFFFFF) ^ 0xFFFFFFFF
-        return data[:22] + mirrored.to_bytes(4).translate(_MIRRORED) + data[26:]
+        mirrored = zlib.crc32(data.translate(_BIT_REVERSED), 0xFFFFFFFF) ^ 0xFFFFFFFF
+        return data[:22] + mirrored.to_bytes(4).translate(_BIT_REVERSED) + data[26:]
 
 
 @dataclass
@@ -86,7 +86,7 @@ class OggAudio(Encoded):
 
     def blocks(self, content: FileContent, name: str) -> Iterator[Block]:
         for link in self.links:
-            for block in sndfile.streamed(_mended(content, link)):
+            for block in sndfile.streamed(_repaired_pages(content, link)):
                 yield sndfile.in_wav_order(block, _SURROUND) if link.has_vorbis_order else block
 
 
@@ -97,9 +97,9 @@ def examine(content: Content, start: int, name: str) -> OggAudio:
     if not all(link.is_closed for link in links):
         faults.truncated(name)
     links = [link for link in links if link.has_audio] or links[:1]
-    rate, channels = sndfile.streamed_format(_mended(content, links[0]))
+    rate, channels = sndfile.streamed_format(_repaired_pages(content, links[0]))
     for index, link in enumerate(links[1:], 1):
-        if sndfile.streamed_format(_mended(content, link)) != (rate, channels):
+        if sndfile.streamed_format(_repaired_pages(content, link)) != (rate, channels):
             faults.changed_format(name, content.size - link.start)
             del links[index:]
             break
@@ -109,7 +109,7 @@ def examine(content: Content, start: int, name: str) -> OggAudio:
 
 
 def _links(content: Content, start: int, name: str) -> list[_Link]:
-    """The first audio stream of each, with warnings of what is not part of one."""
+    """Find the first audio stream of each link, and warn of damage and of data that is ignored."""
     links: list[_Link] = []
     link, end, is_opening = None, start, False
     for page in _pages(content, start, content.size):
@@ -130,7 +130,7 @@ def _links(content: Content, start: int, name: str) -> list[_Link]:
             break
         is_opening = bool(page.flags & _FIRST)
         if link and page.serial == link.serial:
-            # A broadcast is joined at any page, after a copy of its headers.
+            # A recorded broadcast has a copy of the headers and then starts at any page number.
             is_gap = page.number != link.next_number and (link.has_audio or page.offset > end)
             if link.packets and is_gap:
                 faults.damaged(name, end)
@@ -148,7 +148,7 @@ def _links(content: Content, start: int, name: str) -> list[_Link]:
 
 
 def _pages(content: Content, offset: int, end: int) -> Iterator[_Page]:
-    """Those whose checksum holds."""
+    """Yield the pages whose checksum is right, and skip all other bytes."""
     while offset + _HEADER.size <= end:
         if page := _page_at(content, offset):
             yield page
@@ -171,7 +171,7 @@ def _page_at(content: Content, offset: int) -> _Page | None:
     return page if len(body) == sum(lacing) and page.encoded().startswith(head) else None
 
 
-def _mended(content: Content, link: _Link) -> Iterator[bytes]:
+def _repaired_pages(content: Content, link: _Link) -> Iterator[bytes]:
     pages = (page for page in _pages(content, link.start, link.end) if page.serial == link.serial)
     packets = 0
     for page in pages:
@@ -185,7 +185,11 @@ def _mended(content: Content, link: _Link) -> Iterator[bytes]:
 
 
 def _shifted_vorbis(pages: Iterable[_Page]) -> Iterator[_Page]:
-    """Where the first position is less than the samples before it, libsndfile drops wrong ones."""
+    """Add an offset to the pages' positions.
+
+    If the first position is less than the number of samples before it, libsndfile drops the wrong
+    samples.
+    """
     shift = 0
     for page in pages:
         if page.packets and page.position != _NO_POSITION:
@@ -196,7 +200,7 @@ def _shifted_vorbis(pages: Iterable[_Page]) -> Iterator[_Page]:
 
 
 def _recounted_opus(pages: Iterable[_Page]) -> Iterator[_Page]:
-    """Positions from the packets' own durations. The last page keeps what it trims off the end."""
+    """Recompute the positions from the packets' durations, keeping the last page's end trim."""
     total, claimed, pending, number = 0, 0, 0, None
     for page in pages:
         if not page.flags & _CONTINUED or page.number != number:

@@ -20,13 +20,13 @@ class Layout(NamedTuple):
     rate: int
     channels: int
     encoding: Encoding
-    width: int  # bytes a sample
+    width: int  # bytes per sample
     byte_order: str
     offset: int  # of the first sample
     frames: int
     missing_bytes: int = 0  # promised by the header, but not there
-    surplus_bytes: int = 0  # there, but not owned by the header
-    second_header: int | None = None  # the offset of one that lies among the samples
+    surplus_bytes: int = 0  # present after the end that the header gives
+    second_header: int | None = None  # the offset of another WAV header among the samples
 
     @property
     def frame_bytes(self) -> int:
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
 def blocks(
     stream: BinaryIO, layout: Layout, channel: int, start: int, stop: int
 ) -> Iterator[Floats]:
-    """One channel, on the int16 scale."""
+    """Yield samples `start` to `stop` of one channel, on the int16 scale."""
     step = PIECE // layout.frame_bytes
     for first in range(start, stop, step):
         stream.seek(layout.offset + first * layout.frame_bytes)
@@ -51,7 +51,7 @@ def int16_scaled(floats: NDArray[np.floating]) -> Floats:
 
 
 def decoded(octets: NDArray[np.uint8], layout: Layout) -> Floats:
-    """From a row of bytes for each sample."""
+    """Decode to the int16 scale. `octets` has one row of bytes per sample."""
     order, width = layout.byte_order, layout.width
     if layout.encoding == "FLOAT":
         return int16_scaled(octets.view(f"{order}f{width}")[:, 0])
@@ -59,8 +59,8 @@ def decoded(octets: NDArray[np.uint8], layout: Layout) -> Floats:
         return _byte_values(layout.encoding)[octets[:, 0]]
     if width == 2:
         return octets.view(f"{order}i2")[:, 0].astype(np.float32)
-    rising = octets if order == "<" else octets[:, ::-1]
-    used = rising[:, :3] if layout.encoding == "PCM_LOW_24" else rising
+    little_endian = octets if order == "<" else octets[:, ::-1]
+    used = little_endian[:, :3] if layout.encoding == "PCM_LOW_24" else little_endian
     size = 4 if width <= 4 else 8
     widened = np.zeros((len(octets), size), np.uint8)
     for byte in range(1, used.shape[1] + 1):  # by column, which is far quicker than short rows
@@ -70,7 +70,7 @@ def decoded(octets: NDArray[np.uint8], layout: Layout) -> Floats:
 
 @functools.cache
 def _byte_values(encoding: Encoding) -> Floats:
-    """What each of the 256 codes stands for."""
+    """Return the sample value of each of the 256 one-byte codes."""
     if encoding == "PCM":  # unsigned, unlike wider samples
         return np.arange(-FULL_SCALE, FULL_SCALE, 256, dtype=np.float32)
     import soundfile  # 16-bit WAV, the usual case, does without it

@@ -34,13 +34,13 @@ class Recording:
     ) -> None:
         self.rate, self.channels = header.rate, header.channels
         self._source, self._header, self._name, self._origin = source, header, name, origin
-        self._failure = ""  # of decoding it whole, which each segment would otherwise try again
-        # Whether it may have been cut short, as by a command that was killed.
-        self.doubtful = isinstance(header, pcm.Layout) and header.missing_bytes > 0
+        self._failure = ""  # the error from decoding it whole, kept so that segments do not retry
+        # Also set when the command that wrote the audio failed.
+        self.maybe_truncated = isinstance(header, pcm.Layout) and header.missing_bytes > 0
 
     @classmethod
     def of(cls, source: str | bytes | Spool, name: str, command: str = "") -> "Recording":
-        """From a path, or a file's content. `command` is what wrote that."""
+        """Open a path, or a file's content. `command` is the one that wrote the content, if any."""
         origin = Origin(source) if isinstance(source, str) else Origin(command=command)
         if isinstance(source, bytes):
             source = Spool([source], name)
@@ -57,7 +57,7 @@ class Recording:
 
     @property
     def length(self) -> int:
-        """In samples. Audio that cannot be sought in is decoded, as its segments will need."""
+        """The length in samples. This decodes audio that is not seekable, as segments need that."""
         self._make_seekable()
         return self._header.frames or 0
 
@@ -73,7 +73,7 @@ class Recording:
         return concatenated(self.blocks(channel, start, stop))
 
     def blocks(self, channel: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
-        """The samples of one utterance, a few seconds at a time."""
+        """Yield the samples of one utterance, a few seconds at a time."""
         if start or stop is not None:
             self._make_seekable()
         header, count = self._header, 0
@@ -88,7 +88,7 @@ class Recording:
             else:
                 blocks = header.blocks(FileContent(stream), self._name)
             for block in blocks:
-                self.check_utterance(count := count + len(block))  # not all headers tell
+                self.check_utterance(count := count + len(block))  # some headers give no length
                 yield pcm.int16_scaled(block[:, channel])
 
     def check_utterance(self, samples: int) -> None:
@@ -97,7 +97,7 @@ class Recording:
         limits.UTTERANCE_SAMPLES.check(samples, subject)
 
     def _make_seekable(self) -> None:
-        """Decode it once, for all its segments."""
+        """Decode audio that is not seekable into a spool, once for all its segments."""
         if isinstance(self._header, pcm.Layout) or self._header.seeks:
             return
         if self._failure:
@@ -122,7 +122,7 @@ def concatenated(blocks: Iterable[Floats]) -> Floats:
 
 
 def open_recording(name: str) -> Recording:
-    """From the value of a wav.scp line."""
+    """Open the recording that the value of a wav.scp line names."""
     if streams.is_command(name):
         return _run(AudioCommand(name[:-1].strip()))
     if streams.split_offset(name)[1] is not None:
@@ -155,21 +155,21 @@ def _run(command: AudioCommand) -> Recording:
             spool = _spooled(output, name, Origin(command=command.command))
         recording = Recording.of(spool, name, command.command) if spool.size else None
     except InputError as error:
-        if command.status == 0 and not command.said:
+        if command.status == 0 and not command.stderr_tail:
             raise
         raise InputError(f"{error}; {command.report}") from None
     if recording is None:
         raise InputError(f"no audio: {command.report}")
     if command.status:
-        recording.doubtful = True
+        recording.maybe_truncated = True
         log.warning("Using the audio that came, although %s", command.report)
-    elif command.said:
+    elif command.stderr_tail:
         log.debug("%s", command.report)
     return recording
 
 
 def _spooled(pieces: Iterator[bytes], name: str, origin: Origin) -> Spool:
-    """A long stream is judged by its start, so that one without an end cannot fill the disk."""
+    """Spool a stream, checking its start first so that endless non-audio cannot fill the disk."""
     head = bytearray()
     for piece in pieces:
         head += piece

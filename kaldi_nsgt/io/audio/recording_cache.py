@@ -12,21 +12,21 @@ from kaldi_nsgt.io.data_dir import AudioEntry
 from kaldi_nsgt.pipeline.spool import temporary_folder
 
 _MOST_RECORDINGS = 1000
-_SPECULATIVE_BYTES = 1 << 30  # for recordings of which no further segment may come
+_SPECULATIVE_BYTES = 1 << 30  # the cache's limit when `expect` has not said what will be needed
 
 
 class RecordingCache:
-    """Sorted by id, and so by speaker, the segments of several recordings interleave."""
+    """Keeps several recordings open, since their segments interleave when sorted by speaker."""
 
     def __init__(self) -> None:
-        # The least recently used comes first. Text is the reason why one cannot be read.
+        # The least recently used comes first. A string is the error of an unreadable recording.
         self._kept: dict[str, Recording | str] = {}
-        self._turn_of: dict[str, int] = {}  # by utterance
-        self._turns: dict[str, list[int]] = {}  # by recording
+        self._turn_of: dict[str, int] = {}  # each utterance's position in the expected order
+        self._turns: dict[str, list[int]] = {}  # the positions of each recording's segments
         self._now = 0
 
     def expect(self, sources: Iterable[AudioEntry]) -> None:
-        """Told what may be opened, in order, it keeps each recording just as long as needed."""
+        """Give the order of the coming `open` calls, so that recordings are kept only as needed."""
         self._turn_of, self._turns = {}, {}
         for turn, source in enumerate(sources):
             if source.segment and source.audio is not None:
@@ -57,7 +57,7 @@ class RecordingCache:
             for name, kept in self._kept.items()
         }
         held, folder = sum(sizes.values()), temporary_folder()
-        # Never more than is left for others: every job on the machine has such a cache.
+        # Hold no more than the disk has free, since every job on the machine has such a cache.
         room = shutil.disk_usage(folder).free if folder and held else 0
         room = room if self._turns else min(room, _SPECULATIVE_BYTES)
         descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0]

@@ -1,4 +1,4 @@
-"""Running libsndfile's decoders. Its seeks and lengths are used only where they are sure."""
+"""Runs libsndfile's decoders. Its seeks and lengths are used only where they are reliable."""
 
 import contextlib
 import functools
@@ -32,20 +32,20 @@ class Unrecognised(NeedsConverter):
 
 @dataclass(frozen=True)
 class Encoded:
-    """Audio for libsndfile to decode. Each family of formats says how."""
+    """Audio for libsndfile to decode. Each family of formats has a subclass."""
 
     rate: int
     channels: int
     frames: int | None  # None if only decoding can tell
-    seeks: bool  # to exactly any sample, without reading what lies before it
+    seeks: bool  # whether it can seek to any exact sample without decoding what lies before
 
     def blocks(self, content: FileContent, name: str) -> Iterator[Block]:
-        """All of it."""
+        """Decode the whole recording."""
         raise NotImplementedError
 
 
 def excerpt(descriptor: int, start: int, stop: int) -> Iterator[Block]:
-    """Samples that are known to be there. Only audio that `seeks` may start after 0."""
+    """Yield samples `start` to `stop`, which must exist. Only seekable audio may start after 0."""
     with opened(descriptor) as sound:
         if start:
             sound.seek(start)
@@ -69,15 +69,15 @@ def exactly(blocks: Iterable[Block], count: int) -> Iterator[Block]:
 
 
 def in_wav_order(block: Block, places: Mapping[int, tuple[int, ...]]) -> Block:
-    """libsndfile leaves surround channels in the codec's order, and ffmpeg puts them in WAV's.
+    """Put surround channels in WAV's order, as ffmpeg does; libsndfile leaves the codec's.
 
-    `places` tells, by the number of channels, where the codec has each of WAV's.
+    `places` maps a channel count to the codec's index of each WAV channel.
     """
     return block[:, places[block.shape[1]]] if block.shape[1] in places else block
 
 
 def streamed(pieces: Iterable[bytes]) -> Iterator[Block]:
-    """Through a pipe: in a file, libsndfile guesses the length of MPEG and Ogg, and stops there."""
+    """Decode through a pipe: in an MPEG or Ogg file, libsndfile stops at a length it guesses."""
     with _piped(pieces) as descriptor, opened(descriptor) as sound:
         yield from read(sound)
         if os.read(descriptor, 1):
@@ -102,7 +102,11 @@ def recognises(head: bytes) -> bool:
 
 @contextlib.contextmanager
 def opened(descriptor: int) -> Iterator[Any]:
-    """By descriptor: soundfile would take hints from a name, and lose signals in a callback."""
+    """Open a descriptor with soundfile.
+
+    Given a name, soundfile would take hints from it. Given a file object, it would read in a
+    callback, where signals get lost.
+    """
     import soundfile
 
     with contextlib.suppress(OSError):  # a pipe
@@ -140,7 +144,7 @@ def _piped(pieces: Iterable[bytes]) -> Iterator[int]:
         os.close(reading)
         if not sys.is_finalizing():
             thread.join()
-        if failures:  # to the decoder, that looked like the end
+        if failures:  # the decoder saw the feeder's failure as the end of the data
             raise failures[0]
 
 

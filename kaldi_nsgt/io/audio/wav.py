@@ -16,7 +16,7 @@ from kaldi_nsgt.io.streams import pieces
 
 _BYTE_ORDERS = {b"RIFF": "<", b"RIFX": ">", b"RF64": "<", b"BW64": "<"}
 _EXTENSIBLE = 0xFFFE
-# By format tag, with the bytes that a sample can have.
+# For each format tag: the encoding, and the sample widths in bytes that it allows.
 _ENCODINGS: dict[int, tuple[Encoding, range]] = {
     1: ("PCM", range(1, 9)),
     3: ("FLOAT", range(4, 9, 4)),
@@ -39,14 +39,14 @@ class Data(NamedTuple):
     block_bytes: int
     byte_order: str
     offset: int
-    size: int  # as far as it is there
+    size: int  # the bytes that are really present
     is_open_ended: bool  # whether the header leaves its size open
     missing_bytes: int
     surplus_bytes: int
 
 
 def find_data(stream: BinaryIO, start: int = 0) -> Data | None:
-    """In a seekable stream; None unless a WAV file begins at `start`."""
+    """Find the data chunk in a seekable stream. None unless a WAV file begins at `start`."""
     size = stream.seek(0, os.SEEK_END)
     stream.seek(start)
     riff = stream.read(12)
@@ -82,7 +82,7 @@ def find_data(stream: BinaryIO, start: int = 0) -> Data | None:
 
 
 def layout_of(stream: BinaryIO, data: Data) -> Layout | None:
-    """None if the samples are compressed."""
+    """Return the layout of the samples, or None if they are compressed."""
     width, order = -(-data.bits // 8), data.byte_order
     if data.tag not in _ENCODINGS or width not in _ENCODINGS[data.tag][1]:
         return None
@@ -105,7 +105,7 @@ def layout_of(stream: BinaryIO, data: Data) -> Layout | None:
 
 
 def archive_entry(stream: BinaryIO) -> Iterator[bytes]:
-    """The bytes of the WAV file that comes next in a wave archive."""
+    """Yield the bytes of the next WAV file in a wave archive."""
     start = stream.read(8)
     if len(start) < 8 or start[:4] not in _BYTE_ORDERS:
         raise InputError(f"expected a WAV file, but found {start!r}; is this an scp file?")
@@ -131,7 +131,10 @@ def archive_entry(stream: BinaryIO) -> Iterator[bytes]:
 
 
 def _chunks_before_data(stream: BinaryIO, order: str) -> tuple[dict[bytes, bytes], int]:
-    """The start of each, and the size of the data, at which the stream is left."""
+    """Return the first 40 bytes of each chunk before the data chunk, and the data's size.
+
+    The stream is left at the start of the data.
+    """
     chunks: dict[bytes, bytes] = {}
     for _ in range(_MOST_CHUNKS):
         if len(header := stream.read(8)) < 8:
@@ -153,7 +156,7 @@ def _is_placeholder(size: int) -> bool:
 
 
 def _padded_encoding(stream: BinaryIO, order: str, size: int) -> Encoding:
-    """Of 24 bits in four bytes. They belong at the high end, but arecord puts them low."""
+    """Detect where 24-bit samples lie in four bytes: normally high, but arecord puts them low."""
     for piece in pieces(stream, size):
         words = np.frombuffer(piece, order + "u4", len(piece) // 4)
         if not np.isin(words >> 23, (0, 1, 0x1FF)).all():  # the high byte is more than a sign
@@ -164,7 +167,7 @@ def _padded_encoding(stream: BinaryIO, order: str, size: int) -> Encoding:
 
 
 def _second_header(stream: BinaryIO, data: Data) -> int | None:
-    """Its offset, where the outputs of two programs follow each other in a pipe."""
+    """Find a WAV header among the samples, as when two programs wrote to one pipe in turn."""
     if not data.is_open_ended or data.size > _MOST_SEARCHED:
         return None
     headers = Content(stream).matches(rb"RIFF....WAVE", data.offset, data.offset + data.size)

@@ -1,4 +1,4 @@
-"""Writing audio with 16 bits: as WAV, which Kaldi reads, or as FLAC."""
+"""Writing 16-bit audio: as WAV, which Kaldi reads, or as FLAC."""
 
 import logging
 import os
@@ -17,11 +17,11 @@ log = logging.getLogger(__name__)
 
 _UNKNOWN_SIZE = 0xFFFFFFFF  # Kaldi, sox and ffmpeg then read to the end
 _HEADER_BYTES = 44
-_FLAC_CHANNELS, _FLAC_RATE = 8, 655350  # the most
+_FLAC_CHANNELS, _FLAC_RATE = 8, 655350  # FLAC's upper limits
 
 
 class Sound(NamedTuple):
-    """Audio on its way out."""
+    """Audio to be written, as a stream of blocks."""
 
     name: str  # of its origin, for messages
     rate: int
@@ -36,7 +36,7 @@ class Sound(NamedTuple):
 
 
 def wav_pieces(sound: Sound) -> Iterator[bytes]:
-    """The bytes of a WAV file, in bounded memory."""
+    """Yield the bytes of a WAV file, without holding all the audio in memory."""
     if sound.length is not None and not sound.fits_wav_header:
         log.warning("%s gives over 4 GiB of WAV, so its header leaves the length open", sound.name)
     yield _wav_header(sound)
@@ -44,7 +44,7 @@ def wav_pieces(sound: Sound) -> Iterator[bytes]:
 
 
 def write_wav(stream: BinaryIO, sound: Sound, may_seek: bool) -> None:
-    """Each block goes out at once. With `may_seek`, the header gets a length that was unknown."""
+    """Write and flush each block. With `may_seek`, fill in an unknown length at the end."""
     for piece in wav_pieces(sound):
         stream.write(piece)
         stream.flush()

@@ -70,7 +70,7 @@ def float_bytes(value: float, text: bool) -> bytes:
 
 
 def read_matrix(stream: Reader) -> Matrix:
-    """A matrix, or a vector as one column."""
+    """Read a binary or text matrix. A vector is returned as one column."""
     matrix = _read_binary(stream) if starts_binary(stream) else _read_text(stream)
     return matrix[:, None] if matrix.ndim == 1 else matrix
 

@@ -34,7 +34,8 @@ _ROW_OVERSHOOT = 3  # what Kaldi allows, for ranges worked out from segment time
 class Holder(Generic[T]):
     """Reads one type of object: from within an archive, or from where a script file points.
 
-    With `parse`, for values of one line, a text archive is read as a hand-edited list is.
+    `parse` is for values that take one line. With it, a text archive is read like any text list, in
+    any encoding and with any line endings.
     """
 
     def __init__(
@@ -53,7 +54,7 @@ class Holder(Generic[T]):
 
 
 def _load_matrix(name: str) -> Matrix:
-    """With an optional inclusive range, as in feats.ark:13[0:99,1:1]."""
+    """Load a matrix whose name may end in an inclusive range, as in feats.ark:13[0:99,1:1]."""
     span = r"(?:([0-9]{1,18}):([0-9]{1,18})|:)"
     match = re.fullmatch(rf"(.+)\[{span}(?:,{span})?\]", name)
     matrix = MATRICES.read_from(match[1] if match else name)
@@ -83,9 +84,9 @@ def read_script(name: str) -> dict[str, text.Line]:
 def read_table(
     rspecifier: str, holder: Holder[T], script: dict[str, text.Line] | None = None
 ) -> Generator[tuple[str, T], None, None]:
-    """All entries in order. With the p flag, what cannot be read gets a warning.
+    """Yield all entries in order. With the p flag, a read error only gives a warning.
 
-    `script` is that of the rspecifier, if the caller has read it already.
+    `script` is the rspecifier's script file, if the caller has read it already.
     """
     specifier = ReadSpecifier.parse(rspecifier)
     if not specifier.is_script:
@@ -98,11 +99,11 @@ def read_table(
 
 
 class StreamByKey(Generic[T]):
-    """Entries of a stream by key, each once. Those passed on the way wait in memory.
+    """Looks up a stream's entries by key, each once. Entries read on the way are buffered.
 
-    None wait while the keys are asked for in the stream's own order. `is_sorted` and
-    `called_sorted` are Kaldi's flags s and cs: with the first, the search for a key ends at a later
-    one; with the second, entries before the key are dropped.
+    Nothing is buffered while keys are asked for in the stream's own order. `is_sorted` and
+    `called_sorted` are Kaldi's flags s and cs. With s, the search for a key stops at a later key.
+    With cs, entries before the key are dropped.
     """
 
     def __init__(
@@ -114,31 +115,34 @@ class StreamByKey(Generic[T]):
     ) -> None:
         self._entries, self._name = entries, name
         self._is_sorted, self._called_sorted = is_sorted, called_sorted
-        self._passed: OrderedDict[bytes, T] = OrderedDict()
+        self._buffered: OrderedDict[bytes, T] = OrderedDict()
         self._latest = self._highest_dropped = b""  # keys are compared as bytes, as in Kaldi
         self._relied_on_order = False
 
     def take(self, key: str) -> T | None:
         wanted = text.encode(key)
         self._drop_before(wanted)
-        while wanted not in self._passed:
-            # Only once a later entry waits, so that the stream's own order always works.
-            if self._is_sorted and self._latest > wanted and self._latest in self._passed:
+        while wanted not in self._buffered:
+            # Stop only if the later entry is still buffered, so that asking in the stream's own
+            # order works even if it is not really sorted.
+            if self._is_sorted and self._latest > wanted and self._latest in self._buffered:
                 self._relied_on_order = True
                 break
             if (entry := self._next()) is None:
                 break
-            self._passed[self._latest] = entry[1]
+            self._buffered[self._latest] = entry[1]
             if self._latest < wanted:
-                self._passed.move_to_end(self._latest, last=False)
+                self._buffered.move_to_end(self._latest, last=False)
                 self._drop_before(wanted)
-        return self._passed.pop(wanted, None)
+        return self._buffered.pop(wanted, None)
 
     def may_have_dropped(self, key: str) -> bool:
-        return (wanted := text.encode(key)) <= self._highest_dropped and wanted not in self._passed
+        return (
+            wanted := text.encode(key)
+        ) <= self._highest_dropped and wanted not in self._buffered
 
     def check_order(self) -> None:
-        """If a key was called absent on the strength of the order, read the rest to be sure."""
+        """If a search stopped early because of the flag s, read on to verify the sort order."""
         while self._relied_on_order and self._next():
             pass
 
@@ -154,14 +158,16 @@ class StreamByKey(Generic[T]):
         return entry
 
     def _drop_before(self, wanted: bytes) -> None:
-        while self._called_sorted and self._passed and next(iter(self._passed)) < wanted:
-            self._highest_dropped = max(self._highest_dropped, self._passed.popitem(last=False)[0])
+        while self._called_sorted and self._buffered and next(iter(self._buffered)) < wanted:
+            self._highest_dropped = max(
+                self._highest_dropped, self._buffered.popitem(last=False)[0]
+            )
 
 
 class Lookup(Generic[T]):
-    """A table's entries by key, each once. An archive is read only as far as needed.
+    """Looks up a table's entries by key, each once. An archive is read only as far as needed.
 
-    `called_sorted` is the caller's promise of what the flag cs says.
+    With `called_sorted`, the caller promises to ask in sorted order, as with the flag cs.
     """
 
     def __init__(self, rspecifier: str, holder: Holder[T], called_sorted: bool = False) -> None:
@@ -247,7 +253,7 @@ def _read_archive(name: str, holder: Holder[T]) -> Generator[tuple[str, T], None
 
 
 def _read_key(stream: Reader, name: str) -> str:
-    """The next key, or nothing at the end."""
+    """Read the next key; it is empty at the end of the archive."""
     # Zeros may be a WAV's padding, or the surplus that Kaldi writes after an empty matrix.
     skipped = 0
     while (ahead := stream.peek(1)) and (blank := _BETWEEN_ENTRIES.match(ahead)):

@@ -51,7 +51,7 @@ class WriteSpecifier(NamedTuple):
 
 
 def is_rspecifier(text: str) -> bool:
-    """Where a path is also welcome. A file of that name wins, and `parse` judges the flags."""
+    """Tell an rspecifier from a path. An existing file wins; `parse` checks the flags later."""
     return bool(re.match(r"([a-z ]+,)* *(ark|scp) *[,:]", text)) and not os.path.exists(text)
 
 

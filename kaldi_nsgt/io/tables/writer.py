@@ -19,11 +19,11 @@ class ArchiveWriter:
         self._position = 0
 
     def write(self, key: str, payload: Payload) -> int:
-        """Returns the offset that a script file gives for this entry."""
+        """Write an entry, and return the offset that a script file gives for it."""
         label = encode(key) + b" "
         self._stream.write(label)
         offset = self._position = self._position + len(label)
-        for piece in _pieces(payload):  # apart, since joining them would copy hours of features
+        for piece in _pieces(payload):  # one by one: joining them would copy hours of features
             self._stream.write(piece)
             self._position += len(piece)
         self._stream.flush()  # the next program in a pipe should not wait for a full buffer
@@ -31,7 +31,7 @@ class ArchiveWriter:
 
 
 class TableWriter:
-    """Takes objects that are already encoded, as text if `text` is set."""
+    """Writes objects that the caller has already encoded: as text if `text` is set."""
 
     def __init__(
         self,
@@ -70,9 +70,10 @@ class TableWriter:
 def write_table(
     wspecifier: str, destinations: dict[str, Line] | None = None
 ) -> Iterator[TableWriter]:
-    """Files keep their earlier content if the block raises, except with the f flag.
+    """Open a wspecifier. Files keep their old content if the block raises, except with flag f.
 
-    `destinations` is the script of a lone scp:, if the caller has read it already.
+    For a wspecifier with scp: and no archive, `destinations` is that script file, if the caller has
+    read it already.
     """
     with contextlib.ExitStack() as stack:
         yield TableWriter(WriteSpecifier.parse(wspecifier), stack, destinations)
