@@ -34,10 +34,10 @@ if TYPE_CHECKING:
 Values = Mapping[str, Value]
 
 _RANGE_DB = 70
-_DECIBELS = 10 / math.log(10)  # for each unit of a natural log of power
+_DECIBELS = 10 / math.log(10)  # converts a natural log of power to dB
 _UNVOICED_OPACITY = 0.15
 _LOG_BANDS: Values = {"num_ceps": 0, "use_energy": False, "use_log_fbank": True}
-_NO_CLEANING: Values = {"mask": "", **dict.fromkeys(COMPRESSION_STEPS, 0)}
+_NO_NOISE_REDUCTION: Values = {"mask": "", **dict.fromkeys(COMPRESSION_STEPS, 0)}
 _FEWEST_BANDS: Values = {**_LOG_BANDS, "num_mel_bins": 3}
 
 
@@ -67,7 +67,7 @@ class Image(NamedTuple):
     unit: str
     colours: dict[str, Any]
     row_hz: float | None = None
-    row_name: str = "band"  # without `row_hz`
+    row_name: str = "band"  # the axis label if `row_hz` is None
     curves: Floats | None = None  # (frames, curves) in Hz, to draw on the spectrogram
 
 
@@ -76,7 +76,7 @@ def draw(
 ) -> "Figure":
     """The spectrogram with F0, and below it the features before their DCT."""
     chosen = front_end(feature_type)
-    if cleans := _cleans(chosen, values):  # the spectrogram too gets what a preset implies
+    if reduces_noise := _reduces_noise(chosen, values):  # apply the preset to the spectrogram too
         values = {**values, **chosen.options.picked_from(values).values()}
     view = ViewOptions.picked_from(values)
     frames, shift = view.frames, view.frames.shift_seconds
@@ -91,8 +91,8 @@ def draw(
 
     spectra = power_spectra(frames_of(utterance), view.window)
     images = [_spectrum_image("Spectrogram and F0", spectra, view)]
-    if cleans:
-        images += _cleaning_images(chosen, utterance, values)
+    if reduces_noise:
+        images += _noise_reduction_images(chosen, utterance, values)
     else:
         for name in chosen.drawn_types or [feature_type]:
             images += _images(front_end(name), utterance, values, view, pitch)
@@ -136,8 +136,8 @@ def draw_responses(options: RastaOptions) -> "Figure":
     return figure
 
 
-def _cleans(chosen: FrontEnd[Any], values: Values) -> bool:
-    """Whether the options turn on a step against noise, in a type whose bands show its effect."""
+def _reduces_noise(chosen: FrontEnd[Any], values: Values) -> bool:
+    """Whether the options turn on noise reduction, in a type whose bands show its effect."""
     completed = chosen.options.completed(values)
     steps = COMPRESSION_STEPS & chosen.options.declared().keys()
     if not (masks_spectrum(completed) or any(completed.get(step) for step in steps)):
@@ -145,10 +145,12 @@ def _cleans(chosen: FrontEnd[Any], values: Values) -> bool:
     return chosen.picture(_drawn_options(chosen, values))[0].scale != "deviations"
 
 
-def _cleaning_images(chosen: FrontEnd[Any], utterance: Utterance, values: Values) -> list[Image]:
-    """The bands as they come, the gains of the mask or the suppression, and the result."""
+def _noise_reduction_images(
+    chosen: FrontEnd[Any], utterance: Utterance, values: Values
+) -> list[Image]:
+    """Return images of the noisy bands, the gains of the mask or suppression, and the result."""
     panel, plain = chosen.picture(_drawn_options(chosen, values))[0], {**values, "preset": "none"}
-    heard = _decibels(_bands(chosen, utterance, {**plain, **_NO_CLEANING}), panel)
+    heard = _decibels(_bands(chosen, utterance, {**plain, **_NO_NOISE_REDUCTION}), panel)
     gained = _bands(chosen, utterance, {**plain, "power_law": 0, "trajectory_smoothing": 0})
     gains = _decibels(gained, panel) - heard
     limits = {"cmap": "viridis", "vmin": min(gains.min(), -1), "vmax": 0}
@@ -174,7 +176,10 @@ def _images(
 
 
 def _drawn_options(chosen: FrontEnd[Any], values: Values) -> Any:
-    """Frames that are too short for the mel bands still have spectra to draw."""
+    """Return the options that give the log bands before the DCT.
+
+    If the frames are too short for the mel bands, use only three: the spectra can still be drawn.
+    """
     try:
         return chosen.options.picked_from({**values, **_LOG_BANDS})
     except OptionError:

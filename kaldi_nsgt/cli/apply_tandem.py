@@ -17,7 +17,7 @@ from kaldi_nsgt.io.tables.reader import StreamByKey
 from kaldi_nsgt.io.tables.writer import write_table
 from kaldi_nsgt.options import option
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
-from kaldi_nsgt.transforms.labelled import naming, read_features
+from kaldi_nsgt.transforms.labelled import naming_utterance, read_features
 from kaldi_nsgt.transforms.tandem.net import TandemNet
 from kaldi_nsgt.transforms.tandem.options import OutputOptions
 
@@ -66,7 +66,7 @@ def _apply(arguments: Arguments) -> None:
     done = 0
     with write_table(output) as writer:
         for key, features in utterances:
-            with naming(key):
+            with naming_utterance(key):
                 writer.write(key, matrix_bytes(features, writer.text))
             done += 1
         if not done:
@@ -77,7 +77,7 @@ def _apply(arguments: Arguments) -> None:
 def _appended(
     utterances: Iterable[tuple[str, Matrix]], others: Iterator[tuple[str, Matrix]]
 ) -> Iterator[tuple[str, Matrix]]:
-    """Each utterance's features, to the right of those that `others` has for it."""
+    """Paste each utterance's features to the right of its features in `others`."""
     fronts = StreamByKey(others)
     for key, features in utterances:
         if (front := fronts.take(key)) is None:

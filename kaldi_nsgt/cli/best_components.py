@@ -7,7 +7,7 @@ from kaldi_nsgt.io.gmm_file import read_mixtures
 from kaldi_nsgt.io.tables.int_vectors import int_vector_bytes
 from kaldi_nsgt.io.tables.writer import write_table
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
-from kaldi_nsgt.transforms.labelled import naming, read_labelled
+from kaldi_nsgt.transforms.labelled import naming_utterance, read_labelled
 from kaldi_nsgt.transforms.mixtures import best_components
 
 _USAGE = f"""\
@@ -25,6 +25,6 @@ def _write(arguments: Arguments) -> None:
     mixtures, dynamics = read_mixtures(model), dynamics_for(arguments, [feats])
     with write_table(output) as writer:
         for key, features, pdfs in read_labelled(feats, pdf_table, dynamics):
-            with naming(key):
+            with naming_utterance(key):
                 classes = best_components(mixtures, features, pdfs)
             writer.write(key, int_vector_bytes(classes, writer.text))

@@ -1,4 +1,4 @@
-"""What every command does around its own work: --help, parsing, --verbose and the usage."""
+"""The code that all commands share: parsing, --help, --verbose and the usage message."""
 
 import sys
 from collections.abc import Callable
@@ -29,8 +29,8 @@ def run_with(
 ) -> int:
     """Parse `argv` and call `work`. Returns the exit status: that of `work`, or 0 for None.
 
-    If `work` raises `WrongArgumentCount`, as `Arguments.expect` does, the user gets the usage.
-    `like_kaldi` follows Kaldi's programs, which print all their help then, and always to stderr.
+    If `work` raises `WrongArgumentCount`, as `Arguments.expect` does, the user gets the usage. With
+    `like_kaldi` they get the whole help instead, and --help prints to stderr, as in Kaldi.
     """
     if wants_help(argv):
         print(parser.help(), file=sys.stderr if like_kaldi else sys.stdout)

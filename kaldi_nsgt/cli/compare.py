@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kaldi_nsgt.cli.command import parser_of, run_with
-from kaldi_nsgt.cli.feature_flags import feature_parser, idle_knees
+from kaldi_nsgt.cli.feature_flags import feature_parser, idle_vtln_knees
 from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions
 from kaldi_nsgt.errors import OptionError, UserError
 from kaldi_nsgt.evaluation.arpa import arpa_words, read_arpa
@@ -100,7 +100,7 @@ class CompareOptions(Options):
         return {} if values["noise"] else {"snrs": "without --noise"}
 
     def conditions(self) -> tuple[list[Condition], list[Condition]]:
-        """Those of the test set, and those of multi-condition training."""
+        """Return the test conditions, and the conditions of multi-condition training."""
         try:
             snrs = [parse_number(word.strip()) for word in self.snrs.split(",")]
         except UserError as error:
@@ -113,7 +113,7 @@ class CompareOptions(Options):
         return [CLEAN, *noisy, *test_rooms, *channel], _interleaved(noisy, training_rooms)
 
     def _rooms(self) -> tuple[list[str], list[str]]:
-        """For testing and for training."""
+        """Return the rooms for testing, and the rooms for training."""
         rooms = find_rooms(self.rooms.split(",")) if self.rooms else []
         if self.training_rooms:
             return rooms, find_rooms(self.training_rooms.split(","))
@@ -129,7 +129,7 @@ class CompareOptions(Options):
 
 
 def _interleaved(*groups: list[Condition]) -> list[Condition]:
-    """Each group spread evenly, so that a small training set meets some of each."""
+    """Spread each group evenly over one list, so that a small training set gets some of each."""
     placed = [(i / len(group), one) for group in groups for i, one in enumerate(group)]
     return [one for _, one in sorted(placed, key=lambda pair: pair[0])]
 
@@ -148,7 +148,7 @@ class NetOptions(OutputOptions):
 
 @dataclass(frozen=True)
 class PartOptions(Options):
-    """Beside a type's own options. It also knows which of those a comparison has no use for."""
+    """The options that `compare` adds to a feature type. `idle` also covers the type's own."""
 
     enhance_training: bool = option(
         True, "With --enhance=true: if false, only the test audio is enhanced"
@@ -159,7 +159,7 @@ class PartOptions(Options):
         idle = {"min_duration": "here: all systems get the same utterances"}
         if not values["enhance"]:
             idle["enhance_training"] = "without --enhance=true"
-        return idle | idle_knees(values)
+        return idle | idle_vtln_knees(values)
 
 
 def run(program: str, argv: list[str]) -> int:
@@ -203,7 +203,11 @@ def _compare(arguments: Arguments) -> None:
 
 
 def _folders_and_systems(positionals: list[str]) -> tuple[list[Path], list[str]]:
-    """The work folder stands before the first system, and after all that have a wav.scp."""
+    """Split the arguments into the folders (training, tests, work) and the systems.
+
+    After the first test directory, the work folder is the first argument that has no wav.scp or
+    that is followed by a system.
+    """
 
     def is_system(text: str) -> bool:
         return re.split(r"[\s+]", text.strip())[0] in (*NAMES, *ARCHITECTURES)
@@ -217,7 +221,7 @@ def _folders_and_systems(positionals: list[str]) -> tuple[list[Path], list[str]]
 
 
 def _lexicon(path: str, folders: list[Path], arpa: str | None) -> tuple[Lexicon, list[str]]:
-    """With the notes that belong beside the error rates."""
+    """Read the lexicon, or make one of letters. Also returns notes for the report."""
     if path:
         return Lexicon.read(Path(path)), []
     texts = (words for folder in folders for words in read_transcripts(folder / "text").values())
@@ -248,7 +252,7 @@ def _warn_of_unmet_options(
 
 
 def _show_only_warnings() -> None:
-    """The stages say what goes on. A job's log file gets a handler of its own, and stays whole."""
+    """Hide info messages, since the stages print their progress. Jobs' log files stay complete."""
     for handler in logging.getLogger("kaldi_nsgt").handlers:
         handler.setLevel(logging.WARNING)
 
@@ -257,16 +261,19 @@ def _system(text: str, config: str, shared: dict[str, Value]) -> "System":
     from kaldi_nsgt.evaluation.comparison import System
 
     try:
-        parts, own, nets = _terms(text, config, shared)
+        parts, own, nets = _parse_system(text, config, shared)
         return System(parts, DynamicsOptions.picked_from({**shared, **own}), nets)
     except ValueError as error:
         raise OptionError(f"system {text!r}: {error}") from None
 
 
-def _terms(
+def _parse_system(
     text: str, config: str, shared: dict[str, Value]
 ) -> tuple[tuple["Part", ...], dict[str, Value], tuple["Net", ...]]:
-    """The types, their own flags, and the nets. Flags override the config, and that `shared`."""
+    """Parse a system into its feature types, the option values given to them, and its nets.
+
+    A type's flags override the config file, and the config file overrides `shared`.
+    """
     groups: list[list[str]] = [[]]
     for word in shlex.split(text):
         if word == "+":
@@ -297,7 +304,7 @@ def _part(name: str, values: dict[str, Value]) -> "Part":
 
     if PartOptions.picked_from(values).enhance_training or not values.get("enhance"):
         return Part(name, completed(values))
-    # Without these, the training features are those of the plain system, and so is the model.
+    # Train without the enhancer's options, so as to share the plain system's features and model.
     of_enhancer = ("enhance", "mask", "max_attenuation")
     plain = {key: value for key, value in values.items() if key not in of_enhancer}
     return Part(name, completed(plain), completed(values))
@@ -318,7 +325,7 @@ def _net(name: str, flags: list[str], config: str, shared: dict[str, Value]) -> 
     values = _values(parser_of("", NetOptions, TrainingOptions), [f"--architecture={name}", *flags])
     settings, options = NetOptions.picked_from(values), TrainingOptions.picked_from(values)
     usual = "hilbert --normalize=false" if options.has_bands else _BASELINE
-    parts, own, nets = _terms(settings.input or usual, config, shared)
+    parts, own, nets = _parse_system(settings.input or usual, config, shared)
     if nets:
         raise OptionError("the --input of a net cannot be a net")
     if options.has_bands and [part.feature_type for part in parts] != ["hilbert"]:

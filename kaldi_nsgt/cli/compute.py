@@ -45,7 +45,7 @@ class ProgramOptions(Options):
 
 
 class _NothingDone(Exception):
-    """Leaves the writers by an exception, so that earlier outputs stay."""
+    """Raised when no utterance succeeds, so that the writers keep any earlier output files."""
 
 
 def run(program: str, argv: list[str]) -> int:
@@ -124,7 +124,7 @@ def _convert_file(
     output: str,
     durations: TableWriter | None,
 ) -> None:
-    """In tables such as that of --f0, the recording's id is the file's name without its suffix."""
+    """Convert one audio file. Its id in tables such as --f0's is its name without the suffix."""
     if settings.output_format != "kaldi":
         raise OptionError(f"--output-format=htk needs a wspecifier, not {output}")
     key = Path(audio).stem

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from kaldi_nsgt.cli.command import parser_of, run_with
 from kaldi_nsgt.cli.parsing import Arguments
-from kaldi_nsgt.cli.running import JobOptions, run_to_the_end
+from kaldi_nsgt.cli.running import JobOptions, run_and_publish
 from kaldi_nsgt.enhancement.options import EnhancerOptions
 from kaldi_nsgt.errors import InputError, OptionError, UserError
 from kaldi_nsgt.extraction.audio_run import plan_enhancement, prepare_directory
@@ -47,7 +47,7 @@ class DirectoryOptions(JobOptions):
 
 
 class _NothingDone(Exception):
-    """Leaves the writer by an exception, so that an earlier output stays."""
+    """Raised when no recording succeeds, so that the writer keeps any earlier output file."""
 
 
 PARSER = parser_of(_USAGE, EnhancerOptions, DirectoryOptions)
@@ -61,7 +61,7 @@ def _enhance(arguments: Arguments) -> int:
     source, target = arguments.expect(2)
     options = EnhancerOptions.picked_from(arguments.values)
     if source != "-" and os.path.isdir(source):
-        return run_to_the_end(*prepare(arguments), arguments.values)
+        return run_and_publish(*prepare(arguments), arguments.values)
     for name in sorted(arguments.values.keys() & DirectoryOptions.declared().keys()):
         log.warning("--%s has no effect unless the input is a directory", name)
     if is_rspecifier(source):
@@ -71,7 +71,7 @@ def _enhance(arguments: Arguments) -> int:
 
 
 def prepare(arguments: Arguments) -> tuple[Path, Callable[[], RunPlan]]:
-    """The new data directory, and what starts a run on it."""
+    """Return the new data directory, and a function that plans the run on it."""
     source, target = arguments.expect(2)
     EnhancerOptions.picked_from(arguments.values)  # refuse bad options before any output
     if target == "-" or is_rspecifier(target) or Path(target).suffix.lower() in AUDIO_SUFFIXES:
@@ -144,7 +144,7 @@ def _enhance_table(rspecifier: str, wspecifier: str, options: EnhancerOptions) -
 
 
 def _refuse_overwriting(inputs: Iterable[str], outputs: Iterable[str]) -> None:
-    """By the files themselves, whatever links or redirections lead to them."""
+    """Refuse an output that is the same file as an input, even through a link or redirection."""
     read = {streams.file_identity(name, sys.stdin) for name in inputs} - {None}
     for name in outputs:
         if streams.file_identity(name, sys.stdout) in read:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from kaldi_nsgt.cli.command import run_with
-from kaldi_nsgt.cli.feature_flags import feature_parser, idle_knees
+from kaldi_nsgt.cli.feature_flags import feature_parser, idle_vtln_knees
 from kaldi_nsgt.cli.parsing import Arguments
 from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.extraction.extractor import Extracted, Extractor, InputOptions
@@ -63,7 +63,7 @@ class DesignOptions(Options):
     @classmethod
     def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
         idle = {} if values["online"] else {"subtract_mean": "on a modulation spectrum"}
-        return idle | idle_knees(values)
+        return idle | idle_vtln_knees(values)
 
 
 def _spectra(source: Source, options: LogBandOptions) -> Blocks:
@@ -94,12 +94,12 @@ _BANDS = FrontEnd(
 
 
 class _NothingDone(Exception):
-    """Leaves the writer by an exception, so that an earlier filter stays."""
+    """Raised when no utterance succeeds, so that the writer keeps any earlier filter file."""
 
 
 def run(program: str, argv: list[str]) -> int:
     parser = feature_parser(_USAGE, _BANDS, [DesignOptions], relaxed=True)
-    # The config that will apply the filter serves to estimate it too.
+    # Accept and ignore rasta's other options, so that one config can estimate and apply a filter.
     parser = dataclasses.replace(parser, ignored={**RastaOptions.declared(), **parser.ignored})
     return run_with(parser, argv, _write)
 
@@ -122,7 +122,7 @@ def _write(arguments: Arguments) -> int:
 def _estimate(extractor: Extractor, corpus: str, design: DesignOptions, output: Path) -> None:
     frame_rate = extractor.options.frames.frame_rate
     spectrum = ModulationSpectrum(frame_rate)
-    # Opened first: a place that cannot be written should not cost a pass over the corpus.
+    # Open the output first, so that an unwritable path fails before the pass over the corpus.
     with replacing(output) as stream, contextlib.closing(_extracted(corpus, extractor)) as results:
         for result in filter(None, results):
             spectrum.add(result.features)

@@ -54,7 +54,7 @@ def _write(arguments: Arguments) -> None:
     if options.folded:
         order = DynamicsOptions.delta_order if stats.delta_order is None else stats.delta_order
         matrices[options.folded] = folded(matrix, order)
-    with contextlib.ExitStack() as stack:  # both or neither
+    with contextlib.ExitStack() as stack:  # write both files or neither
         for name, values in matrices.items():
             stack.enter_context(open_output(name)).write(matrix_bytes(values.astype(np.float32)))
     for number, value in enumerate(history):

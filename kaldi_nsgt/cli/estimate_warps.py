@@ -60,7 +60,8 @@ def _write(name: str, arguments: Arguments) -> None:
         raise OptionError("--type belongs on the command line, not in a config file")
     if not chosen.uses_warp:
         raise OptionError(f"--type={name} has no mel bands to warp")
-    for factor in settings.factors:  # or each utterance would be skipped for the same reason
+    # Check every factor now; otherwise a bad one would make each utterance fail in turn.
+    for factor in settings.factors:
         chosen.options.picked_from({**values, "vtln_warp": factor})
     mixtures = read_mixtures(model)
     search = WarpSearch(

@@ -15,7 +15,10 @@ speaker and given deltas."""
 
 
 def dynamics_for(arguments: Arguments, feats: Sequence[str]) -> DynamicsOptions:
-    """The normalisation and deltas. They apply only to those `feats` that are data directories."""
+    """Return the normalisation and delta options, which apply only to data directories.
+
+    Warns of any that were given if none of `feats` is a directory.
+    """
     if not any(map(os.path.isdir, feats)):
         for name, declared in DynamicsOptions.declared().items():
             if name in arguments.values:

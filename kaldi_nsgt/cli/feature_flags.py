@@ -1,4 +1,4 @@
-"""The flags that a front end brings to any command that runs it."""
+"""Command-line parsers for the commands that run a front end."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
 from kaldi_nsgt.features.shared.frontend import FrontEnd
 from kaldi_nsgt.options import Option, Options, Value
 
-# What a config for compute-mfcc-feats can hold, whether or not a front end has a use for it.
+# The options that a compute-mfcc-feats config may hold. Every front end accepts them.
 _KALDI_FLAGS = {
     **{name: one for name, one in CepstrumOptions.declared().items() if name != "online"},
     "max_feature_vectors": Option("max_feature_vectors", -1, ""),
@@ -37,7 +37,7 @@ _WARP_FLAGS = ("vtln_map", "utt2spk")
 
 
 class _Inputs(Options):
-    """Has no options. It knows which of a front end's the command's own inputs replace."""
+    """Declares no options; it only reports those that --f0 or --vtln-map leave without effect."""
 
     @classmethod
     def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
@@ -48,12 +48,15 @@ class _Inputs(Options):
         if values.get("vtln_map"):
             idle["vtln_warp"] = "with --vtln-map"
         elif "vtln_map" in values:  # a command without that option may find warps elsewhere
-            idle |= idle_knees(values)
+            idle |= idle_vtln_knees(values)
         return idle
 
 
-def idle_knees(values: Mapping[str, Any]) -> dict[str, str]:
-    """For `Options.idle`, where only the options can bring a warp."""
+def idle_vtln_knees(values: Mapping[str, Any]) -> dict[str, str]:
+    """Report --vtln-low and --vtln-high as idle, unless --vtln-warp or --f0-warp sets a warp.
+
+    This is for commands that have no other source of warp factors.
+    """
     if values.get("vtln_warp") != 1 or values.get("f0_warp"):
         return {}
     return dict.fromkeys(("vtln_low", "vtln_high"), "without a VTLN warp")
@@ -78,7 +81,7 @@ def feature_parser(
 
 
 def chosen_type(argv: Sequence[str], default: str) -> str:
-    """The last --type, which decides what the other options are."""
+    """Return the last --type in `argv`. It is needed before parsing, as it decides the options."""
     for word, following in zip(argv, [*argv[1:], ""], strict=False):
         flag, equals, value = word.partition("=")
         if flag.lower() == "--type":

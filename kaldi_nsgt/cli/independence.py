@@ -25,7 +25,7 @@ from kaldi_nsgt.transforms.independence import (
     CONFIDENCE,
     Difference,
     Independence,
-    Spoken,
+    SpeakerUtterance,
     measure_independence,
     paired_difference,
 )
@@ -77,7 +77,7 @@ def _write(arguments: Arguments) -> None:
         stream = stack.enter_context(open_output(output))
         picture = stack.enter_context(replacing(Path(options.plot))) if options.plot else None
         for label, features, table, utt2spk in zip(labels, feats, classes, speakers, strict=True):
-            utterances = _spoken(features, table, utt2spk, dynamics)
+            utterances = _read_utterances(features, table, utt2spk, dynamics)
             try:
                 measures[label] = measure_independence(utterances, options.shuffles, options.seed)
             except InputError as error:
@@ -185,10 +185,10 @@ def _own_speakers(feats: str) -> dict[str, str]:
     return dict(read_table(f"ark:{path}", WORDS))
 
 
-def _spoken(
+def _read_utterances(
     feats: str, classes: str, speakers: dict[str, str], dynamics: DynamicsOptions
-) -> Iterator[Spoken]:
+) -> Iterator[SpeakerUtterance]:
     for key, features, labels in read_labelled(feats, classes, dynamics):
         if key not in speakers:
             raise InputError(f"utt2spk has no speaker for utterance {key}")
-        yield Spoken(key, speakers[key], features, labels)
+        yield SpeakerUtterance(key, speakers[key], features, labels)

@@ -24,7 +24,7 @@ Usage: kaldi-nsgt install-steps [--force] [<recipe-dir>]
 <recipe-dir> defaults to the working directory."""
 
 _STEPS = Path(kaldi_nsgt.__file__).parent / "steps"  # in a checkout, a link to its local/
-# What we wrote, which tells an older step from one that the user has changed.
+# This file lists the installed steps' hashes, to tell an older step from one the user has edited.
 _RECORD, _HEADER = ".kaldi_nsgt_steps", "kaldi_nsgt steps 1"
 
 

@@ -16,7 +16,7 @@ from kaldi_nsgt.logs import log_to
 
 log = logging.getLogger(__name__)
 
-# Each has a module of that name here, with a function `run(program, argv)`.
+# Each command has a module of its name in this package, with a function `run(program, argv)`.
 _COMMANDS = {
     "make-feats": "Features for a data directory, or a folder of audio files",
     "enhance": "Turn down noise and reverberation in audio, for a model that you have",
@@ -71,7 +71,7 @@ programs = _Programs()
 
 
 def _imported(name: str) -> ModuleType:
-    """Imports make many lasting objects, which the garbage collector need never search."""
+    """Import a module and freeze its long-lived objects, so the garbage collector skips them."""
     if name not in sys.modules:
         gc.disable()
         try:
@@ -85,7 +85,7 @@ def _imported(name: str) -> ModuleType:
 def _run(program: str, command: str, argv: list[str]) -> int:
     os.environ.update(one_thread())
     log_to(sys.stderr, program)
-    # As an exception, so that temporary files and child processes are cleaned up.
+    # Turn SIGTERM into an exception, so that temporary files and child processes are cleaned up.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         module = _imported(f"kaldi_nsgt.cli.{command.replace('-', '_')}")
@@ -95,7 +95,7 @@ def _run(program: str, command: str, argv: list[str]) -> int:
         return 128 + signal.SIGINT
     except BrokenPipeError:
         log.error("The program that reads our output has stopped")
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python's last flush complains too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # otherwise the flush at exit fails too
         return _FATAL
     except REPORTABLE as error:
         log.error("%s", describe(error))

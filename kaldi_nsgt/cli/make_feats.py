@@ -9,7 +9,7 @@ from pathlib import Path
 from kaldi_nsgt.cli.command import run_with
 from kaldi_nsgt.cli.feature_flags import chosen_type, feature_parser
 from kaldi_nsgt.cli.parsing import Arguments, Parser, StandardOptions
-from kaldi_nsgt.cli.running import JobOptions, run_to_the_end
+from kaldi_nsgt.cli.running import JobOptions, run_and_publish
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.extraction.feature_run import StorageOptions, make_plan
 from kaldi_nsgt.extraction.plan import RunPlan
@@ -43,7 +43,7 @@ def run(program: str, argv: list[str]) -> int:
 
 def _make(arguments: Arguments, argv: list[str]) -> int:
     arguments.expect(1, up_to=3)
-    return run_to_the_end(*prepare(arguments, argv), arguments.values)
+    return run_and_publish(*prepare(arguments, argv), arguments.values)
 
 
 def parser_for(argv: list[str]) -> Parser:
@@ -53,7 +53,7 @@ def parser_for(argv: list[str]) -> Parser:
 
 
 def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], RunPlan]]:
-    """The data directory, and what starts a run on it."""
+    """Return the data directory, and a function that plans the run on it."""
     values, positionals = arguments
     set_verbosity(StandardOptions.picked_from(values).verbose)
     settings = RunOptions.picked_from(values)
@@ -62,7 +62,7 @@ def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], R
     chosen = front_end(settings.type)
     values = {**_pitch_values(settings), **values}
     options = chosen.options.picked_from(values)  # refuse bad options before any output
-    vad_config = min(Path("conf").glob("vad*.conf"), default=None)  # of the recipe that we run in
+    vad_config = min(Path("conf").glob("vad*.conf"), default=None)  # in the current recipe
     if vad_config and (advice := chosen.vad_advice(options)):
         log.warning("This recipe has %s. %s", vad_config, advice)
     data = Path(positionals[0])
@@ -78,7 +78,10 @@ def prepare(arguments: Arguments, argv: list[str]) -> tuple[Path, Callable[[], R
 
 
 def _pitch_values(settings: RunOptions) -> dict[str, Value]:
-    """The frames are those of the other part, so that nothing need be cut off to paste them."""
+    """Read the pitch configs, but not their framing options.
+
+    Pitch takes the frames of the type that it is joined to, so the two paste without trimming.
+    """
     paths = [path for path in (settings.pitch_config, settings.pitch_postprocess_config) if path]
     if not paths:
         return {}

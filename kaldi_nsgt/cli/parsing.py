@@ -49,7 +49,7 @@ class Parser:
     ignored: Mapping[str, Option] = field(default_factory=dict)
     # Beyond Kaldi's syntax: `--name value`, and options after positional arguments.
     relaxed: bool = False
-    # Where the options come from. They know which ones the others leave without effect.
+    # The option classes. Their `idle` and `conflicts` tell which given options have no effect.
     groups: Sequence[type[Options]] = ()
 
     def parse(self, argv: Sequence[str]) -> Arguments:
@@ -158,7 +158,7 @@ def wants_help(argv: Sequence[str]) -> bool:
 
 
 def _converted(declared: Option, text: str) -> Value:
-    """Text that is not of the option's type stays text, for `Option.checked` to refuse."""
+    """Convert `text` to the option's type, or leave it as text for `Option.checked` to refuse."""
     if isinstance(declared.default, bool):
         return _BOOLEANS.get(text.lower(), text)
     if isinstance(declared.default, int):

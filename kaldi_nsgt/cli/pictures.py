@@ -1,4 +1,4 @@
-"""What a command checks before it works on a picture."""
+"""The checks that a command makes before it draws a picture."""
 
 import importlib.util
 from pathlib import Path

@@ -26,8 +26,8 @@ class JobOptions(Options):
     scheduler: str = option("", "Address of a Dask scheduler whose workers run the jobs")
 
 
-def run_to_the_end(data: Path, planner: Callable[[], RunPlan], values: Mapping[str, Value]) -> int:
-    """Returns the exit status."""
+def run_and_publish(data: Path, planner: Callable[[], RunPlan], values: Mapping[str, Value]) -> int:
+    """Plan the run, run its jobs, publish the result, and return the exit status."""
     with contextlib.ExitStack() as stack:
         runner = run_jobs
         if scheduler := JobOptions.picked_from(values).scheduler:

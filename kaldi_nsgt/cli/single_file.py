@@ -18,7 +18,7 @@ from kaldi_nsgt.io.tables.specifiers import is_rspecifier
 
 
 def is_single_file(output: str) -> bool:
-    """Kaldi's specifiers, such as ark,t:out.csv, keep their meaning."""
+    """Whether `output` is a .npy or .csv file, and not a specifier such as ark,t:out.csv."""
     return output.lower().endswith((".npy", ".csv")) and not is_rspecifier(output)
 
 
@@ -44,7 +44,7 @@ def write_features(
 def _write_csv(
     stream: BinaryIO, features: Floats, front_end: FrontEnd[Any], options: FrontEndOptions
 ) -> None:
-    """The time is that of the frame's centre, in seconds."""
+    """Write one row per frame. The first column is the time of the frame's centre, in seconds."""
     frames = options.frames
     first = (frames.length_samples if frames.snip_edges else frames.shift_samples) / 2
     samples = first + frames.shift_samples * np.arange(len(features))
@@ -57,6 +57,6 @@ def _write_csv(
             columns |= {"voicing_strength": pitch.strength, "f0": pitch.f0, "voiced": pitch.voiced}
         else:
             columns |= {f"{part.name}_{index}": column for index, column in enumerate(values.T)}
-    # Nine digits give back the same single-precision value.
+    # Nine significant digits are enough to read a float32 back exactly.
     table = np.column_stack(list(columns.values()))
     np.savetxt(stream, table, "%.9g", ",", header=",".join(columns), comments="")

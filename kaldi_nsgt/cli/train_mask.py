@@ -37,7 +37,7 @@ Usage: kaldi-nsgt train-mask [options] <data-dir> <model-file>
 The data directory has clean speech, and needs no transcripts. By default the mask 'enhanced' is
 adapted to it. A run that was stopped goes on from <model-file>.checkpoint."""
 
-_MOST_ROOMS = 1000  # of a second each, in memory
+_MOST_ROOMS = 1000  # each takes up to a second of samples in memory
 _NOISE_BIAS = 0.5  # a long recording is drawn more often than a short one, but not in proportion
 
 
@@ -65,7 +65,7 @@ def _train(arguments: Arguments) -> None:
         read_mask(options.start_from, "--start-from")
     if output.is_dir():
         raise InputError(f"{output} is a folder; name the model's file")
-    with reporting_errors_as(output):  # before the hours of training
+    with reporting_errors_as(output):  # fail now, not after hours of training
         tempfile.TemporaryFile(dir=output.parent).close()
     from kaldi_nsgt.transforms.mask.training import train
 
@@ -98,7 +98,7 @@ def _speech(directory: Path) -> Clips:
             store.add(speaker_of[source.key], samples, recording.rate)
         except InputError as error:
             log.warning("Skipping utterance %s: %s", source.key, error)
-    return _all_of(store, len(sources), "utterances", 1)
+    return _checked_clips(store, len(sources), "utterances", 1)
 
 
 def _noises(files: list[Path]) -> Clips | None:
@@ -109,10 +109,10 @@ def _noises(files: list[Path]) -> Clips | None:
             store.add(path.name, recording.samples(0), recording.rate)
         except InputError as error:
             log.warning("Skipping the noise %s: %s", path, error)
-    return _all_of(store, len(files), "noises", _NOISE_BIAS) if files else None
+    return _checked_clips(store, len(files), "noises", _NOISE_BIAS) if files else None
 
 
-def _all_of(store: ClipStore, given: int, noun: str, bias: float) -> Clips:
+def _checked_clips(store: ClipStore, given: int, noun: str, bias: float) -> Clips:
     if 2 * len(store.clips) < given:
         raise InputError(f"only {len(store.clips)} of {given} {noun} can be used")
     log.info("Read %d %s, of %.2f hours", len(store.clips), noun, store.size / WIDE_RATE / 3600)

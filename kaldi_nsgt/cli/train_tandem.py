@@ -53,7 +53,7 @@ def _train(arguments: Arguments) -> None:
         speakers_of = functools.partial(read_speakers, Path(feats))
     else:
         log.warning("Without --utt2spk, validation holds out utterances, not speakers")
-        speakers_of = _each_its_own
+        speakers_of = _utterances_as_speakers
     require_torch("a tandem net")
     from kaldi_nsgt.transforms.tandem.training import train
 
@@ -70,5 +70,5 @@ def _listed_speakers(table: dict[str, str], keys: list[str]) -> dict[str, str]:
     return {key: table[key] for key in keys}
 
 
-def _each_its_own(keys: list[str]) -> dict[str, str]:
+def _utterances_as_speakers(keys: list[str]) -> dict[str, str]:
     return {key: key for key in keys}

@@ -37,15 +37,15 @@ def best_warps(search: WarpSearch, speakers: list[AlignedSpeaker], jobs: int) ->
     if jobs == 1:
         with contextlib.closing(_Searcher(search)) as searcher:
             return [searcher.best_warp(speaker) for speaker in speakers]
-    with process_pool(jobs, functools.partial(_start_process, search)) as pool:
+    with process_pool(jobs, functools.partial(_start_worker, search)) as pool:
         try:
-            return list(pool.map(_in_process, speakers))
+            return list(pool.map(_best_warp_in_worker, speakers))
         except BrokenExecutor:
             raise UserError("a process was killed; if memory ran out, lower --nj") from None
 
 
 class _Searcher:
-    """Takes one speaker after another, and keeps the F0 table open between them."""
+    """Finds the warp of one speaker after another, and keeps the F0 table open between them."""
 
     def __init__(self, search: WarpSearch) -> None:
         self._search, self._stack = search, contextlib.ExitStack()
@@ -64,7 +64,7 @@ class _Searcher:
 
     @functools.cached_property
     def _extractor(self) -> Extractor:
-        """Made with the first speaker: a pool passes on no error from the start of a process."""
+        """Created on first use, since a pool hides the errors of a worker's initialiser."""
         chosen, values = front_end(self._search.feature_type), self._search.values
         inputs = InputOptions.picked_from(values)
         tracks = self._stack.enter_context(Lookup(inputs.f0, MATRICES)) if inputs.f0 else None
@@ -77,13 +77,13 @@ class _Searcher:
                 yield source.key, result.features
 
 
-_searcher: _Searcher  # of this process, if it is one of a pool
+_searcher: _Searcher  # set in each worker process of a pool
 
 
-def _start_process(search: WarpSearch) -> None:
+def _start_worker(search: WarpSearch) -> None:
     global _searcher
     _searcher = _Searcher(search)
 
 
-def _in_process(speaker: AlignedSpeaker) -> float | None:
+def _best_warp_in_worker(speaker: AlignedSpeaker) -> float | None:
     return _searcher.best_warp(speaker)

@@ -1,1 +1,1 @@
-"""Material for judging front ends."""
+"""Tools for evaluating front ends: a recogniser, test conditions, scoring and synthetic speech."""

@@ -21,7 +21,7 @@ _BEAM = 40.0
 def aligned_phones(
     lexicon: Lexicon, model: Path, data: Path, dynamics: DynamicsOptions
 ) -> Iterator[tuple[str, Integers]]:
-    """Each frame's phone, as in the model's phones.ark. Utterances that fit no path are absent."""
+    """Yield each frame's phone, numbered as in phones.ark. Skips utterances that fail to align."""
     transitions, tree = graphs.transition_model(lexicon)
     fst, _ = graphs.lexicon_fst(lexicon, lexicon.phones, disambiguate=False)
     scales = khg.TrainingGraphCompilerOptions(self_loop_scale=graphs.SELF_LOOP_SCALE)

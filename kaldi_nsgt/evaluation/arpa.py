@@ -17,7 +17,7 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[[bytes], bytes]]] = {
     b"BZh": ("bzip2", bz2.decompress),
     b"\xfd7zXZ": ("xz", lzma.decompress),
 }
-# HTK's names for the ends of a sentence, and those of a model that was put in upper case.
+# Other spellings of the sentence boundaries: HTK's, and those of an upper-cased model.
 _SENTENCE_MARKS = {"<s>": ("<S>", "!ENTER", "SENT-START"), "</s>": ("</S>", "!EXIT", "SENT-END")}
 _UNIGRAMS = re.compile(r"\\1-grams:(.*?)\n[ \t]*\\(?:2-grams:|end\\)", re.DOTALL)
 

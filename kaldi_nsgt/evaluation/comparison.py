@@ -1,4 +1,4 @@
-"""Front ends through the embedded recogniser, stage by stage."""
+"""Compares front ends with the embedded recogniser, in stages whose results are cached."""
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
@@ -30,7 +30,7 @@ Tasks = dict[Path, Callable[[], None]]
 class Part(NamedTuple):
     feature_type: str
     values: tuple[tuple[str, Value], ...]
-    test_values: tuple[tuple[str, Value], ...] = ()  # in place of those, on the test set alone
+    test_values: tuple[tuple[str, Value], ...] = ()  # if given, replaces `values` on the test set
 
     def on(self, data_set: str) -> "Part":
         return Part(self.feature_type, (data_set == "test" and self.test_values) or self.values)
@@ -111,7 +111,7 @@ class Comparison:
             system = systems[name]
             dynamics = replace(system.dynamics, delta_order=0) if system.nets else system.dynamics
             recogniser = Recogniser(self.lexicon, self.arpa, self.options, dynamics)
-            # The weight plays no part in training.
+            # The LM weight does not affect training, so it is left out of the model's hash.
             inputs = self.lexicon, self.arpa, {**self.options.values(), "lm_weight": 0}, dynamics
             label = f"{system.label}-{kind}"
             model = stage_folder(self.work / "models", label, data.name, inputs)
@@ -165,10 +165,13 @@ class Comparison:
     def _tandem_features(
         self, systems: Mapping[str, System], stored: Stored, aligners: Mapping[str, Path]
     ) -> dict[Key, Features]:
-        """For the systems with nets. `aligners` are the models of the targets, by training."""
+        """Train and apply the nets, and return the features of the systems that have nets.
+
+        `aligners` maps each kind of training to the model whose alignments are the nets' targets.
+        """
         training, deriving, parent = Tasks(), Tasks(), self.work / "features"
 
-        def outputs(net: Net, kind: str, of: str) -> Path:
+        def net_features(net: Net, kind: str, data_set: str) -> Path:
             data, dynamics = stored[net.inputs.parts, kind], net.inputs.dynamics
             label, classes = net.options.architecture, aligners[kind] / f"{net.targets}.ark"
             settings = data, classes, net.options, dynamics
@@ -182,24 +185,26 @@ class Comparison:
                 dynamics,
             )
             training[model] = functools.partial(train_net, *settings, model)
-            source = stored[net.inputs.parts, of]
-            folder = stage_folder(parent, f"{label}-{of}", model.name, source.name, net.dim)
+            source = stored[net.inputs.parts, data_set]
+            folder = stage_folder(parent, f"{label}-{data_set}", model.name, source.name, net.dim)
             deriving[folder] = functools.partial(
                 apply_net, model, source, dynamics, net.dim, folder
             )
             return folder
 
-        def joined(system: System, kind: str, of: str) -> Path:
-            parts = [outputs(net, kind, of) for net in system.nets]
+        def system_features(system: System, kind: str, data_set: str) -> Path:
+            parts = [net_features(net, kind, data_set) for net in system.nets]
             if system.parts:
-                source = stored[system.parts, of]
-                front = stage_folder(parent, f"deltas-{of}", source.name, system.dynamics)
+                source = stored[system.parts, data_set]
+                front = stage_folder(parent, f"deltas-{data_set}", source.name, system.dynamics)
                 deriving[front] = functools.partial(write_prepared, source, system.dynamics, front)
                 parts.insert(0, front)
-            return self._pasted(f"{system.label}-{of}", parts, deriving)
+            return self._pasted(f"{system.label}-{data_set}", parts, deriving)
 
         features = {
-            (name, kind): Features(joined(system, kind, kind), joined(system, kind, "test"))
+            (name, kind): Features(
+                system_features(system, kind, kind), system_features(system, kind, "test")
+            )
             for name, system in systems.items()
             for kind in aligners
             if system.nets
@@ -209,7 +214,7 @@ class Comparison:
         return features
 
     def _pasted(self, label: str, parts: list[Path], tasks: Tasks) -> Path:
-        """The folder of `parts` side by side; its task joins `tasks`."""
+        """Return the folder for `parts` pasted side by side, adding the task to `tasks`."""
         if len(parts) == 1:
             return parts[0]
         names = [part.name for part in parts]

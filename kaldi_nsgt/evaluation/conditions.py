@@ -19,7 +19,7 @@ from kaldi_nsgt.io.audio.recording import Recording
 # Generated noises, by the exponent of 1/f in their power spectrum.
 GENERATED = {"white": 0.0, "pink": 1.0, "brown": 2.0}
 _GENERATED_SECONDS = 60
-_FLAT_BELOW = 100.0  # Hz; or most of a brown noise's power would be inaudible
+_FLAT_BELOW = 100.0  # Hz; otherwise most of a brown noise's power would be inaudible
 # A cheap microphone: gain in dB at these frequencies, linear between them.
 _CHANNEL = {0: -25, 200: -10, 500: 0, 1200: 8, 2000: 0, 3000: -10, 4000: 2, 8000: -12}
 
@@ -33,7 +33,7 @@ class Condition(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Usable at the start of ids, before a '-'."""
+        """The condition's name. It has no '-', so it can be the prefix of an utterance id."""
         if self.label:
             return self.label
         parts = ["channel"] * self.channel
@@ -49,11 +49,11 @@ class Condition(NamedTuple):
         return bool(self.noise) and not (self.channel or self.room)
 
     def apply(self, samples: Floats, rate: int, key: str, training: bool = False) -> Doubles:
-        """The SNR is over the whole utterance, and `key` seeds the place in the noise.
+        """Return the samples under this condition. `key` chooses the offset into the noise.
 
-        Training takes the first half of a noise and testing the second, so they share no samples.
-        A simulated room likewise has another response in training. The noise is added to the
-        speech as it is heard in the room.
+        The SNR is over the whole utterance, and the noise is added after the reverberation.
+        Training takes the first half of a noise and testing the second, so they share no samples. A
+        simulated room likewise has a different response in training.
         """
         speech = _through_channel(samples, rate) if self.channel else samples.astype(np.float64)
         if self.room:
@@ -77,7 +77,7 @@ CHANNEL_CONDITIONS = (
 
 
 def find_noises(names: Sequence[str]) -> list[str]:
-    """From the names of generated noises, audio files, and folders of them."""
+    """List the noises, given as names of generated noises, audio files, or folders of them."""
     sources = []
     for noise in names:
         if noise in GENERATED or Path(noise).is_file():
@@ -92,14 +92,16 @@ def find_noises(names: Sequence[str]) -> list[str]:
 
 
 def noisy_conditions(noises: Sequence[str], snrs: Sequence[float]) -> list[Condition]:
-    return _named_apart([Condition(noise, snr) for noise in find_noises(noises) for snr in snrs])
+    return _require_distinct_names(
+        [Condition(noise, snr) for noise in find_noises(noises) for snr in snrs]
+    )
 
 
 def room_conditions(rooms: Sequence[str]) -> list[Condition]:
-    return _named_apart([Condition(room=room) for room in rooms])
+    return _require_distinct_names([Condition(room=room) for room in rooms])
 
 
-def _named_apart(conditions: list[Condition]) -> list[Condition]:
+def _require_distinct_names(conditions: list[Condition]) -> list[Condition]:
     names = [condition.name for condition in conditions]
     for name in names:
         if names.count(name) > 1:
@@ -124,7 +126,7 @@ def noise_samples(noise: str, rate: int) -> Doubles:
 
 
 def _through_channel(samples: Floats, rate: int) -> Doubles:
-    size = 1 << (len(samples) + rate // 20).bit_length()  # room for the response to die away
+    size = 1 << (len(samples) + rate // 20).bit_length()  # padding for the filter's tail
     decibels = np.interp(np.fft.rfftfreq(size, 1 / rate), list(_CHANNEL), list(_CHANNEL.values()))
     spectrum = np.fft.rfft(samples.astype(np.float64), size)
     return np.fft.irfft(spectrum * 10 ** (decibels / 20))[: len(samples)]

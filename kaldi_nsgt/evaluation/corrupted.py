@@ -31,12 +31,12 @@ _PEAK = 32767
 
 
 def write_test_set(source: Path, target: Path, conditions: Sequence[Condition]) -> None:
-    """Every utterance under every condition."""
+    """Write a data directory with every utterance under every condition."""
     write_test_sets({source: conditions}, target)
 
 
 def write_test_sets(sources: Mapping[Path, Sequence[Condition]], target: Path) -> None:
-    """Several directories as one. No two may have a condition of the same name."""
+    """Write several test sets as one directory. Their conditions must have distinct names."""
     copies = _Copies(target, training=False)
     for source, conditions in sources.items():
         copies.add(source, {entry.key: conditions for entry in read_sources(source)})
@@ -44,7 +44,7 @@ def write_test_sets(sources: Mapping[Path, Sequence[Condition]], target: Path) -
 
 
 def write_multi_condition_set(source: Path, target: Path, noisy: Sequence[Condition]) -> None:
-    """Every utterance once: groups of a speaker's utterances take the conditions in turn."""
+    """Write each utterance once. Groups of a speaker's utterances take the conditions in turn."""
     keys = [entry.key for entry in read_sources(source)]
     by_speaker = defaultdict(list)
     for key, speaker in read_speakers(source, keys).items():
@@ -61,7 +61,7 @@ def write_multi_condition_set(source: Path, target: Path, noisy: Sequence[Condit
 def write_copies(
     source: Path, target: Path, conditions: Mapping[str, Sequence[Condition]], training: bool
 ) -> None:
-    """Each utterance under each of the conditions that its id maps to."""
+    """Write a copy of each utterance under each of the conditions that its id maps to."""
     copies = _Copies(target, training)
     copies.add(source, conditions)
     copies.write_lists()
@@ -98,8 +98,8 @@ class _Copies:
                 self.texts[key] = " ".join(said[entry.key])
 
     def _written(self, mixed: Doubles, rate: int) -> str:
-        """The file is named by a number, since ids may hold any character."""
-        mixed *= _PEAK / max(mixed.max(), -mixed.min() - 1, _PEAK)  # turned down, not clipped
+        """Write a WAV file and return its path. It is numbered, as ids may hold any character."""
+        mixed *= _PEAK / max(mixed.max(), -mixed.min() - 1, _PEAK)  # scale down to avoid clipping
         path = (self.target / "wav" / f"{len(self.audio)}.wav").absolute()
         with replacing(path) as stream:
             soundfile.write(stream, np.rint(mixed).astype(np.int16), rate, format="WAV")

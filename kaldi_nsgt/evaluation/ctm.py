@@ -24,7 +24,7 @@ def ctm_bytes(hypotheses: Mapping[str, Sequence[TimedWord]]) -> bytes:
 
 
 def read_ctm_words(path: Path) -> Transcripts:
-    """In the file's order. Utterances without words are absent."""
+    """Return each utterance's words in the file's order. Utterances without words are absent."""
     words = defaultdict(list)
     for line in read_lines(path):
         columns = fields(line.text)

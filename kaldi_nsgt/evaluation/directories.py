@@ -17,11 +17,11 @@ class NamedDirectory(NamedTuple):
     path: Path
     keys: list[str]  # of its utterances
     conditions: Sequence[Condition]  # the first leaves the audio as it is
-    prefix: str  # of the conditions' names, which sets them apart from other directories'
+    prefix: str  # starts the conditions' names, to tell them from those of other directories
 
     @property
     def pooled_columns(self) -> dict[str, Column]:
-        """The audio as it is, and the means over noises and over rooms."""
+        """The columns for the unchanged audio, for all noises together, and for all rooms."""
         groups = {
             self.conditions[0].name: self.conditions[:1],
             f"{self.prefix}noisy": [one for one in self.conditions if one.is_noisy],
@@ -41,7 +41,10 @@ class NamedDirectory(NamedTuple):
 def named_directories(
     paths: Sequence[Path], conditions: Sequence[Condition]
 ) -> list[NamedDirectory]:
-    """A lone directory keeps the conditions' own names, which readers of the JSON expect."""
+    """Name each test directory, and put that name in front of its conditions' names.
+
+    With only one directory the conditions keep their own names, which readers of the JSON expect.
+    """
     directories = []
     for name, path in zip(_distinct_names(paths), paths, strict=True):
         own, prefix = conditions, ""
@@ -55,7 +58,7 @@ def named_directories(
 
 
 def _distinct_names(paths: Sequence[Path]) -> list[str]:
-    """The last part of each path, with as many before it as it takes. Ids begin with them."""
+    """Name each path by its last parts, as few as make the names distinct and fit to begin ids."""
     parts = [Path(os.path.abspath(path)).parts for path in paths]
     for count in range(1, max(map(len, parts)) + 1):
         names = [re.sub(r"[^\w.]", "_", "_".join(one[-count:])) for one in parts]

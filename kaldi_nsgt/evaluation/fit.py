@@ -1,6 +1,7 @@
-"""Whether data directories, a lexicon and a language model fit each other.
+"""Checks that data directories, a lexicon and a language model fit each other.
 
-What would leave an error rate without meaning is refused. What only raises it becomes a note.
+A mismatch that would make the error rate meaningless is an error. One that only raises the error
+rate becomes a note in the report.
 """
 
 from collections import Counter
@@ -15,9 +16,9 @@ from kaldi_nsgt.evaluation.spelling import NearMisses, as_drawn
 from kaldi_nsgt.io.data_dir import AudioEntry, read_sources, read_speakers
 from kaldi_nsgt.io.text import odd_characters, spelling_advice
 
-# Shares of the running words.
+# These two limits are shares of the word tokens in a text.
 _MOST_LACKING = 0.5
-_MOST_MISSPELT = 0.1  # more is a difference of convention, such as case, and no slip
+_MOST_MISSPELT = 0.1  # more than this means another convention, such as case, and not typos
 _FEWEST_TEST_UTTERANCES = 10
 _SHOWN = 20
 
@@ -30,9 +31,9 @@ class _Data(NamedTuple):
 
 
 def check_fit(train: Path, test: Path, lexicon: Lexicon, arpa: str | None, unit: str) -> list[str]:
-    """Returns the notes that belong beside the error rates."""
+    """Raise `InputError` on a serious mismatch, and return notes on the lesser ones."""
     training, testing = _read(train, lexicon), _read(test, lexicon)
-    notes = [*_unknown_words([training, testing], lexicon), *_twin_phones(lexicon)]
+    notes = [*_unknown_words([training, testing], lexicon), *_look_alike_phones(lexicon)]
     notes += _untrained_phones(training, testing, lexicon)
     if arpa is not None:
         notes += _words_outside_model(testing, lexicon, arpa_words(arpa))
@@ -53,8 +54,8 @@ def _read(directory: Path, lexicon: Lexicon) -> _Data:
         problem = f"{text} lacks {len(missing)} utterance(s), such as {missing[0]}"
         if near := NearMisses(written).of(missing[0]):
             raise InputError(f"{problem}; it has {near[0]}, which differs in {near[1]}")
-        joined = next((key for key in written if key.split()[:1] == missing[:1]), missing[0])
-        raise InputError(problem + spelling_advice(joined))
+        suspect_id = next((key for key in written if key.split()[:1] == missing[:1]), missing[0])
+        raise InputError(problem + spelling_advice(suspect_id))
     said = {key: lexicon.respelt(written[key]) for key in keys}
     counts = Counter(word for words in said.values() for word in words)
     counts = Counter({word: n for word, n in counts.items() if not lexicon.is_filler(word)})
@@ -67,7 +68,7 @@ def _unknown_words(sets: list[_Data], lexicon: Lexicon) -> Iterator[str]:
     near, places = NearMisses(lexicon.entries), dict[str, str]()
     for data in sets:
         if lacking := [word for word in data.counts if word not in lexicon.entries]:
-            amount = _amount(lacking, data)
+            amount = _count_text(lacking, data)
             problem = f"the lexicon lacks {amount}{_misspelling(lacking, data, near, 'lexicon')}"
             if lexicon.unknown:
                 _refuse_if_most(lacking, data, problem)
@@ -79,7 +80,7 @@ def _unknown_words(sets: list[_Data], lexicon: Lexicon) -> Iterator[str]:
         words = sorted(places)
         advice = _difference(words, near, "lexicon") or odd_characters("".join(words))
         raise InputError(
-            f"the lexicon lacks {len(words)} word(s): {_some(map(places.__getitem__, words))}"
+            f"the lexicon lacks {len(words)} word(s): {_short_list(map(places.__getitem__, words))}"
             f"{advice}; add them, or a line '<UNK> SPN' to stand for all unknown words"
         )
 
@@ -89,7 +90,7 @@ def _words_outside_model(data: _Data, lexicon: Lexicon, vocabulary: set[str]) ->
     known = [word for word in data.counts if word in lexicon.entries]
     if lacking := [word for word in known if word not in vocabulary]:
         advice = _misspelling(lacking, data, NearMisses(vocabulary), "language model")
-        problem = f"language model lacks {_amount(lacking, data)}{advice}"
+        problem = f"language model lacks {_count_text(lacking, data)}{advice}"
         _refuse_if_most(lacking + unknown, data, f"the {problem}")
         yield f"The {problem}. They are always errors"
 
@@ -101,13 +102,13 @@ def _untrained_phones(training: _Data, testing: _Data, lexicon: Lexicon) -> Iter
     known = (word for word in testing.counts if word in lexicon.entries)
     if words := [word for word in known if not any(map(trained.issuperset, lexicon.entries[word]))]:
         phones = sorted({one for word in words for one in lexicon.entries[word][0]} - trained)
-        problem = f"{training.text} never has the phones {_some(phones)}"
-        problem += f", which are in {_amount(words, testing)}"
+        problem = f"{training.text} never has the phones {_short_list(phones)}"
+        problem += f", which are in {_count_text(words, testing)}"
         _refuse_if_most(words, testing, problem)
         yield problem
 
 
-def _twin_phones(lexicon: Lexicon) -> Iterator[str]:
+def _look_alike_phones(lexicon: Lexicon) -> Iterator[str]:
     first: dict[str, str] = {}
     for phone in lexicon.phones:
         if (twin := first.setdefault(as_drawn(phone), phone)) != phone:
@@ -124,11 +125,16 @@ def _weak_test_set(training: _Data, testing: _Data) -> Iterator[str]:
 
 
 def _misspelling(lacking: list[str], data: _Data, near: NearMisses, holder: str) -> str:
-    """The end of a message about words that `holder` spells otherwise. Many are refused."""
+    """Return the end of a message about words that `holder` spells differently.
+
+    Raises `InputError` if they are more than `_MOST_MISSPELT` of the text.
+    """
     misspelt = sorted(filter(near.of, lacking), key=data.counts.__getitem__, reverse=True)
     advice = _difference(misspelt, near, holder)
     if _share(misspelt, data) > _MOST_MISSPELT:
-        raise InputError(f"the {holder} lacks {_amount(misspelt, data)}{advice}; spell them alike")
+        raise InputError(
+            f"the {holder} lacks {_count_text(misspelt, data)}{advice}; spell them alike"
+        )
     return advice or odd_characters("".join(lacking))
 
 
@@ -151,15 +157,15 @@ def _share(words: Collection[str], data: _Data) -> float:
     return sum(data.counts[word] for word in words) / data.counts.total()
 
 
-def _amount(words: Collection[str], data: _Data) -> str:
+def _count_text(words: Collection[str], data: _Data) -> str:
     count = sum(data.counts[word] for word in words)
     commonest = sorted(words, key=lambda word: (-data.counts[word], word))
     return (
         f"{count} of the {data.counts.total()} words in {data.text} "
-        f"({_share(words, data):.1%}: {_some(commonest, 5)})"
+        f"({_share(words, data):.1%}: {_short_list(commonest, 5)})"
     )
 
 
-def _some(names: Iterable[str], most: int = _SHOWN) -> str:
+def _short_list(names: Iterable[str], most: int = _SHOWN) -> str:
     listed = list(names)
     return ", ".join(listed[:most]) + ", ..." * (len(listed) > most)

@@ -18,9 +18,9 @@ from kaldi_nsgt.io.text import encode
 
 Fst = Any
 
-STATES = 3  # a phone, silence included
+STATES = 3  # per phone, including silence
 SELF_LOOP_SCALE = 0.1
-_HALF = math.log(2)  # the cost of each choice at an optional silence
+_SILENCE_COST = math.log(2)  # of taking an optional silence, and of skipping it
 _ARPA_TO_FST = """
 import sys, kaldilm
 kaldilm.arpa2fst(sys.argv[1], sys.argv[2], disambig_symbol="#0", read_symbol_table=sys.argv[3])
@@ -28,7 +28,7 @@ kaldilm.arpa2fst(sys.argv[1], sys.argv[2], disambig_symbol="#0", read_symbol_tab
 
 
 def transition_model(lexicon: Lexicon) -> tuple[Any, Any]:
-    """Untrained monophones, and their tree."""
+    """Return the transition model of untrained monophones, and their tree."""
     numbers = list(range(1, len(lexicon.phones) + 1))
     states = "".join(
         f"<State> {i} <PdfClass> {i} <Transition> {i} 0.75 <Transition> {i + 1} 0.25 </State> "
@@ -44,11 +44,11 @@ def transition_model(lexicon: Lexicon) -> tuple[Any, Any]:
 
 
 def lexicon_fst(lexicon: Lexicon, phones: list[str], disambiguate: bool) -> tuple[Fst, list[int]]:
-    """Phones to words, with optional silence around words; and its disambiguation symbols."""
+    """Return L, from phones to words with optional silence, and its disambiguation symbols."""
     number = {phone: index for index, phone in enumerate(phones, start=1)}
     backoff, after_silence = len(phones) + 1, len(phones) + 2
     start, loop, pause = 0, 1, 2
-    arcs = [(start, loop, 0, 0, _HALF), (start, pause, 0, 0, _HALF)]
+    arcs = [(start, loop, 0, 0, _SILENCE_COST), (start, pause, 0, 0, _SILENCE_COST)]
     if disambiguate:
         arcs += [(pause, 3, 1, 0, 0.0), (3, loop, after_silence, 0, 0.0)]
         arcs.append((loop, loop, backoff, len(lexicon.words) + 1, 0.0))
@@ -58,14 +58,16 @@ def lexicon_fst(lexicon: Lexicon, phones: list[str], disambiguate: bool) -> tupl
     for word_number, word in enumerate(lexicon.words, start=1):
         for pronunciation in lexicon.entries[word]:
             labels = [number[phone] for phone in pronunciation]
-            if disambiguate:  # a mark after every word tells apart both homophones and prefixes
+            if disambiguate:  # a symbol after every word separates homophones and prefixes
                 repeats[pronunciation] += 1
                 labels.append(after_silence + repeats[pronunciation])
             state, output, cost = loop, word_number, lexicon.costs.get((word, pronunciation), 0.0)
             for label in labels[:-1]:
                 arcs.append((state, states, label, output, cost))
                 state, output, cost, states = states, 0, 0.0, states + 1
-            arcs += [(state, end, labels[-1], output, cost + _HALF) for end in (loop, pause)]
+            arcs += [
+                (state, end, labels[-1], output, cost + _SILENCE_COST) for end in (loop, pause)
+            ]
     fst = _compiled(arcs, loop)
     kaldifst.arcsort(fst, "olabel")
     marks = range(backoff, after_silence + max(repeats.values()) + 1) if disambiguate else ()
@@ -73,20 +75,20 @@ def lexicon_fst(lexicon: Lexicon, phones: list[str], disambiguate: bool) -> tupl
 
 
 def unigram_fst(lexicon: Lexicon, counts: Mapping[str, int]) -> Fst:
-    """A loop over all words, with one added to each count."""
+    """Return G as a loop over all words, with add-one smoothing of the counts."""
     weights = [counts.get(word, 0) + 1 for word in lexicon.words]
     total = sum(weights)
     return _compiled(((0, 0, i, i, math.log(total / n)) for i, n in enumerate(weights, 1)), 0)
 
 
 def arpa_fst(lexicon: Lexicon, arpa: str, log: Path) -> Fst:
-    """N-grams with words outside the lexicon are left out."""
+    """Return G for an ARPA model, without the n-grams that have words outside the lexicon."""
     symbols = ["<eps>", *lexicon.words, "#0", "<s>", "</s>"]
     with tempfile.TemporaryDirectory() as folder, open(log, "wb") as messages:
         model, table, fst = (str(Path(folder, name)) for name in ("arpa", "words.txt", "G.fst"))
         Path(model).write_bytes(encode(arpa))
         Path(table).write_bytes(encode("".join(f"{s} {i}\n" for i, s in enumerate(symbols))))
-        # In a process of its own, since it aborts on a malformed model.
+        # Run kaldilm in a separate process, since it aborts on a malformed model.
         command = [sys.executable, "-c", _ARPA_TO_FST, model, fst, table]
         if subprocess.run(command, stdout=messages, stderr=messages).returncode:
             said = log.read_text(errors="replace").strip().splitlines()[-1:]

@@ -1,4 +1,4 @@
-"""A lexicon for those who have none: each word's letters serve as its phones."""
+"""A grapheme lexicon, for when none is given: each word's letters serve as its phones."""
 
 import re
 import unicodedata
@@ -16,7 +16,7 @@ _HANGUL_SYLLABLES = re.compile("[\uac00-\ud7a3]+")
 
 
 def lexicon_of_letters(said: Iterable[str], known: Collection[str] = ()) -> Lexicon:
-    """For the running words in `said`. Case, and punctuation around a word, do not count.
+    """Make a lexicon of the word tokens in `said`, ignoring case and surrounding punctuation.
 
     A word is spelt as in `known`, the vocabulary of a language model, if it is there.
     """
@@ -31,7 +31,7 @@ def lexicon_of_letters(said: Iterable[str], known: Collection[str] = ()) -> Lexi
 
 
 def _is_letter(character: str) -> bool:
-    """With the vowel signs of Indian scripts, and digits."""
+    """Digits and combining marks, such as the vowel signs of Indian scripts, count as letters."""
     return unicodedata.category(character)[0] in "LMN"
 
 

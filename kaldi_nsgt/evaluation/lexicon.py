@@ -15,7 +15,7 @@ from kaldi_nsgt.io.text import encode, fields, read_lines
 Pronunciation = tuple[str, ...]
 Transcripts = dict[str, list[str]]
 
-_UNKNOWN_WORDS = ("<unk>", "[unk]", "<oov>", "<spoken_noise>")  # in any case; the first one wins
+_UNKNOWN_WORDS = ("<unk>", "[unk]", "<oov>", "<spoken_noise>")  # case is ignored; the first wins
 _SHORT_PAUSE = "sp"
 _LEAST_PROBABILITY = 1e-10
 
@@ -31,7 +31,7 @@ class Lexicon:
 
     @classmethod
     def read(cls, path: Path) -> "Lexicon":
-        """In any form that `lexicon_file` knows."""
+        """Read a lexicon in any of the formats that `lexicon_file` supports."""
         listed = read_entries(path)
         silence = "sil" if any("sil" in entry.phones for entry in listed) else "SIL"
         entries: dict[str, list[Pronunciation]] = {}
@@ -46,18 +46,18 @@ class Lexicon:
 
     @cached_property
     def phones(self) -> list[str]:
-        """Silence first. A phone's number is its place here plus one."""
+        """The phones, with silence first. A phone's number is its index plus one."""
         used = {phone for variants in self.entries.values() for one in variants for phone in one}
         return [self.silence, *sorted(used - {self.silence})]
 
     @cached_property
     def words(self) -> list[str]:
-        """A word's number is its place here plus one."""
+        """The sorted words. A word's number is its index plus one."""
         return sorted(self.entries)
 
     @cached_property
     def unknown(self) -> str | None:
-        """The word that stands for all that the lexicon lacks."""
+        """The lexicon's out-of-vocabulary word, such as <unk>, if it has one."""
         found = (word for name in _UNKNOWN_WORDS for word in self.words if word.lower() == name)
         return next(found, None)
 
@@ -66,7 +66,10 @@ class Lexicon:
         return {plain(word): word for word in self.words}
 
     def respelt(self, words: Iterable[str]) -> list[str]:
-        """As the lexicon writes them, where that cannot be seen. Any kind of space parts words."""
+        """Return the words in the lexicon's spelling, where that is an alias or differs invisibly.
+
+        A word that the lexicon lacks is first split at any Unicode space.
+        """
         respelt = []
         for written in words:
             for word in [written] if written in self.entries else written.split():
@@ -79,7 +82,7 @@ class Lexicon:
         return respelt
 
     def mapped(self, words: Iterable[str]) -> list[str]:
-        """Respelt, and with `unknown` for those that the lexicon lacks, as by sym2int.pl."""
+        """Respell the words, and map those that the lexicon lacks to `unknown`, like sym2int.pl."""
         mapped = []
         for word in self.respelt(words):
             if word not in self.entries:
@@ -90,15 +93,15 @@ class Lexicon:
         return mapped
 
     def of_phones(self) -> "Lexicon":
-        """Each phone as a word, for phone recognition."""
+        """Return a lexicon whose words are the phones, for phone recognition."""
         return Lexicon({phone: [(phone,)] for phone in self.phones[1:]}, self.silence)
 
     def is_filler(self, word: str) -> bool:
-        """Whether it is left out of scoring, as a word that is pronounced as silence is."""
+        """Whether scoring ignores the word: it is in `unscored`, or is pronounced as silence."""
         return word in self.unscored or set(self.entries.get(word, ())) == {(self.silence,)}
 
     def write_directory(self, directory: Path, noise_phones: Sequence[str] = ()) -> None:
-        """As a dictionary directory for Kaldi's utils/prepare_lang.sh."""
+        """Write a dictionary directory for Kaldi's utils/prepare_lang.sh."""
         entries = [f"{word} {' '.join(one)}" for word in self.words for one in self.entries[word]]
         files = {
             "lexicon.txt": entries,
@@ -112,7 +115,7 @@ class Lexicon:
 
 
 def _without_pauses(entries: list[Entry], silence: str) -> list[Entry]:
-    """HTK ends each word with a short pause, or with silence. Our graphs add that themselves."""
+    """Drop the short pause or silence that HTK puts after each word; our graphs add their own."""
     if 3 * sum(entry.phones[-1] == _SHORT_PAUSE for entry in entries) < len(entries):
         return entries
     pauses = _SHORT_PAUSE, silence
@@ -123,7 +126,7 @@ def _without_pauses(entries: list[Entry], silence: str) -> list[Entry]:
 
 
 def read_transcripts(path: Path) -> Transcripts:
-    """A `text` file. An utterance may have no words."""
+    """Read a Kaldi `text` file. An utterance may have no words."""
     transcripts: Transcripts = {}
     for line in read_lines(path):
         key, *words = fields(line.text)

@@ -50,7 +50,7 @@ def read_entries(path: Path) -> list[Entry]:
     if not rows:
         raise InputError(f"{path} has no words")
     columns = _Columns(rows)
-    # Of phones that differ invisibly, the first stands for all.
+    # Phones that differ only invisibly all take the spelling that comes first in the file.
     spellings = {plain(one): one for row in reversed(rows) for one in row.symbols}
     entries = []
     for row in rows:
@@ -77,7 +77,7 @@ def _rows(lines: list[Line]) -> Iterator[_Row]:
         if head[:1] != "#"
         for symbol in line.text[len(head) :].partition("#")[0].split() or head.split()[1:]
     }
-    # Unless that is the file's habit, a head of several pieces may be a name such as NEW YORK.
+    # A head with spaces may be a name such as NEW YORK, unless most heads in the file have spaces.
     may_be_names = 2 * sum(len(head.split()) > 1 for head in heads) < len(lines)
     for line, head in zip(lines, heads, strict=True):
         word, *symbols = line.text.split() or [""]  # at any kind of space
@@ -93,12 +93,12 @@ def _rows(lines: list[Line]) -> Iterator[_Row]:
         # Kaldi's recipes have phones such as [noise].
         if symbols and _BRACKETED.fullmatch(symbols[0]) and not _BRACKETED.fullmatch(symbols[-1]):
             output = symbols.pop(0)
-        if " " not in word:  # no transcript could hold it
+        if " " not in word:  # a transcript cannot hold a word with a space
             yield _Row(line, word, output, symbols, comment)
 
 
 def _head(text: str, is_tabbed: bool) -> str:
-    """The word, if the line is as it should be: all before the first tab or plain space."""
+    """Return the text before the first tab or ASCII space: the word, on a well-formed line."""
     head, tab, _ = text.partition("\t")
     return (head if tab and is_tabbed else fields(text, 1)[0]).rstrip()
 
@@ -108,12 +108,12 @@ def _may_follow_word(symbol: str, phones: set[str]) -> bool:
 
 
 def _is_column(symbol: str) -> bool:
-    """Whether it can be a probability."""
+    """Whether the symbol can be a probability."""
     return symbol == "1" or bool(_FRACTION.fullmatch(symbol))
 
 
 def _is_comment(word: str, symbols: list[str], phones: set[str]) -> bool:
-    """CMUdict has both `## text` and the word #SHARP-SIGN."""
+    """Whether the line is a comment. CMUdict has both `## text` and the word #SHARP-SIGN."""
     if word[0] != "#":
         return False
     known = [one in phones for one in symbols]
@@ -121,7 +121,7 @@ def _is_comment(word: str, symbols: list[str], phones: set[str]) -> bool:
 
 
 class _Columns:
-    """How many of a row's first symbols are numbers about the pronunciation."""
+    """Decides how many of a row's first symbols are numeric columns, and not phones."""
 
     def __init__(self, rows: list[_Row]) -> None:
         numbers = [row.numbers for row in rows]

@@ -24,7 +24,7 @@ class Scorer:
         ]
 
     def component_scores(self, pdf: int, terms: Floats) -> Floats:
-        """(components, frames), from `terms_of` the frames."""
+        """Return a pdf's (components, frames) log likelihoods. `terms` comes from `terms_of`."""
         return self._weights[pdf] @ terms
 
     def decodable(self, features: Floats, scale: float, pdfs: Iterable[int] | None = None) -> Any:

@@ -49,12 +49,13 @@ class Recogniser:
         features = dict(read_prepared(data, self.dynamics))
         said = read_transcripts(data / "text")
         transcripts = {
-            # A line without audio counts in the unigram, and nothing has checked its words.
+            # Transcripts without audio only feed the unigram. Their words are unchecked, so they
+            # are not mapped.
             key: self.lexicon.mapped(words) if key in features else words
             for key, words in said.items()
         }
         folder.mkdir(parents=True, exist_ok=True)
-        grammar = self._grammar(transcripts, folder)  # first, since the model may be malformed
+        grammar = self._grammar(transcripts, folder)  # first, so a bad ARPA model fails early
         transitions, tree, mixtures, alignments = train(
             features, transcripts, self.lexicon, self.options
         )
@@ -121,7 +122,7 @@ class Recogniser:
 def word_spans(
     words: Sequence[str], phones: Sequence[str], lexicon: Lexicon
 ) -> list[tuple[str, int, int]]:
-    """Each word with its range of `phones`. A path that was cut short loses its last words."""
+    """Return each word with its range in `phones`. A truncated path loses its last words."""
     reached: dict[int, list[tuple[str, int, int]]] = {0: []}  # by the number of phones used
     for word in words:
         following = {}
@@ -141,7 +142,10 @@ def word_spans(
 
 
 def _phone_starts(transitions: Any, ids: Sequence[int]) -> list[int]:
-    """The first frame of each phone, and the end. A state's self-loops follow its way out."""
+    """Return the first frame of each phone, followed by the number of frames.
+
+    The graph is reordered as in Kaldi: a state's self-loops come after its forward transition.
+    """
     starts, finished = [], True
     for frame, transition in enumerate(ids):
         if not transitions.is_self_loop(transition):

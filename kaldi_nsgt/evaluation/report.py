@@ -1,4 +1,4 @@
-"""What `kaldi-nsgt compare` leaves for its user: a table, a picture and JSON."""
+"""The report of `kaldi-nsgt compare`: a table, a picture and JSON."""
 
 import functools
 import importlib.util
@@ -76,10 +76,14 @@ def _columns(tests: Sequence[NamedDirectory]) -> dict[str, Column]:
 
 
 def _titles(tests: Sequence[NamedDirectory]) -> dict[str, str]:
-    """For readers. The JSON calls a lone directory's audio "clean", whatever it holds."""
+    """Map each column's name in the JSON to its title in the table and the picture.
+
+    With one test directory, the JSON calls the unchanged audio "clean", whatever it holds. Its
+    title is the directory's name.
+    """
     titles, first = {column: column for column in _columns(tests)}, tests[0]
     if (own := first.conditions[0].name) != first.name:
-        titles[own] = first.name + "/" * (first.name in titles)  # such as one named "noisy"
+        titles[own] = first.name + "/" * (first.name in titles)  # the / avoids a clash with "noisy"
     return titles
 
 
@@ -119,7 +123,7 @@ def _beats_chance(
     hypotheses: Transcripts,
     count: Callable[[Sequence[str], Sequence[str]], Count],
 ) -> bool:
-    if rate.percent < 25:  # where most utterances say the same, chance does well too
+    if rate.percent < 25:  # skip the test: chance also does well if most texts are the same
         return True
     return rate.errors < _NEAR_CHANCE * chance_errors(references, hypotheses, count)
 

@@ -11,7 +11,7 @@ from kaldi_nsgt.evaluation.scoring import Count, paired_interval, word_errors
 
 
 class Column(NamedTuple):
-    """What one error rate is taken over."""
+    """The conditions and utterances over which one error rate is computed."""
 
     conditions: Sequence[str]
     utterances: Sequence[str]  # without a condition's prefix
@@ -36,7 +36,10 @@ def error_rates(
     columns: Mapping[str, Column],
     count: Callable[[Sequence[str], Sequence[str]], Count] = word_errors,
 ) -> dict[str, dict[str, Rate]]:
-    """By system and column. The first system is the baseline; a missing hypothesis is empty."""
+    """Return rates by system and column. The first system is the baseline.
+
+    A missing hypothesis counts as empty.
+    """
     counts = {
         system: {key: count(words, hypotheses.get(key, [])) for key, words in references.items()}
         for system, hypotheses in systems.items()
@@ -47,7 +50,7 @@ def error_rates(
 def rates_of_counts(
     systems: Mapping[str, Mapping[str, Count]], columns: Mapping[str, Column]
 ) -> dict[str, dict[str, Rate]]:
-    """From each system's errors by <condition>-<utterance>.
+    """Return rates by system and column, from error counts keyed by <condition>-<utterance>.
 
     An utterance's errors are summed over a column's conditions before the bootstrap draws it,
     since its noisy copies are not independent.
@@ -71,7 +74,7 @@ def rates_of_counts(
 
 
 def rate_table(rates: Mapping[str, Mapping[str, Rate]], detailed: Sequence[str]) -> str:
-    """A row a system, in aligned Markdown. The `detailed` columns also show their intervals."""
+    """Return a Markdown table with one row per system. `detailed` columns show their intervals."""
     columns = list(next(iter(rates.values())))
     rows = [["", *columns]]
     for system, own in rates.items():

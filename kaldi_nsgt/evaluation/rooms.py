@@ -19,7 +19,9 @@ log = logging.getLogger(__name__)
 # A simulated room is named by its reverberation time. "simulated" stands for these.
 SIMULATED = ("0.3s", "0.5s", "0.7s", "0.9s")
 _REVERBERATION_SECONDS = (0.05, 5.0)
-_EVEN_SECONDS = 0.4  # the reverberation time at which the tail has the direct sound's energy
+_EQUAL_ENERGY_SECONDS = (
+    0.4  # the reverberation time at which the tail has the direct sound's energy
+)
 _FIRST_REFLECTION_SECONDS = 0.003
 _LONGEST_SECONDS = 30.0
 _ONSET = 0.25  # of the peak: a reflection can be stronger than the direct sound
@@ -27,7 +29,7 @@ _DECAY_WINDOW_SECONDS = 0.05
 
 
 def find_rooms(names: Sequence[str]) -> list[str]:
-    """From audio files, folders of them, reverberation times such as 0.5s, and "simulated"."""
+    """List the rooms, given as audio files, folders, times such as 0.5s, or "simulated"."""
     rooms: list[str] = []
     for name in names:
         if name == "simulated":
@@ -50,27 +52,30 @@ def find_rooms(names: Sequence[str]) -> list[str]:
 
 
 def split_rooms(rooms: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Two sets that share no response: measured rooms go to each in turn, simulated to both."""
+    """Split rooms into two sets. Measured rooms alternate, and simulated ones go to both.
+
+    The sets share no response, since a simulated room gets another seed in training.
+    """
     simulated = [room for room in rooms if reverberation_time(room) is not None]
     measured = [room for room in rooms if room not in simulated]
     return measured[::2] + simulated, measured[1::2] + simulated
 
 
 def reverberation_time(room: str) -> float | None:
-    """In seconds, if the room is simulated."""
+    """Return a simulated room's reverberation time in seconds, or None for a measured room."""
     return float(room[:-1]) if re.fullmatch(r"[0-9]*\.?[0-9]+s", room) else None
 
 
 def direct_sound(response: Doubles) -> int:
-    """The sample at which it arrives."""
+    """Return the index of the sample at which the direct sound arrives."""
     return int(np.argmax(np.abs(response) >= _ONSET * np.abs(response).max()))
 
 
 def reverberated(speech: Doubles, response: Doubles) -> Doubles:
-    """With the length, level and timing of `speech`, so that its alignments still hold."""
+    """Convolve `speech`, keeping its length, level and timing so that its alignments still hold."""
     onset = direct_sound(response)
     size = 1 << (len(speech) + len(response)).bit_length()
-    offset = speech.mean()  # the recorder's, not a sound
+    offset = speech.mean()  # a DC offset comes from the recorder, so it is not reverberated
     spectrum = np.fft.rfft(speech - offset, size) * np.fft.rfft(response, size)
     heard = np.fft.irfft(spectrum)[onset : onset + len(speech)]
     return offset + heard * (speech.std() / (heard.std() or 1))
@@ -78,7 +83,7 @@ def reverberated(speech: Doubles, response: Doubles) -> Doubles:
 
 @functools.lru_cache(maxsize=64)
 def room_response(room: str, rate: int, seed: int = 0) -> Doubles:
-    """The first channel of a file, or a simulated response, which `seed` draws."""
+    """Return the first channel of a file, or a response simulated with `seed`."""
     if (seconds := reverberation_time(room)) is not None:
         return _simulated_response(seconds, rate, seed)
     recording = Recording.of(room, room)
@@ -98,7 +103,11 @@ def room_response(room: str, rate: int, seed: int = 0) -> Doubles:
 
 
 def _dies_away(samples: Doubles, rate: int) -> bool:
-    """Even in a room of 5 s, all after the first 0.1 s is 2 dB weaker. Speech also swells again."""
+    """Whether the samples decay as an impulse response does.
+
+    Even with a reverberation time of 5 s, everything after the first 0.1 s is 2 dB weaker. Speech,
+    unlike a response, also gets louder again.
+    """
     size, response = round(_DECAY_WINDOW_SECONDS * rate), samples[direct_sound(samples) :]
     energies = np.add.reduceat(np.square(response), np.arange(0, len(response), size))
     is_loud = energies > energies.max() / 100
@@ -115,6 +124,6 @@ def _simulated_response(seconds: float, rate: int, seed: int) -> Doubles:
     times = np.arange(round(seconds * rate)) / rate
     noise = np.random.default_rng([seed, len(times)]).standard_normal(len(times))
     response = noise * 10 ** (-3 * times / seconds) * (times >= _FIRST_REFLECTION_SECONDS)
-    response *= np.sqrt(seconds / _EVEN_SECONDS / np.square(response).sum())
+    response *= np.sqrt(seconds / _EQUAL_ENERGY_SECONDS / np.square(response).sum())
     response[0] = 1
     return response

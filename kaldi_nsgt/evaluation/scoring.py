@@ -27,7 +27,10 @@ def word_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Count:
 
 
 def phone_errors(words: Sequence[str], hypothesis: Sequence[str], lexicon: Lexicon) -> Count:
-    """Each word may take its closest variant. The length is always that of the first variants."""
+    """Count phone errors, giving each word the pronunciation that is closest to the hypothesis.
+
+    The reference length is always that of the first pronunciations.
+    """
 
     def count(variants: Sequence[Sequence[str]]) -> Count:
         phones = [phone for variant in variants for phone in variant if phone != lexicon.silence]
@@ -49,10 +52,10 @@ def chance_errors(
     hypotheses: Transcripts,
     count: Callable[[Sequence[str], Sequence[str]], Count],
 ) -> int:
-    """The errors if each utterance got the hypothesis of another of about its length."""
-    if len(set(map(tuple, references.values()))) == 1:  # the others' would be as good
+    """Count the errors if each utterance got the hypothesis of another one of similar length."""
+    if len(set(map(tuple, references.values()))) == 1:  # swapping would change nothing
         return sum(count(words, []).errors for words in references.values())
-    # Neighbouring ids often say the same, so they are scattered.
+    # Neighbouring ids often have the same text, so a hash orders the utterances of equal length.
     keys = sorted(references, key=lambda key: (len(references[key]), zlib.crc32(encode(key))))
     pairs = zip(keys, [*keys[1:], keys[-2]], strict=True)
     return sum(count(references[key], hypotheses.get(other, [])).errors for key, other in pairs)

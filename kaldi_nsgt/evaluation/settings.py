@@ -1,4 +1,4 @@
-"""The embedded recogniser's options. They stand apart so that --help needs no extra packages."""
+"""The embedded recogniser's options, in their own module so that --help needs no extra packages."""
 
 import math
 from dataclasses import dataclass

@@ -23,7 +23,7 @@ _AS_LATIN = str.maketrans(
 
 
 def plain(text: str) -> str:
-    """One form for spellings that can only mean the same."""
+    """Normalise HTK's escapes, invisible characters, apostrophes, hyphens and accents (to NFC)."""
     if "\\" in text:
         text = _HTK_BYTES.sub(_unescaped, _HTK_ESCAPE.sub("", text))
     return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_PLAIN))
@@ -62,7 +62,7 @@ _DIFFERENCES: dict[str, Callable[[str], str]] = {
 
 
 class NearMisses:
-    """Tells why a vocabulary lacks a word that it seems to have."""
+    """Finds the word of a vocabulary that differs from a missing word only in how it is written."""
 
     def __init__(self, vocabulary: Iterable[str]) -> None:
         self._vocabulary = vocabulary
@@ -73,7 +73,7 @@ class NearMisses:
         return {name: {form(word): word for word in words} for name, form in _DIFFERENCES.items()}
 
     def of(self, word: str) -> tuple[str, str] | None:
-        """The vocabulary's word, and in what the two differ."""
+        """Return the vocabulary's similar word and the kind of difference, or None."""
         for name, form in _DIFFERENCES.items():
             if found := self._by_form[name].get(form(word)):
                 return found, name

@@ -1,4 +1,4 @@
-"""Work that is kept: each result has a folder named after all that it depends on."""
+"""Cached stages: each result has a folder whose name is a hash of its inputs and the code."""
 
 import hashlib
 import multiprocessing
@@ -30,7 +30,7 @@ def stage_folder(parent: Path, label: str, *inputs: object) -> Path:
 
 
 def run_stages(title: str, tasks: Mapping[Path, Callable[[], None]], processes: int = 0) -> None:
-    """Run each task whose folder is unfinished: in this process, or else in that many others."""
+    """Run each task whose folder is unfinished, in `processes` workers, or in this process if 0."""
     waiting = {folder: task for folder, task in tasks.items() if not (folder / _DONE).exists()}
     kept = len(tasks) - len(waiting)
     print(f"{title}: {len(waiting)} to do, {kept} kept", file=sys.stderr, flush=True)

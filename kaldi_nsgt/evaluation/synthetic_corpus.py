@@ -15,7 +15,7 @@ _WORDS_EACH = 5
 
 
 def write_corpus(directory: Path, utterances_each: int, seed: int = 0) -> None:
-    """The audio goes in wav/; `text`, `phones.ctm` and `lexicon.txt` hold what was said."""
+    """Write the directory, with audio in wav/ and labels in text, phones.ctm and lexicon.txt."""
     random = np.random.default_rng(seed)
     (directory / "wav").mkdir(parents=True, exist_ok=True)
     audio, speakers, texts, ctm = {}, {}, {}, []

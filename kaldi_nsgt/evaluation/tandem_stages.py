@@ -1,4 +1,4 @@
-"""What a comparison does with a tandem net, from and to data directories."""
+"""The stages of a comparison that train a tandem net and apply it to data directories."""
 
 import functools
 from pathlib import Path
@@ -31,5 +31,5 @@ def apply_net(model: Path, data: Path, dynamics: DynamicsOptions, dim: int, fold
 
 
 def write_prepared(data: Path, dynamics: DynamicsOptions, folder: Path) -> None:
-    """With their deltas, to stand beside a net's features, which get none."""
+    """Store normalised features with deltas, to be pasted to a net's features, which get none."""
     write_derived(data, folder, read_prepared(data, dynamics))

@@ -20,8 +20,8 @@ _ALIGNMENT_SCALE = 0.1
 _BEAMS = (10.0, 40.0)  # the second is tried if the first finds no path
 _OCCUPANCY_POWER = 0.25
 _EARLY_ALIGNMENTS = 6  # a flat start needs these, however few iterations follow
-_LEAST_FRAMES = 20  # for each Gaussian of a split
-_PERTURBATION = 0.02  # deviations
+_LEAST_FRAMES = 20  # per Gaussian, or a pdf is not split further
+_PERTURBATION = 0.02  # in standard deviations
 _GROWING_SHARE = 0.75  # of the iterations, in which the number of Gaussians rises
 
 
@@ -32,8 +32,8 @@ class Trained(NamedTuple):
     alignments: dict[str, Integers]  # transition ids; utterances that fit no path are absent
 
 
-class _Paths(NamedTuple):
-    """All ways to say one transcript."""
+class _TrainingGraph(NamedTuple):
+    """One transcript's training graph, and the pdfs that occur in it."""
 
     graph: Any
     pdfs: set[int]
@@ -54,7 +54,7 @@ def train(
     for key in features:
         graph = compiler.compile_graph_from_text([number[word] for word in transcripts[key]])
         arcs = (line.split() for line in graph.to_str().splitlines())
-        paths[key] = _Paths(graph, {pdf_of[int(arc[2])] for arc in arcs if len(arc) > 2})
+        paths[key] = _TrainingGraph(graph, {pdf_of[int(arc[2])] for arc in arcs if len(arc) > 2})
     alignments = _equal_alignments(paths, features)
     model = _flat_model(features, transitions.num_pdfs)
     random = np.random.default_rng(0)
@@ -89,7 +89,7 @@ def _flat_model(features: Mapping[str, Floats], pdfs: int) -> Any:
 
 
 def _split(model: Any, occupancy: Floats, target: int, random: np.random.Generator) -> None:
-    """The twins are moved apart here, because the library's own perturbation cannot be seeded."""
+    """Split Gaussians, then perturb the means here: the library's perturbation cannot be seeded."""
     model.split_by_count(occupancy, target, 0.0, _OCCUPANCY_POWER, _LEAST_FRAMES)
     for pdf in map(model.get_pdf, range(model.num_pdfs)):
         pdf.set_means(pdf.means + random.normal(0, _PERTURBATION * np.sqrt(pdf.vars)))
@@ -97,7 +97,7 @@ def _split(model: Any, occupancy: Floats, target: int, random: np.random.Generat
 
 
 def _equal_alignments(
-    paths: Mapping[str, _Paths], features: Mapping[str, Floats]
+    paths: Mapping[str, _TrainingGraph], features: Mapping[str, Floats]
 ) -> dict[str, Integers]:
     alignments = {}
     for seed, (key, path) in enumerate(paths.items()):
@@ -108,7 +108,10 @@ def _equal_alignments(
 
 
 def _align(
-    model: Any, transitions: Any, paths: Mapping[str, _Paths], features: Mapping[str, Floats]
+    model: Any,
+    transitions: Any,
+    paths: Mapping[str, _TrainingGraph],
+    features: Mapping[str, Floats],
 ) -> dict[str, Integers]:
     alignments, scorer = {}, Scorer(_mixtures(model), transitions)
     for key, path in paths.items():
@@ -145,7 +148,7 @@ def _reestimate(
         mass = sums[:, -1:]
         means, squares = np.hsplit(sums[:, :-1] / mass, 2)
         deviations = np.sqrt(np.maximum(squares - means**2, 0))
-        # The accumulator takes only frames. Two at mean ± deviation have the same statistics.
+        # The accumulator takes frames, not sums. Two frames at mean ± deviation give the same sums.
         for component, (mean, deviation) in enumerate(zip(means, deviations, strict=True)):
             for point in (mean - deviation, mean + deviation):
                 statistics.accumulate_for_gaussian(

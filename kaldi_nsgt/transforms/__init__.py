@@ -1,1 +1,1 @@
-"""What is estimated from a corpus."""
+"""Transforms estimated from a corpus: HLDA, VTLN warps, modulation filters, tandem nets, masks."""

@@ -14,7 +14,7 @@ from kaldi_nsgt.transforms.labelled import batches, groups
 def accumulated(
     utterances: Iterable[tuple[Matrix, Integers]], delta_order: int | None = None
 ) -> ClassStats:
-    """From at least one pair of features and classes."""
+    """Accumulate statistics from (features, classes) pairs, of which there must be at least one."""
     totals: dict[int, Doubles] = {}
     for features, labels in batches(utterances):
         dimension = features.shape[1]
@@ -27,7 +27,7 @@ def accumulated(
 
 
 def summed(parts: Iterable[tuple[str, ClassStats]]) -> ClassStats:
-    """From at least one part, each with a name for messages."""
+    """Add up one or more sets of statistics. Each comes with a name, for error messages."""
     totals: dict[int, Doubles] = {}
     for name, part in parts:
         if not totals:

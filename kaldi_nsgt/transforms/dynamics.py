@@ -43,7 +43,7 @@ def delta_kernels(order: int) -> Doubles:
 
 
 def with_deltas(features: Matrix, order: int) -> Floats:
-    """All statics, then all deltas, and so on. The first and last frames repeat."""
+    """Append deltas: all statics, then all deltas, and so on. The edge frames are repeated."""
     extended = np.pad(features, ((2 * order, 2 * order), (0, 0)), "edge")
     windows = np.lib.stride_tricks.sliding_window_view(extended, len(features), axis=0)
     blocks = np.tensordot(delta_kernels(order).astype(np.float32), windows, 1)
@@ -65,7 +65,7 @@ def folded(transform: Doubles, order: int) -> Doubles:
 
 
 def normalised(matrices: Sequence[Matrix], options: DynamicsOptions) -> Iterator[Matrix]:
-    """All utterances of one speaker, with that speaker's mean and variance."""
+    """Normalise all utterances of one speaker by that speaker's mean and variance."""
     if not options.norm_means:
         yield from matrices
         return
@@ -80,12 +80,12 @@ def normalised(matrices: Sequence[Matrix], options: DynamicsOptions) -> Iterator
 
 
 def prepared(matrices: Sequence[Matrix], options: DynamicsOptions) -> list[Floats]:
-    """All utterances of one speaker, normalised together and with deltas."""
+    """Normalise all utterances of one speaker together, and append deltas."""
     return [with_deltas(matrix, options.delta_order) for matrix in normalised(matrices, options)]
 
 
 def read_prepared(directory: Path, options: DynamicsOptions) -> Iterator[tuple[str, Floats]]:
-    """A data directory's features as a GMM sees them, holding one speaker at a time."""
+    """Yield a data directory's features, normalised and with deltas, one speaker at a time."""
     script = read_script(str(directory / "feats.scp"))
     by_speaker = defaultdict(list)
     for key, speaker in read_speakers(directory, list(script)).items():

@@ -13,17 +13,17 @@ from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.io.hlda_stats_file import ClassStats
 from kaldi_nsgt.transforms.class_stats import gaussians
 
-# Of each column's variance, added as if it were noise: pasted streams may share a column.
+# This share of each column's variance is added as noise, since pasted streams may share a column.
 RIDGE = 1e-4
-_CONSTANT = 1e-12  # variance over mean square, below which only rounding is left
-_SINGULAR = 1e-10  # of the total variance, left within classes in some direction
+_CONSTANT = 1e-12  # a column is constant if its variance over its squared mean is below this
+_SINGULAR = 1e-10  # the least within-class share of the total variance, in any direction
 _PASSES = 100
-_CONVERGED = 1e-5  # gain of a pass, in log-likelihood a frame
+_CONVERGED = 1e-5  # stop when a pass gains less log-likelihood per frame than this
 
 
 class Hlda(NamedTuple):
     matrix: Doubles  # the most useful row first; each gives a within-class variance of 1
-    log_likelihoods: list[float]  # a frame: of LDA, then after each pass
+    log_likelihoods: list[float]  # per frame: for LDA, then after each pass
 
 
 class Scatter(NamedTuple):
@@ -44,10 +44,11 @@ def scatter(stats: ClassStats, ridge: float = RIDGE) -> Scatter:
     if len(constant):
         raise InputError(f"column {constant[0]} of the features (from 0) is constant")
     # A class with fewer frames than dimensions has directions without variance, in which the
-    # likelihood has no bound. So each borrows as many average frames as there are dimensions.
+    # likelihood has no bound. So each class is smoothed towards the within-class covariance, which
+    # counts for as many frames as there are dimensions.
     own = (counts / (counts + stats.dimension))[:, None, None]
-    # Eq. 3 ignores scale, so without this noise even the slight difference of two like streams
-    # wins rows, wherever its variance depends on the class.
+    # Eq. 3 ignores scale. Without this noise, even the tiny difference between two similar streams
+    # would be kept as a row, if its variance depends on the class.
     noise = ridge * np.diag(total.diagonal())
     deviations = np.sqrt(total.diagonal())
     if np.linalg.eigvalsh((within + noise) / np.outer(deviations, deviations))[0] < _SINGULAR:
@@ -75,7 +76,7 @@ def estimate_hlda(stats: ClassStats, dim: int, ridge: float = RIDGE) -> Hlda:
     while True:
         square = classes.completed(kept)
         variances = classes.variances(square)
-        # What each row, being of length 1, gains from having variances by class.
+        # The log-likelihood that each unit-length row gains from having a variance for each class.
         gains = -np.log(variances) @ shares / 2
         history.append(float(constant + np.linalg.slogdet(square)[1] + gains[:dim].sum()))
         # Updates alone are slow to bring in a direction that LDA rejected. Reordering the rows
@@ -100,7 +101,7 @@ class _Classes:
         self._packed = np.ascontiguousarray(covariances[:, self._rows, self._columns])
         excess = (covariances - np.eye(self._size)) * np.sqrt(shares)[:, None, None]
         stacked = excess.reshape(-1, self._size)
-        self._unlikeness = stacked.T @ stacked  # the mean of (Σj - I)²
+        self._class_spread = stacked.T @ stacked  # the mean of (Σj - I)²
 
     def variances(self, matrix: Doubles) -> Doubles:
         """(rows, classes): a·Σj·aᵀ."""
@@ -115,12 +116,13 @@ class _Classes:
         return full
 
     def completed(self, kept: Doubles) -> Doubles:
-        """With the best rejected rows: any orthonormal basis of what is orthogonal to `kept`.
+        """Complete `kept` to a square matrix by adding the rejected rows.
 
-        This one lies along the directions in which classes differ most, as candidates to keep.
+        Any orthonormal basis of the complement of `kept` is optimal. This one lies along the
+        directions in which classes differ most, so its rows are good candidates to keep.
         """
         rest = np.linalg.qr(kept.T, "complete")[0].T[len(kept) :]
-        return np.vstack([kept, np.linalg.eigh(rest @ self._unlikeness @ rest.T)[1].T @ rest])
+        return np.vstack([kept, np.linalg.eigh(rest @ self._class_spread @ rest.T)[1].T @ rest])
 
 
 def _updated(square: Doubles, weighted: Doubles) -> Doubles:

@@ -23,7 +23,7 @@ CONFIDENCE = 0.95
 _DEPENDENT = 1e-10
 
 
-class Spoken(NamedTuple):
+class SpeakerUtterance(NamedTuple):
     key: str
     speaker: str
     features: Matrix
@@ -33,7 +33,8 @@ class Spoken(NamedTuple):
 class Independence(NamedTuple):
     """Element d - 1 of a curve is tr(B⁻¹·Σbc) of the first d columns.
 
-    `without` and `shuffled` are None where so few speakers are left in a class that B is singular.
+    B is the covariance between speakers within a class, and Σbc that between classes. `without` and
+    `shuffled` are None where so few speakers are left in a class that B is singular.
     """
 
     curve: Doubles
@@ -52,7 +53,7 @@ class Independence(NamedTuple):
 
     @property
     def noise_share(self) -> float | None:
-        """How much of B is left when speakers mean nothing. The measure goes as 1 / B."""
+        """The share of B that is left after shuffling; the measure is proportional to 1 / B."""
         if self.shuffled is None or not self.shuffled[-1] > 0:
             return None
         return float(self.curve[-1] / self.shuffled[-1])
@@ -72,9 +73,12 @@ class _Cells(NamedTuple):
 
 
 def measure_independence(
-    utterances: Iterable[Spoken], shuffles: int, seed: int = 0
+    utterances: Iterable[SpeakerUtterance], shuffles: int, seed: int = 0
 ) -> Independence:
-    """The shuffles depend only on the seed, the keys and their speakers."""
+    """Compute the measure, its jackknife over speakers, and its shuffled control.
+
+    The shuffles depend only on the seed, the keys and their speakers.
+    """
     with tempfile.TemporaryFile() as spool:
         cells, keys, names, digests = _summarised(utterances, spool)
         speaker_names, speakers = np.unique(names, return_inverse=True)
@@ -94,7 +98,7 @@ def measure_independence(
 
 
 def paired_difference(measured: Independence, reference: Independence) -> Difference:
-    """Each speaker is left out of both at once, so that what they share cancels."""
+    """Subtract two curves. The jackknife drops each speaker from both, so shared noise cancels."""
     size = min(len(measured.curve), len(reference.curve))
     curve = measured.curve[:size] - reference.curve[:size]
     if measured.without is None or reference.without is None:
@@ -109,15 +113,18 @@ def paired_difference(measured: Independence, reference: Independence) -> Differ
 
 
 def _jackknife_margin(left_out: Doubles) -> Doubles:
-    """From a row a speaker: Student's t times √((S - 1)/S · Σ(θs - mean θ)²)."""
+    """Student's t times √((S - 1)/S · Σ(θs - mean θ)²), where row s leaves out speaker s of S."""
     freedom = len(left_out) - 1
     return stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(freedom * left_out.var(axis=0))
 
 
 def _summarised(
-    utterances: Iterable[Spoken], spool: IO[bytes]
+    utterances: Iterable[SpeakerUtterance], spool: IO[bytes]
 ) -> tuple[_Cells, list[str], list[str], list[bytes]]:
-    """With each utterance's key, speaker and digest. The sums grow with the corpus: on disk."""
+    """Return the cells of the utterances, and each one's key, speaker and digest of its classes.
+
+    The cells' sums grow with the corpus, so they are kept on disk, in `spool`.
+    """
     keys, speakers, digests, classes = [], [], [], []
     numbers: dict[int, int] = {}
     origin = None
@@ -153,7 +160,7 @@ def _pooled(cells: _Cells, speakers: Integers) -> _Cells:
 def _mean_shuffled(
     cells: _Cells, speakers: Integers, key_order: Integers, shuffles: int, seed: int
 ) -> Doubles:
-    """Each speaker keeps their number of utterances."""
+    """Return the mean curve over shuffles, in which each speaker keeps their utterance count."""
     generator, dealt, curves = np.random.default_rng(seed), speakers.copy(), []
     for _ in range(shuffles):
         dealt[key_order] = generator.permutation(speakers[key_order])
@@ -162,7 +169,7 @@ def _mean_shuffled(
 
 
 def _without_each(cells: _Cells) -> list[Doubles]:
-    """The curve without each speaker. The number of frames cancels, so scatters will do."""
+    """Return the curve without each speaker. The frame count cancels, so scatter matrices do."""
     by_class = _by_class(cells)
     totals = np.array([sums.sum(axis=0) for sums in by_class])
     between_speakers = sum(map(_scatter, by_class))
@@ -201,7 +208,7 @@ def _trace_curve(between_classes: Doubles, between_speakers: Doubles) -> Doubles
 
 
 def _covariances(cells: _Cells) -> tuple[Doubles, Doubles]:
-    """Between classes, and between speakers within a class."""
+    """Return the covariance between classes, and that between speakers within a class."""
     by_class = _by_class(cells)
     totals = np.array([sums.sum(axis=0) for sums in by_class])
     frames = totals[:, 0].sum()

@@ -20,7 +20,7 @@ _MARKERS = "os^vDx+"
 def draw_curves(
     measures: Mapping[str, Independence], differences: Mapping[str, Difference]
 ) -> "Figure":
-    """`differences` are from the first of the `measures`."""
+    """Draw the curves. Each of `differences` is a measure minus the first of `measures`."""
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch

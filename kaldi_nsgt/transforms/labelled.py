@@ -31,7 +31,7 @@ class Labelled(NamedTuple):
 
 
 def check_labelled(features: Matrix, labels: Integers, dimension: int, owner: str) -> None:
-    """`owner` is what set the dimension."""
+    """Check that features and labels match. `owner` names the source of `dimension` in errors."""
     if len(features) != len(labels):
         raise InputError(f"there are {len(features)} frames but {len(labels)} labels")
     if features.shape[1] != dimension:
@@ -45,32 +45,32 @@ def check_labelled(features: Matrix, labels: Integers, dimension: int, owner: st
 
 
 def groups(labels: Integers) -> Iterator[tuple[int, Integers]]:
-    """Each label that occurs, in rising order, with its frames."""
+    """Yield each label that occurs, in rising order, with the indices of its frames."""
     order = np.argsort(labels, kind="stable")
     values, starts = np.unique(labels[order], return_index=True)
     return zip(values.tolist(), np.split(order, starts)[1:], strict=True)
 
 
 def batches(utterances: Iterable[tuple[Matrix, Integers]]) -> Iterator[tuple[Matrix, Integers]]:
-    """Utterances joined, so that work for each label is done on many frames at once."""
+    """Concatenate utterances, so that the work for each label is done on many frames at once."""
     held, size = [], 0
     for utterance in utterances:
         held.append(utterance)
         size += utterance[0].size
         if size >= _BATCH_VALUES:
-            yield _joined(held)
+            yield _concatenated(held)
             held, size = [], 0
     if held:
-        yield _joined(held)
+        yield _concatenated(held)
 
 
-def _joined(utterances: list[tuple[Matrix, Integers]]) -> tuple[Matrix, Integers]:
+def _concatenated(utterances: list[tuple[Matrix, Integers]]) -> tuple[Matrix, Integers]:
     features, labels = zip(*utterances, strict=True)
     return np.concatenate(features), np.concatenate(labels)
 
 
 def read_labelled(feats: str, rspecifier: str, dynamics: DynamicsOptions) -> Iterator[Labelled]:
-    """Utterances without labels are left out, as Kaldi leaves out those that it cannot align."""
+    """Yield utterances with their labels. Like Kaldi, skip those that have no alignment."""
     done = missing = dimension = 0
     with Lookup(rspecifier, INT_VECTORS) as table:
         for key, features in read_features(feats, dynamics):
@@ -80,7 +80,7 @@ def read_labelled(feats: str, rspecifier: str, dynamics: DynamicsOptions) -> Ite
                 missing += 1
                 continue
             dimension = dimension or features.shape[1]
-            with naming(key):
+            with naming_utterance(key):
                 check_labelled(features, labels, dimension, "the utterances before")
             done += 1
             yield Labelled(key, features, labels)
@@ -113,8 +113,8 @@ def read_aligned_speakers(directory: Path, pdf_table: str) -> list[AlignedSpeake
 
 
 @contextlib.contextmanager
-def naming(key: str) -> Iterator[None]:
-    """Errors say which utterance they are about."""
+def naming_utterance(key: str) -> Iterator[None]:
+    """Put the utterance's id in front of any `InputError` that the block raises."""
     try:
         yield
     except InputError as error:
@@ -122,7 +122,7 @@ def naming(key: str) -> Iterator[None]:
 
 
 def read_features(feats: str, dynamics: DynamicsOptions) -> Iterator[tuple[str, Matrix]]:
-    """A data directory's features with `dynamics`, or a table as it is."""
+    """Read a data directory's features with `dynamics` applied, or a table's unchanged."""
     if os.path.isdir(feats):
         return read_prepared(Path(feats), dynamics)
     if not re.match(r"[a-z, ]+:", feats):

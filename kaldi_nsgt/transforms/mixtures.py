@@ -1,4 +1,4 @@
-"""Frames against the Gaussians of the pdfs that they are aligned to."""
+"""Scores frames with the Gaussian mixtures of the pdfs that they are aligned to."""
 
 from collections.abc import Iterator, Sequence
 
@@ -22,7 +22,10 @@ def best_components(mixtures: Sequence[Mixture], features: Matrix, pdfs: Integer
 
 
 def log_likelihood(mixtures: Sequence[Mixture], features: Matrix, pdfs: Integers) -> Doubles:
-    """(frames, versions, dimensions) to each version's total. Callers use `check_aligned`."""
+    """Return the total log-likelihood of each version of (frames, versions, dimensions) features.
+
+    The caller must have run `check_aligned`.
+    """
     total = np.zeros(features.shape[1])
     for _, frames, scores in _component_scores(mixtures, features, pdfs):
         peak = scores.max(axis=0)
@@ -52,7 +55,7 @@ def check_aligned(mixtures: Sequence[Mixture], features: Matrix, pdfs: Integers)
 def _component_scores(
     mixtures: Sequence[Mixture], features: Matrix, pdfs: Integers
 ) -> Iterator[tuple[int, Integers, Doubles]]:
-    """Each pdf, its frames, and the log of weight times density, with a row a component."""
+    """Yield each pdf, its frames, and log(weight · density) with one row per component."""
     for pdf, frames in groups(pdfs):
         mixture = mixtures[pdf]
         x = features[frames].reshape(-1, features.shape[-1]).astype(np.float64).T

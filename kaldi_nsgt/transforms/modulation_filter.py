@@ -10,7 +10,7 @@ from kaldi_nsgt.errors import InputError
 
 _SEGMENT_SECONDS = 1.0
 _SHORTEST_SEGMENT = 8  # in frames, for very low frame rates
-_LEAST_POWER = 1e-10  # of log bands; single precision rounds them by less
+_LEAST_POWER = 1e-10  # float32's rounding errors in log bands have less power than this
 _FLOOR = 1e-12  # of the peak power, to keep the logarithm finite
 _NOTCH_TAPS = 350  # after as many frames, the response of RASTA's pole is below 1e-3
 
@@ -29,13 +29,13 @@ class ModulationSpectrum:
         self.frames = 0
 
     def add(self, bands: Floats) -> None:
-        """One utterance's (frames, bands) log energies. It counts by its number of frames."""
+        """Add one utterance's (frames, bands) log energies, weighted by its number of frames."""
         frames = len(bands)
         length = min(self._length, frames)
         if length < 2:
             return
         window = np.sin(np.pi * (np.arange(length) + 0.5) / length)[:, None] ** 2
-        # Spread evenly from end to end, overlapping by half or more.
+        # The segments are spread evenly from end to end, and overlap by half or more.
         count = 1 + math.ceil(2 * (frames - length) / length)
         weight = frames / (count * np.sum(window**2))
         for start in np.linspace(0, frames - length, count).round().astype(int):
@@ -48,7 +48,8 @@ class ModulationSpectrum:
     def filter_taps(self, exponent: float = 1.0) -> Doubles:
         """The minimum-phase filter whose magnitude is the root of the spectrum, with peak 1.
 
-        Another `exponent` than the paper's 1 raises it to that power, outside RASTA's notch at DC.
+        The paper has `exponent` 1. Any other value raises the magnitude to that power, except for
+        RASTA's notch at DC.
         """
         if self._power.max() <= _LEAST_POWER * self.frames:
             raise InputError("the audio has no modulation to estimate from: it is steady or short")

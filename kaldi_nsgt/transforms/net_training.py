@@ -26,7 +26,7 @@ def require_torch(product: str) -> None:
 
 
 def start_torch(options: NetTrainingOptions) -> str:
-    """Returns the device."""
+    """Set torch's thread count and seed, and return the device to train on."""
     import torch
 
     torch.set_num_threads(options.num_threads)
@@ -37,7 +37,7 @@ def start_torch(options: NetTrainingOptions) -> str:
 def held_out_speakers(
     speakers: Iterable[str], share: float, random: np.random.Generator
 ) -> list[str]:
-    """For validation: at least one, and never all."""
+    """Choose the validation speakers: at least one, and never all."""
     names = sorted(set(speakers))
     if len(names) < 2:
         raise InputError("validation needs a second speaker; or drop utt2spk to use utterances")

@@ -17,7 +17,7 @@ from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.pipeline.blocks import Block, Blocks
 from kaldi_nsgt.pipeline.context import Context
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, normalised, with_deltas
-from kaldi_nsgt.transforms.labelled import batches, naming
+from kaldi_nsgt.transforms.labelled import batches, naming_utterance
 from kaldi_nsgt.transforms.mixtures import check_aligned, log_likelihood
 
 _VALID = (0.51, 1.49)  # Kaldi's data directories take factors strictly between 0.5 and 1.5
@@ -78,7 +78,7 @@ def warp_scores(
         blocks = with_deltas(statics, dynamics.delta_order)
         blocks = blocks.reshape(len(statics), dynamics.delta_order + 1, count, -1)
         frames = blocks.transpose(0, 2, 1, 3).reshape(len(statics), count, -1)
-        with naming(key):
+        with naming_utterance(key):
             check_aligned(mixtures, frames[:, 0], pdfs[key])
         return frames, pdfs[key]
 
@@ -90,6 +90,6 @@ def warp_scores(
 
 
 def best_factor(factors: Sequence[float], scores: Doubles) -> float:
-    """Of equals, as in digital silence, the nearest to 1."""
+    """Return the best-scoring factor. Ties, as in digital silence, go to the one nearest to 1."""
     tied = np.flatnonzero(np.isclose(scores, scores.max(), rtol=1e-12, atol=0)).tolist()
     return min((factors[index] for index in tied), key=lambda factor: abs(factor - 1))

@@ -12,7 +12,11 @@ from kaldi_nsgt.io.gmm_file import Mixture, mixtures_bytes
 from kaldi_nsgt.transforms.class_stats import accumulated
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, folded, read_prepared
 from kaldi_nsgt.transforms.hlda import estimate_hlda
-from kaldi_nsgt.transforms.independence import Spoken, measure_independence, paired_difference
+from kaldi_nsgt.transforms.independence import (
+    SpeakerUtterance,
+    measure_independence,
+    paired_difference,
+)
 from kaldi_nsgt.transforms.independence_plot import draw_curves
 from tests.support.programs import kaldi_read
 
@@ -98,7 +102,7 @@ def test_independence(classes, cli):
     tables = (read_prepared(Path("data"), DynamicsOptions()), kaldi_read("ark:feats").items())
     measures = []
     for label, table, line in zip(sets[::3], tables, done.out.splitlines(), strict=True):
-        spoken = (Spoken(key, key[0], frames, classes[key]) for key, frames in table)
+        spoken = (SpeakerUtterance(key, key[0], frames, classes[key]) for key, frames in table)
         measures.append(expected := measure_independence(spoken, shuffles=3, seed=7))
         np.testing.assert_allclose(report["curves"][label], expected.curve)
         np.testing.assert_allclose(report["intervals"][label], expected.interval)
@@ -167,7 +171,9 @@ def test_the_plot(classes, cli):
 
 def test_the_plot_shows_the_intervals_the_control_and_the_difference(classes):
     pytest.importorskip("matplotlib")
-    spoken = [Spoken(key, key[0], x, classes[key]) for key, x in kaldi_read("ark:feats").items()]
+    spoken = [
+        SpeakerUtterance(key, key[0], x, classes[key]) for key, x in kaldi_read("ark:feats").items()
+    ]
     first = measure_independence(spoken, 2)
     second = measure_independence([one._replace(classes=one.classes // 2) for one in spoken], 2)
     difference = paired_difference(second, first)

@@ -3,11 +3,15 @@ import pytest
 from scipy import stats
 
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.transforms.independence import Spoken, measure_independence, paired_difference
+from kaldi_nsgt.transforms.independence import (
+    SpeakerUtterance,
+    measure_independence,
+    paired_difference,
+)
 
 
 def keyed(utterances):
-    return [Spoken(f"{n:04d}", *utterance) for n, utterance in enumerate(utterances)]
+    return [SpeakerUtterance(f"{n:04d}", *utterance) for n, utterance in enumerate(utterances)]
 
 
 def measure(utterances, shuffles=1, seed=0):

@@ -9,7 +9,7 @@ from kaldi_nsgt import compute
 from kaldi_nsgt.enhancement.model import SPECTRAL_INPUTS
 from kaldi_nsgt.transforms.mask import devices, mixtures, voices
 from kaldi_nsgt.transforms.mask.clips import Clips, ClipStore
-from kaldi_nsgt.transforms.mask.mixtures import FRAMES, Material, Mixture
+from kaldi_nsgt.transforms.mask.mixtures import FRAMES, Material, MixtureSpectra
 from kaldi_nsgt.transforms.mask.options import MixtureOptions
 from tests.support.masks import decibels
 
@@ -50,7 +50,7 @@ def test_gains_and_gaps_reach_the_target_too(synthetic_speech, monkeypatch):
 def test_a_quiet_talker_is_quiet_for_the_net_but_not_for_the_loss():
     gains = np.where(np.arange(FRAMES)[:, None] < 150, 1, 1e-3).astype(np.float32)
     power = np.full((FRAMES, 256), 1e8, np.float32) * gains
-    mixture = Mixture(power, power, None, None, np.zeros(FRAMES, bool), gains, False)
+    mixture = MixtureSpectra(power, power, None, None, np.zeros(FRAMES, bool), gains, False)
     random = default_rng(0)
     examples = [mixtures.random_example(random, mixture, varied=True) for _ in range(40)]
     assert {one.utterance_frames < 100 for one in examples} == {False, True}

@@ -1,4 +1,4 @@
-"""Speech or noise to draw from, decoded once into a temporary file."""
+"""Speech or noise clips for random sampling, decoded once into a temporary file."""
 
 import hashlib
 import os
@@ -26,7 +26,7 @@ class Clip(NamedTuple):
 
 
 class ClipStore:
-    """As 16-bit samples at 16 kHz: 115 MB an hour."""
+    """Stores clips as 16-bit samples at 16 kHz, which take 115 MB an hour."""
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -57,7 +57,7 @@ class ClipStore:
         self.size += len(samples)
 
     def read(self, clip: Clip, start: int, count: int) -> Floats:
-        """At most `count` samples."""
+        """Read `count` samples from `start`, or fewer if the clip ends first."""
         count = min(count, clip.size - start)
         content = os.pread(self._file.fileno(), 2 * count, 2 * (clip.start + start))
         return np.frombuffer(content, np.int16).astype(np.float32)

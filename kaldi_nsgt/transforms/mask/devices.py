@@ -20,7 +20,10 @@ _CODECS = ("ULAW", "GSM610", "IMA_ADPCM")  # none of them delays the sound
 def through_device(
     random: Generator, heard: Floats, clean: Floats, rate: int
 ) -> tuple[Floats, Floats]:
-    """Both signals. What a mask cannot undo, a gain or a gap, is done to the clean one too."""
+    """Apply random device effects, and return the new `heard` and `clean`.
+
+    A mask cannot undo gain control or gaps, so those are applied to the clean target too.
+    """
     if random.random() < 0.08:
         gains = _automatic_gain(random, heard, rate)
         heard, clean = heard * gains, clean * gains
@@ -44,7 +47,7 @@ def _envelope(samples: Floats, time_constant: float) -> Floats:
 
 
 def _automatic_gain(random: Generator, heard: Floats, rate: int) -> Floats:
-    """It turns the pauses up, by at most 20 dB."""
+    """Return the gains of an automatic gain control, which raises pauses by at most 20 dB."""
     envelope = _envelope(heard, rate * log_uniform(random, 0.05, 1))
     return (envelope + np.float32(0.01)) ** np.float32(-random.uniform(0.2, 0.5))
 
@@ -57,7 +60,7 @@ def _coded(heard: Floats, rate: int, codec: str) -> Floats:
 
 
 def _gate(random: Generator, heard: Floats, rate: int) -> np.ndarray:
-    """Open for each 10 to 30 ms whose power is near enough to that of the loudest."""
+    """Return where a noise gate is open: in and just after each loud block of 10 to 30 ms."""
     step = int(rate * random.uniform(0.01, 0.03))
     power = np.add.reduceat(np.square(heard), np.arange(0, len(heard), step))
     is_loud = power > power.max() * 10 ** (-random.uniform(15, 45) / 10)
@@ -66,7 +69,7 @@ def _gate(random: Generator, heard: Floats, rate: int) -> np.ndarray:
 
 
 def _dropouts(random: Generator, heard: Floats, rate: int) -> np.ndarray:
-    """Lost packets, a muted microphone, or padding."""
+    """Return False for samples lost to dropped packets, a muted microphone, or padding."""
     is_open = np.ones(len(heard), np.bool_)
     for start in random.integers(-rate // 2, len(heard), random.integers(1, 5)):
         is_open[max(start, 0) : max(start + int(rate * log_uniform(random, 0.02, 1)), 0)] = False

@@ -1,7 +1,8 @@
-"""What a mask is trained to lower: the error of its spectra, and of the sounds that they suggest.
+"""The mask's training loss: a spectral error, plus a divergence of sound-class posteriors.
 
-The least squared error makes a buried sound the mean of those that it might be, which is often
-another sound, and a recogniser is sure of that one. The classes' posteriors keep the doubt.
+Squared error alone turns a sound that is buried in noise into the mean of the sounds that it might
+be. That mean is often a different sound, which a recogniser then accepts with confidence. Matching
+posteriors lets an unclear frame stay ambiguous between classes.
 """
 
 from collections.abc import Iterable
@@ -16,20 +17,21 @@ from kaldi_nsgt.dsp.cepstrum import dct
 from kaldi_nsgt.enhancement.inputs import BIN_HERTZ, WIDE_RATE, band_weights
 from kaldi_nsgt.enhancement.net import gain_weights
 
-_EXPONENT = 0.15  # of the band powers whose error counts
-_INAUDIBLE = 1e-4  # a band's power, where the mean of a bin is 1
+_EXPONENT = 0.15  # compresses the band powers before their error is taken
+_INAUDIBLE = 1e-4  # a floor added to band powers, on a scale where a bin's mean power is 1
 _ENVELOPE_BANDS = 24
-_SLOPE_WEIGHT = 0.5  # recognisers lean on deltas
-_LOUD, _FREE_LOG_LOSS = 0.3, 0.23  # of the mean frame's power; 1 dB
+_SLOPE_WEIGHT = 0.5  # weights the error's change over time, since recognisers rely on deltas
+# A frame is loud above this share of the mean power, and may lose 1 dB without penalty.
+_LOUD, _FREE_LOG_LOSS = 0.3, 0.23
 
 _CEPSTRUM_BANDS, _CEPSTRA, _POWER_LAW = 32, 13, 0.05
 _VALUES = slice(1, 1 + 3 * _CEPSTRA)  # the features among the columns of `_moments`
-_FRAME_STEP = 3  # neighbours say much the same
+_FRAME_STEP = 3  # use every third frame, since neighbouring frames are alike
 _MOST_CLASSES, _FRAMES_A_CLASS, _ITERATIONS = 1024, 100, 7
-_PRIOR_FRAMES = 30  # draw a class's variances towards those of all classes
+_PRIOR_FRAMES = 30  # the weight of the pooled variances in each class's variances
 _VARIANCE_FLOOR = 0.01  # as a share of the variance over all frames
-_ACOUSTIC_SCALE = 0.3  # of the log likelihoods, so that like classes share a frame
-_DISTANCE_WEIGHT = 3.0  # without it, the net sways the posteriors by bending the high cepstra
+_ACOUSTIC_SCALE = 0.3  # scales the log likelihoods, so that similar classes share a frame
+_DISTANCE_WEIGHT = 3.0  # without this term, the net distorts high cepstra to move the posteriors
 
 
 class SoundClasses(NamedTuple):
@@ -40,7 +42,7 @@ class SoundClasses(NamedTuple):
 
     @classmethod
     def of(cls, clean: Iterable[Tensor], random: np.random.Generator) -> "SoundClasses":
-        """By Viterbi training, from batches of power spectra."""
+        """Fit the classes by Viterbi training on batches of clean power spectra."""
         moments = torch.cat([_moments(power).flatten(0, 1) for power in clean])
         count = min(_MOST_CLASSES, len(moments) // _FRAMES_A_CLASS)
         values = moments[:, _VALUES]
@@ -59,7 +61,7 @@ class SoundClasses(NamedTuple):
         return cls(_class_weights(means, variances, sizes + 1, _ACOUSTIC_SCALE), overall)
 
     def divergence(self, power: Tensor, clean: Tensor) -> Tensor:
-        """Kullback and Leibler's of the posteriors, plus the features' squared distance."""
+        """The KL divergence of the posteriors, plus the features' squared distance."""
         moments = _moments(power), _moments(clean)
         heard, wanted = ((one @ self.weights).log_softmax(2) for one in moments)
         distance = ((moments[0] - moments[1])[:, :, _VALUES].square() / self.variances).mean()
@@ -67,7 +69,10 @@ class SoundClasses(NamedTuple):
 
 
 class MaskLoss(nn.Module):  # type: ignore[misc]
-    """The squared error of compressed band powers and their slopes, a guard and the divergence."""
+    """The squared error of compressed band powers and of their slopes, plus two more terms.
+
+    One is the guard, a penalty for removing clean speech. The other is the classes' divergence.
+    """
 
     onto_bins: Tensor
     onto_bands: Tensor
@@ -91,7 +96,8 @@ class MaskLoss(nn.Module):  # type: ignore[misc]
     ) -> Tensor:
         power = (gains @ self.onto_bins).square() * noisy
         result, wanted = (_compressed(one @ self.onto_bands, _EXPONENT) for one in (power, clean))
-        # In a room, the level of the early sound is anyone's guess, and features ignore it.
+        # In a room the early sound's level cannot be known, and features ignore it, so match the
+        # levels first.
         fit = wanted.sum((1, 2)) / result.sum((1, 2))
         error = result * torch.where(is_in_room, fit, 1)[:, None, None] - wanted
         slopes = error[:, 3:] - error[:, :-3]
@@ -105,7 +111,7 @@ class MaskLoss(nn.Module):  # type: ignore[misc]
 def _clean_speech_lost(power: Tensor, noisy: Tensor, clean: Tensor) -> Tensor:
     """For each loud frame that is nearly all speech, the squared log of the power that it loses.
 
-    A net in doubt whether a sound is speech then keeps it.
+    This penalty makes the net keep a sound when it is unsure whether that is speech.
     """
     left, heard, wanted = (one.mean(dim=2) + _INAUDIBLE for one in (power, noisy, clean))
     lost = (torch.minimum(heard, wanted) / left).log() - _FREE_LOG_LOSS
@@ -121,7 +127,10 @@ _ONTO_CEPSTRA = dct(_CEPSTRUM_BANDS, _CEPSTRA)(np.eye(_CEPSTRUM_BANDS, dtype=np.
 
 
 def _moments(power: Tensor) -> Tensor:
-    """(examples, frames, bins) to rows of 1, the features and their squares, as the preset's."""
+    """Turn (examples, frames, bins) spectra into rows of 1, the features and their squares.
+
+    The features are cepstra like those of --preset=enhanced, with their deltas and delta-deltas.
+    """
     bands = _smoothed(power @ power.new_tensor(_ONTO_CEPSTRUM_BANDS))
     level = _compressed(bands.mean((1, 2), keepdim=True), _POWER_LAW)
     compressed = _smoothed(_compressed(bands, _POWER_LAW) / (_POWER_LAW * level))
@@ -145,7 +154,7 @@ def _compressed(bands: Tensor, exponent: float) -> Tensor:
 
 
 def _smoothed(rows: Tensor) -> Tensor:
-    """By a Gaussian of 5 ms deviation."""
+    """Smooth over time with a Gaussian whose standard deviation is 5 ms."""
     return 0.787 * rows[:, 1:-1] + 0.1065 * (rows[:, 2:] + rows[:, :-2])
 
 

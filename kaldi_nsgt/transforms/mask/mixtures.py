@@ -35,13 +35,14 @@ from kaldi_nsgt.transforms.mask.voices import another_voice, talker_gains, unusu
 SAMPLES = 49152  # about three seconds, and quick to transform
 FRAMES = 305
 _FRAME_CENTRES = 200 + 160 * np.arange(FRAMES)  # samples
-_TRANSFORM = 65536  # with room for a second of reverberation
-_QUIET_SHARE = 0.15  # of the mixtures have no added noise; twice that in rooms
-_EARLY_SECONDS = 0.012  # reflections count as speech with this time constant
+_FFT_SIZE = 65536  # the FFT size, with padding for a second of reverberation
+_NOISELESS_SHARE = 0.15  # the share of mixtures without added noise; twice that in rooms
+_EARLY_SECONDS = 0.012  # the target keeps reflections, faded out with this time constant
 _ONLINE_SHARE, _PITCH_SHARE = 0.4, 0.6
-_SHORT_SHARE = 0.1  # of varied examples are cut into utterances of 0.1 to 1 s
-# Where the net has heard little, a vowel looks like a hum, and the guard must be strong. As strong
-# a guard everywhere would leave the voices of a cafe in the pauses.
+_SHORT_SHARE = 0.1  # the share of --varied examples that are cut into pieces of 0.1 to 1 s
+# The guard is the weight in the loss of removing clean speech. With little context a vowel looks
+# like a hum, so the guard is strong in short utterances and at the start of a stream. If it were
+# that strong everywhere, the net would leave background voices in the pauses.
 _GUARD, _EARLY_GUARD, _EARLY_FRAMES = 0.08, 2.0, 50
 
 _ANALYSES = {
@@ -49,7 +50,7 @@ _ANALYSES = {
         {"preset": "enhanced", "mask": "", "sample_frequency": rate, "dither": dither}
     )
     for rate in (NARROW_RATE, WIDE_RATE)
-    for dither in (0.0, 1.0)  # the enhancer's, and the preset's
+    for dither in (0.0, 1.0)  # the enhancer uses no dither, and the preset uses 1
 }
 
 
@@ -59,12 +60,12 @@ class Material(NamedTuple):
     rooms: Sequence[Floats]  # at 16 kHz, from the direct sound on
 
 
-class Mixture(NamedTuple):
-    """Power spectra of shape (FRAMES, bins)."""
+class MixtureSpectra(NamedTuple):
+    """One mixture of speech and noise, and its clean target, as (FRAMES, bins) power spectra."""
 
     noisy: Floats
     clean: Floats
-    harmonic: Floats | None  # the noisy one, from the filters on the harmonics
+    harmonic: Floats | None  # the noisy spectrum, measured by the filters on the harmonics
     pitch: Floats | None
     silent: Booleans  # which frames hold digital silence
     talker_gains: Floats  # (FRAMES, 1), on the power
@@ -82,9 +83,12 @@ class Example(NamedTuple):
 
 def random_mixture(
     random: Generator, material: Material, options: MixtureOptions, with_pitch: bool = True
-) -> Mixture:
+) -> MixtureSpectra:
     def varies(share: float) -> bool:
-        """Without --varied it draws no number, so that seeds keep their mixtures."""
+        """True with probability `share`, but only with --varied.
+
+        Otherwise it draws no random number, so that a seed still gives the same mixtures.
+        """
         return options.varied and random.random() < share
 
     has_odd_speed, has_odd_voice, has_two_levels = varies(0.08), varies(0.08), varies(0.12)
@@ -95,7 +99,7 @@ def random_mixture(
     if has_odd_voice:
         clean = another_voice(random, clean)
     gains = talker_gains(random, SAMPLES) if has_two_levels else np.ones(SAMPLES, np.float32)
-    # These are the likeliest to be taken for noise, so they come in less noise, or in none.
+    # The net most easily takes such speech for noise, so it gets less noise, or none.
     is_unusual = has_odd_speed or has_odd_voice or has_two_levels
     is_alone, noise_gain = is_unusual and varies(0.4), gains.min() / (4 if is_unusual else 1)
 
@@ -104,11 +108,11 @@ def random_mixture(
     if is_in_room:
         heard, clean = _in_room(clean, _room(random, material.rooms, 12 if varies(0.6) else 4))
     level = heard.std() or 1
-    if not is_alone and random.random() > _QUIET_SHARE * (1 + is_in_room):
+    if not is_alone and random.random() > _NOISELESS_SHARE * (1 + is_in_room):
         snr = random.uniform(options.min_snr, options.max_snr) + 4 * is_in_room
         noise = random_noise(random, SAMPLES, material.noises, material.speech)
         heard = heard + noise * np.float32(level * 10 ** (-snr / 20)) * noise_gain
-    gain = np.float32(log_uniform(random, 150, 6000) / level)  # the dither stays as it is
+    gain = np.float32(log_uniform(random, 150, 6000) / level)  # varies the level against the dither
     rate = WIDE_RATE if is_wideband and random.random() >= options.narrowband_share else NARROW_RATE
     if rate == NARROW_RATE:
         heard, clean = (soxr.resample(one, WIDE_RATE, rate, "MQ") for one in (heard, clean))
@@ -120,11 +124,16 @@ def random_mixture(
         frames = analysis.frames
         silent = frames.silent_frames(heard, frames.grid(len(heard)), not frames.dither)
     frame_gains = gains[_FRAME_CENTRES, None] ** 2
-    return Mixture(*_analysed(heard, clean, analysis, with_pitch), silent, frame_gains, is_in_room)
+    return MixtureSpectra(
+        *_analysed(heard, clean, analysis, with_pitch), silent, frame_gains, is_in_room
+    )
 
 
-def random_example(random: Generator, mixture: Mixture, varied: bool = False) -> Example:
-    """Through a random channel, in one of the forms that the net serves."""
+def random_example(random: Generator, mixture: MixtureSpectra, varied: bool = False) -> Example:
+    """Pass a mixture through a random channel, and make the net's inputs and targets.
+
+    The inputs are randomly online or offline, and with or without pitch, since one net serves all.
+    """
     bins = mixture.noisy.shape[1]
     channel = _channel(random)[:bins]
     noisy, clean = mixture.noisy * channel, mixture.clean * channel
@@ -150,7 +159,10 @@ def random_example(random: Generator, mixture: Mixture, varied: bool = False) ->
 
 
 def _speech(random: Generator, speech: Clips, speed: float) -> tuple[Floats, bool]:
-    """At another speed, which makes other voices. Short utterances follow each other."""
+    """Return speech at `speed`, which changes the voice, and whether it is all wideband.
+
+    Short utterances are concatenated to fill the length.
+    """
     size, done, is_wideband = int(SAMPLES * speed) + 8, 0, True
     samples = np.zeros(size, np.float32)
     if random.random() < 0.25:  # read speech has few long pauses
@@ -167,11 +179,15 @@ def _speech(random: Generator, speech: Clips, speed: float) -> tuple[Floats, boo
 
 
 def _room(random: Generator, measured: Sequence[Floats], ripple_db: float) -> Floats:
-    """A measured response, or a direct sound, some echoes, and a tail that dulls as it decays."""
+    """Return a measured impulse response, or a simulated one.
+
+    A simulated one has a direct sound, some echoes, and a tail whose high frequencies tend to decay
+    faster.
+    """
     if measured and random.random() < 0.6:
         response = measured[int(random.integers(len(measured)))]
-        return at_speed(response, log_uniform(random, 0.85, 1.2))[: _TRANSFORM - SAMPLES]
-    seconds, size = log_uniform(random, 0.2, 1.4), _TRANSFORM - SAMPLES
+        return at_speed(response, log_uniform(random, 0.85, 1.2))[: _FFT_SIZE - SAMPLES]
+    seconds, size = log_uniform(random, 0.2, 1.4), _FFT_SIZE - SAMPLES
     times = np.arange(size, dtype=np.float32) / WIDE_RATE
     white = scipy.fft.rfft(random.standard_normal(size, np.float32))
     white *= colour(random, len(white), ripple_db, 3)
@@ -189,12 +205,12 @@ def _room(random: Generator, measured: Sequence[Floats], ripple_db: float) -> Fl
 
 
 def _in_room(speech: Floats, response: Floats) -> tuple[Floats, Floats]:
-    """The speech as it is heard, and its early part alone."""
+    """Return the reverberant speech, and the target: its direct sound and early reflections."""
     times = np.arange(len(response), dtype=np.float32) / WIDE_RATE
     early = response * np.exp(-np.minimum(times / _EARLY_SECONDS, 30))
-    spectrum = scipy.fft.rfft(speech, _TRANSFORM)
+    spectrum = scipy.fft.rfft(speech, _FFT_SIZE)
     heard, clean = (
-        scipy.fft.irfft(spectrum * scipy.fft.rfft(one, _TRANSFORM))[:SAMPLES]
+        scipy.fft.irfft(spectrum * scipy.fft.rfft(one, _FFT_SIZE))[:SAMPLES]
         for one in (response, early)
     )
     return heard, clean
@@ -203,7 +219,7 @@ def _in_room(speech: Floats, response: Floats) -> tuple[Floats, Floats]:
 def _analysed(
     heard: Floats, clean: Floats, options: NsgtOptions, with_pitch: bool
 ) -> tuple[Floats, Floats, Floats | None, Floats | None]:
-    """The first fields of a `Mixture`, by the steps of features/nsgt.py."""
+    """Compute the first four fields of `MixtureSpectra`, by the steps of features/nsgt.py."""
     noisy, target = Utterance(heard, options.frames), Utterance(clean, options.frames)
     fourier, wanted = (options.window.power_spectra(u.samples, u.grid) for u in (noisy, target))
     if not with_pitch:
@@ -214,7 +230,7 @@ def _analysed(
 
 
 def _channel(random: Generator) -> Floats:
-    """A gain on the power: a microphone's colour, and at times a telephone's or codec's band."""
+    """Return the power gains of a random microphone, at times band-limited as by a telephone."""
     gains = np.square(colour(random, WIDE_BINS, 6, 5))
     hertz = np.arange(1, WIDE_BINS + 1, dtype=np.float32) * (WIDE_RATE / 2 / WIDE_BINS)
     if random.random() < 0.25:

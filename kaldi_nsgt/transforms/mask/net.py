@@ -32,7 +32,7 @@ class MaskNet(nn.Module):  # type: ignore[misc]
         self.forget_pitch()
 
     def forget_pitch(self) -> None:
-        """Unless it then trains on the pitch inputs, the net ignores them."""
+        """Zero the weights of the pitch inputs, so the net ignores them until it trains on them."""
         self.first.weight.data[:, mask_model.PITCH_INPUTS] = 0
 
     @classmethod
@@ -43,7 +43,7 @@ class MaskNet(nn.Module):  # type: ignore[misc]
         return net
 
     def grow(self, layers: int) -> None:
-        """The new layers change nothing until they are trained."""
+        """Add layers. They do not change the output until they are trained."""
         for dilation in itertools.islice(itertools.cycle(_ADDED_DILATIONS), layers):
             new = MaskNet(self.first.out_features, [UNITS], [dilation])
             for parameter in new.mix.parameters():
@@ -54,7 +54,7 @@ class MaskNet(nn.Module):  # type: ignore[misc]
             self.mix += new.mix
 
     def arrays(self) -> Arrays:
-        """In half precision, for the file."""
+        """Return the parameters in half precision, for the model file."""
         return {name: one.cpu().half().numpy() for name, one in self.state_dict().items()}
 
     def forward(self, inputs: Tensor, lengths: Tensor | None = None) -> Tensor:

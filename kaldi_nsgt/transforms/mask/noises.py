@@ -1,7 +1,7 @@
 """Noises for training: recordings, changed at random, and generated ones of many kinds.
 
-A few hours of recordings are soon learnt by heart. The generated noises are never the same twice.
-All are at 16 kHz, and at any level.
+The net soon memorises a few hours of recordings, whereas generated noises never repeat. All noises
+are at 16 kHz, and their level is arbitrary.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ _TABLE = 2048  # samples in one period of a tone
 
 
 def random_noise(random: Generator, size: int, recorded: Clips | None, speech: Clips) -> Floats:
-    """One to three sources, each with a colour of its own, at unit power."""
+    """Mix one to three noise sources, each with its own spectral shape, at unit power."""
     total = np.zeros(size, np.float32)
     for number in range(random.choice((1, 2, 3), p=(0.55, 0.35, 0.1))):
         kind = random.random()
@@ -48,7 +48,10 @@ def at_speed(signal: Floats, speed: float) -> Floats:
 
 
 def colour(random: Generator, bins: int, ripple_db: float, tilt_db: float) -> Floats:
-    """A smooth random gain on the amplitude from 0 to 8 kHz, with these deviations."""
+    """Return a smooth random amplitude response from 0 to 8 kHz.
+
+    `ripple_db` bounds the standard deviation of its ripple, and `tilt_db` is that of its tilt.
+    """
     knots = int(random.integers(3, 14))
     decibels = random.normal(0, ripple_db * random.random(), knots)
     decibels += np.linspace(-1, 1, knots) * random.normal(0, tilt_db)
@@ -63,7 +66,7 @@ def _coloured(random: Generator, signal: Floats, ripple_db: float, tilt_db: floa
 
 
 def _stretched(values: np.ndarray, size: int) -> Floats:
-    """Linear between `values`, which are spread evenly over `size` samples."""
+    """Interpolate linearly between `values`, which are spread evenly over `size` samples."""
     knots = values.astype(np.float32)
     step = -(-size // (len(knots) - 1))
     ramp = np.arange(step, dtype=np.float32) / step
@@ -71,12 +74,12 @@ def _stretched(values: np.ndarray, size: int) -> Floats:
 
 
 def wander(random: Generator, size: int, hertz: float) -> Floats:
-    """A random curve of about unit deviation, which turns that often."""
+    """A piecewise linear curve of about unit deviation, with `hertz` random knots a second."""
     return _stretched(random.standard_normal(int(size / WIDE_RATE * hertz) + 2), size)
 
 
 def _hiss(random: Generator, size: int) -> Floats:
-    """Steady, from white to brown."""
+    """Stationary noise, with a spectral slope anywhere from white to brown."""
     spectrum = random.standard_normal(size + 2, np.float32).view(np.complex64)
     hertz = np.linspace(0, WIDE_RATE / 2, len(spectrum), dtype=np.float32)
     slope = np.float32(random.uniform(-1.1, 0.25))
@@ -85,13 +88,13 @@ def _hiss(random: Generator, size: int) -> Floats:
 
 
 def _gusts(random: Generator, size: int) -> Floats:
-    """Wind, traffic and surf."""
+    """Noise whose level swells and fades, like wind, traffic or surf."""
     swell = wander(random, size, log_uniform(random, 0.5, 16)) * random.uniform(0.2, 0.9)
     return _hiss(random, size) * np.exp(swell)
 
 
 def _periodic(random: Generator, hertz: Floats) -> Floats:
-    """Harmonics of random strength on that contour."""
+    """A tone whose F0 follows `hertz`, with harmonics of random strength."""
     spectrum = random.standard_normal(_TABLE + 2, np.float32).view(np.complex64)
     spectrum *= np.arange(1, len(spectrum) + 1) ** -random.uniform(0.2, 1.6)
     spectrum[0] = spectrum[max(int(WIDE_RATE / 2 / hertz.max()), 2) :] = 0
@@ -145,7 +148,7 @@ def _notes(random: Generator, size: int) -> Floats:
 
 
 def _babble(random: Generator, size: int, speech: Clips) -> Floats:
-    """With fewer than four voices, it would be unclear which is the speaker."""
+    """Mix at least four voices; with fewer, it would be unclear which is the target speaker."""
     speed = log_uniform(random, 0.85, 1.2)
     voices = np.zeros(count := int(size * speed) + 8, np.float32)
     for _ in range(int(log_uniform(random, 4, 24))):

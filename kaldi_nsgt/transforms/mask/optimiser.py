@@ -8,11 +8,11 @@ from torch import Tensor, nn
 
 _MOMENTUM, _WEIGHT_DECAY = 0.9, 0.03
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
-_MATRIX_STEP = 0.2  # its RMS at rate 1; biases and taps are larger, and take 1
+_MATRIX_STEP = 0.2  # a matrix update's RMS at rate 1; biases and taps are larger, and use 1
 
 
 class Muon:
-    """Matrices move along their orthogonalised momentum, and the rest along its direction."""
+    """Updates matrices by their orthogonalised momentum, and the rest by normalised momentum."""
 
     def __init__(self, net: nn.Module) -> None:
         self._parameters = dict(net.named_parameters())

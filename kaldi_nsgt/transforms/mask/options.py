@@ -1,4 +1,4 @@
-"""The options of mask training. They stand apart so that --help needs no torch."""
+"""The options of mask training, in their own module so that --help needs no torch."""
 
 from dataclasses import dataclass
 

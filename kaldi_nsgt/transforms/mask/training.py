@@ -1,4 +1,4 @@
-"""Training a mask on mixtures that are made as it goes."""
+"""Training a mask on mixtures that are generated on the fly."""
 
 import logging
 import math
@@ -35,7 +35,8 @@ log = logging.getLogger(__name__)
 Batch = tuple[Tensor, ...]
 
 _CHECKPOINT = ModelFormat("checkpoint.json", 1, "a checkpoint of kaldi-nsgt train-mask")
-_LATER_SETTINGS = {"varied": False, "added_layers": 0, "bfloat16": False}  # 0.3.0 stored none
+# Checkpoints from 0.3.0 lack these settings, and count as having these values.
+_LATER_SETTINGS = {"varied": False, "added_layers": 0, "bfloat16": False}
 _BATCH = 16
 # Mixing costs as much as learning, so a round's mixtures are each used through several channels.
 _ROUND_MIXTURES, _USES = 96, 3
@@ -48,9 +49,10 @@ _WARM_UP, _COOL_DOWN = 0.02, 0.6  # shares of the steps, in which the rate rises
 
 
 def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, digest: str) -> bytes:
-    """The model file. It goes on from `checkpoint`, if that is of the same options and `digest`.
+    """Train a mask, and return the bytes of its model file.
 
-    A round's mixtures depend on the seed and its number alone, so stopping changes nothing.
+    Training resumes from `checkpoint` if that exists; its options and data `digest` must match. A
+    round's mixtures depend only on the seed and the round's number, so resuming changes nothing.
     """
     device = start_torch(options)
     start = None if options.is_new else mask_model.read_mask(options.start_from, "--start-from")
@@ -68,7 +70,7 @@ def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, di
     loss_of = MaskLoss(classes, options.class_weight).to(device)
     count = min(_MOST_VALIDATION_ROUNDS, rounds)
     validation = _Validation(loss_of, _fresh_batches(0, count, held_out, options, device))
-    before = validation.share_left(net)
+    before = validation.percent_left(net)
 
     optimiser, precision = Muon(net), torch.autocast(device, torch.bfloat16, options.bfloat16)
     state = dict(net.state_dict()) | {f"momentum.{k}": v for k, v in optimiser.momenta.items()}
@@ -94,10 +96,10 @@ def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, di
                 header = {"settings": settings, "rounds": done}
                 write_file(checkpoint, _CHECKPOINT.to_bytes(header, arrays))
             if done < rounds and done % max(rounds // _VALIDATIONS, _CHECKPOINT_ROUNDS) == 0:
-                hours, left = done * _ROUND_HOURS, validation.share_left(net)
+                hours, left = done * _ROUND_HOURS, validation.percent_left(net)
                 log.info("After %.1f hours, %.2f%% of the held-out distortion is left", hours, left)
 
-    after = validation.share_left(net)
+    after = validation.percent_left(net)
     log.info("The mask leaves %.2f%% of the held-out distortion; at first, %.2f%%", after, before)
     if after > before:
         log.warning("The mask is worse than it was; raise --hours, or lower --learning-rate")
@@ -108,7 +110,7 @@ def train(material: Material, options: MaskTrainingOptions, checkpoint: Path, di
 
 
 def _split(material: Material, options: MaskTrainingOptions) -> tuple[Material, Material]:
-    """For training, and for validation."""
+    """Split the speech by speaker, into material for training and material for validation."""
     store, clips = material.speech.store, material.speech.clips
     speakers, random = {clip.owner for clip in clips}, np.random.default_rng(options.seed)
     chosen = set(held_out_speakers(speakers, options.held_out, random))
@@ -138,7 +140,7 @@ def _batches(
 def _fresh_batches(
     purpose: int, rounds: int, material: Material, options: MaskTrainingOptions, device: str
 ) -> Iterator[Batch]:
-    """Each mixture once. `purpose` keeps their seeds apart from training's, which is 1."""
+    """Yield batches that use each mixture once. `purpose` goes into the seed; training uses 1."""
     for number in range(rounds):
         yield from _batches((options.seed, purpose, number), material, options, 1, device)
 
@@ -153,7 +155,7 @@ def _sound_classes(
 
 
 class _Validation:
-    """The same mixtures each time, of speakers that training never hears."""
+    """Scores a net on a fixed set of mixtures, made from the held-out speakers."""
 
     def __init__(self, loss: MaskLoss, batches: Iterable[Batch]) -> None:
         self._loss, self._batches = loss, list(batches)
@@ -161,7 +163,7 @@ class _Validation:
         self._unmasked = sum(loss(ones, *targets).item() for _, _, *targets in self._batches)
 
     @torch.no_grad()
-    def share_left(self, net: MaskNet) -> float:
+    def percent_left(self, net: MaskNet) -> float:
         """The loss, in percent of that without a mask."""
         losses = (
             self._loss(net(inputs, lengths), *targets).item()

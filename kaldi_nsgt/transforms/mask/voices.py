@@ -1,4 +1,4 @@
-"""Voices that read speech lacks: high, low, held and quiet ones. All are at 16 kHz."""
+"""Voices that are rare in read speech: high, low, sustained and quiet. All are at 16 kHz."""
 
 import numpy as np
 from numpy.random import Generator
@@ -17,13 +17,13 @@ _UNVOICED_PERIOD = 80  # samples
 
 
 def unusual_speed(random: Generator) -> float:
-    """Fast speech has the pitch and the formants of a child."""
+    """Draw a very high or low playback speed. A high one gives a child's pitch and formants."""
     is_fast = random.random() < 0.75
     return log_uniform(random, 1.2, 2.2) if is_fast else log_uniform(random, 0.65, 0.85)
 
 
 def talker_gains(random: Generator, size: int) -> Floats:
-    """On each sample: one talker follows another, who is 10 to 36 dB louder or quieter."""
+    """Return a gain per sample, as if a second talker took over, 10 to 36 dB louder or quieter."""
     levels = [1, 10 ** (-random.uniform(10, 36) / 20)]
     if random.random() < 0.3:
         levels.reverse()
@@ -32,7 +32,7 @@ def talker_gains(random: Generator, size: int) -> Floats:
 
 
 def another_voice(random: Generator, speech: Floats) -> Floats:
-    """With the same formants, another pitch, and at times a vowel that is held for seconds.
+    """Change the pitch but keep the formants, and sometimes sustain a vowel for seconds.
 
     This is pitch-synchronous overlap-add (Moulines and Charpentier 1990): pieces of two periods
     are cut out, and laid down again at another spacing.
@@ -44,7 +44,7 @@ def another_voice(random: Generator, speech: Floats) -> Floats:
     periods = np.where(is_voiced, WIDE_RATE / f0, _UNVOICED_PERIOD).astype(int)
     marks = _pitch_marks(speech, periods)
 
-    # Each frame of the result takes the sound of one of the speech. A held one has many.
+    # `durations` is the number of output frames per input frame: many, within a sustained vowel.
     durations = np.ones(len(periods))
     if random.random() < 0.5:
         held = int(np.argmax(is_voiced * speech[::shift][: len(periods)] ** 2))
@@ -67,7 +67,7 @@ def another_voice(random: Generator, speech: Floats) -> Floats:
 
 
 def _pitch_marks(speech: Floats, periods: np.ndarray) -> np.ndarray:
-    """The highest sample of each period. `periods` has one length a frame, in samples."""
+    """Return the index of each period's peak. `periods` has one length per frame, in samples."""
     marks = [0]
     while True:
         period = periods[min(marks[-1] // _FRAMES.shift_samples, len(periods) - 1)]

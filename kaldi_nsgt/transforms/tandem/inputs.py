@@ -1,4 +1,4 @@
-"""From features to the windows of the first layer, for training and for applying alike.
+"""Turns features into the first layer's input windows, both to train a net and to apply it.
 
 The first layer is a stack of nets: one for `mlp`, and one or two for each band otherwise. Their
 input is held as (nets, frames, tracks), where each window is one stretch of memory.
@@ -14,7 +14,7 @@ from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.transforms.tandem.options import InputLayout
 
 LEAST_DEVIATION = 1e-5  # keeps the rounding errors of a constant track from being scaled up
-_LEAST_GAP = 0.01  # between a track's ends, in its deviations; less is rounding
+_LEAST_GAP = 0.01  # between a track's first and last values, in deviations; less is rounding
 _LEAST_ROUGHNESS = 0.1  # the mean squared step over the variance
 
 
@@ -36,7 +36,7 @@ def has_frequencies(utterances: Iterable[Matrix]) -> bool:
 
 
 def tracks_of(features: Matrix, layout: InputLayout) -> Floats:
-    """(nets, frames + width - 1, tracks). The first and last frames repeat."""
+    """Arrange features as (nets, frames + width - 1, tracks), repeating the edge frames."""
     columns = features.T.astype(np.float32)
     stacks = _band_stacks(columns, layout) if layout.has_bands else columns.T[None]
     return np.pad(stacks, ((0, 0), (layout.width // 2,) * 2, (0, 0)), "edge")
@@ -65,7 +65,10 @@ def _band_stacks(columns: Floats, layout: InputLayout) -> Floats:
 
 
 def _steps(phases: Floats) -> Floats:
-    """Φ is a random walk, whose level and scale say nothing; its steps are frequencies."""
+    """Return Φ's normalised differences, which are frequencies.
+
+    Φ itself is a random walk, whose level and scale carry no information.
+    """
     steps = np.diff(phases, prepend=phases[:, :1])
     steps -= steps.mean(axis=1, keepdims=True)
     return steps / np.maximum(steps.std(axis=1, keepdims=True), LEAST_DEVIATION)

@@ -45,10 +45,10 @@ class WholeNet(nn.Module):
     def forward(self, windows: Tensor) -> Tensor:
         hidden = self.first(windows.mT).relu()
         if self.merger is not None:
-            # Whole band nets drop out, so that the merger cannot lean on a few.
-            kept = self._thinned(hidden, hidden[:, :1])
+            # Drop out whole band nets, so that the merger cannot rely on only a few.
+            kept = self._with_dropout(hidden, hidden[:, :1])
             hidden = self.merger(kept.flatten(0, 1)[None]).relu()
-        return self.output(self._thinned(hidden, hidden))
+        return self.output(self._with_dropout(hidden, hidden))
 
     def exported(self) -> list[Affine]:
         def array(parameter: Tensor) -> Floats:
@@ -60,7 +60,7 @@ class WholeNet(nn.Module):
             *(Affine(array(layer.weight[0]), array(layer.bias[0])[0]) for layer in dense),
         ]
 
-    def _thinned(self, values: Tensor, like: Tensor) -> Tensor:
+    def _with_dropout(self, values: Tensor, like: Tensor) -> Tensor:
         """Dropout with a mask of the shape of `like`. torch's own draws are slow on a CPU."""
         if not self.training or not self.dropout:
             return values

@@ -13,7 +13,7 @@ from kaldi_nsgt.io.streams import open_input
 from kaldi_nsgt.io.tables.matrices import Matrix
 from kaldi_nsgt.model_file import ModelFormat
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions
-from kaldi_nsgt.transforms.labelled import naming
+from kaldi_nsgt.transforms.labelled import naming_utterance
 from kaldi_nsgt.transforms.tandem.inputs import tracks_of, windows_of
 from kaldi_nsgt.transforms.tandem.options import InputLayout
 
@@ -62,9 +62,9 @@ class TandemNet:
     def applied(
         self, utterances: Iterable[tuple[str, Matrix]], dim: int
     ) -> Iterator[tuple[str, Floats]]:
-        """The first `dim` principal components of the log posteriors, or those themselves for 0."""
+        """Yield the log posteriors' first `dim` principal components; for 0, the log posteriors."""
         for key, features in utterances:
-            with naming(key):
+            with naming_utterance(key):
                 posteriors = self.log_posteriors(features)
             yield key, self.klt(posteriors)[:, :dim] if dim else posteriors
 

@@ -1,4 +1,4 @@
-"""The options of tandem nets. They stand apart so that --help needs no torch."""
+"""The options of tandem nets, in their own module so that --help needs no torch."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class InputLayout(Options):
         return self.window or (_BAND_WINDOW if self.has_bands else _MLP_WINDOW)
 
     def dynamics(self, values: Mapping[str, Value]) -> DynamicsOptions:
-        """For a data directory, from the options that were given."""
+        """Return the normalisation and deltas for a data directory. Band nets get no deltas."""
         if not self.has_bands:
             return DynamicsOptions.picked_from(values)
         if values.get("delta_order"):

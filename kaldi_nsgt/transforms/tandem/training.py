@@ -29,16 +29,16 @@ log = logging.getLogger(__name__)
 _BATCH_FRAMES = 256
 # Neighbouring windows are nearly the same, so a pass over a large set draws only a share of them.
 _LEAST_SHARE, _LEAST_FRAMES = 0.25, 20000
-_LEAST_GAIN = 0.01  # of the validation loss in an epoch, or the learning rate is halved
-_HALVINGS = 5  # end training
-_INSPECTED_FRAMES = 5000  # tell frequencies from phases
+_LEAST_GAIN = 0.01  # halve the rate if an epoch lowers the validation loss by less than this share
+_HALVINGS = 5  # training ends after this many halvings of the learning rate
+_INSPECTED_FRAMES = 5000  # frames that are read to tell frequencies from phases
 
 
 class Trained(NamedTuple):
     net: TandemNet
     module: WholeNet  # the same in PyTorch
     held_out: list[str]  # speakers
-    frame_error: float  # theirs, in percent
+    frame_error: float  # on the held-out speakers, in percent
 
 
 def train(
@@ -47,7 +47,7 @@ def train(
     options: TrainingOptions,
     dynamics: DynamicsOptions | None = None,
 ) -> Trained:
-    """`dynamics` is only recorded: it is what has been done to the features."""
+    """Train a net. `dynamics` tells how the features were prepared, and is only stored in it."""
     device = start_torch(options)
     layout, utterances = _fitting_layout(
         InputLayout.picked_from(options.values()), iter(utterances)
@@ -59,7 +59,7 @@ def train(
         nets, _, tracks = stored.mean.shape
         module = WholeNet(nets, tracks * layout.width, len(stored.classes), options)
         if options.has_bands:
-            # Band nets that will learn on need only a start.
+            # Band nets that will be fine-tuned with the merger need only brief training here.
             halvings = 1 if options.fine_tune else _HALVINGS
             trainer.fit("Band nets", BandNets(module.first, len(stored.classes)), halvings)
             module.first.requires_grad_(options.fine_tune)
@@ -73,7 +73,10 @@ def train(
 def _fitting_layout(
     layout: InputLayout, utterances: Iterator[Labelled]
 ) -> tuple[InputLayout, Iterator[Labelled]]:
-    """Without phase steps if the first utterances have frequencies. All are handed back."""
+    """Turn off `phase_steps` if the first utterances hold frequencies in place of phases.
+
+    Returns the layout, and an iterator over all utterances, including those that were inspected.
+    """
     if not layout.phase_steps or layout.architecture in ("mlp", "hats"):
         return layout, utterances
     first, frames = [], 0
@@ -106,7 +109,7 @@ class _Trainer:
         )
 
     def fit(self, title: str, module: nn.Module, halvings: int) -> float:
-        """Leaves `module` at its best epoch, and returns that one's frame error."""
+        """Train `module`, restore its best epoch, and return that epoch's held-out frame error."""
         rate = self._options.learning_rate
         optimiser = torch.optim.Adam(module.to(self._device).parameters(), rate, fused=True)
         best_loss, best_error, best_state = math.inf, math.nan, None
@@ -136,7 +139,7 @@ class _Trainer:
         return best_error
 
     def klt(self, module: nn.Module) -> Affine:
-        """Onto the principal axes of the log posteriors, the largest variance first."""
+        """Return the projection of the log posteriors on their principal axes, largest first."""
         size = len(self._stored.classes)
         count, total, scatter = 0, np.zeros(size), np.zeros((size, size))
         for scores, _ in self._scores(module, self._stored.pieces):
@@ -160,7 +163,7 @@ class _Trainer:
     def _scores(
         self, module: nn.Module, pieces: Sequence[Piece]
     ) -> Iterator[tuple[Tensor, Tensor]]:
-        """Of the same frames each time."""
+        """Yield batches of scores and labels. The fixed seed draws the same frames each time."""
         module.eval()
         for windows, labels in self._batches(pieces, np.random.default_rng(0)):
             with torch.no_grad():

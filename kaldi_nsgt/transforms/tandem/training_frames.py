@@ -1,4 +1,4 @@
-"""Training frames on disk, drawn in shuffled batches, so that memory does not follow the corpus."""
+"""Training frames on disk, drawn in shuffled batches, so memory does not grow with the corpus."""
 
 import os
 from collections import Counter
@@ -52,7 +52,7 @@ class TrainingFrames:
     def batches(
         self, pieces: Sequence[Piece], size: int, share: float, random: np.random.Generator
     ) -> Iterator[tuple[Floats, Integers]]:
-        """Normalised windows and class numbers of that share of the labelled frames."""
+        """Yield normalised windows and class numbers for a random `share` of labelled frames."""
         held, values = [], 0
         for count, number in enumerate(random.permutation(len(pieces)), start=1):
             held.append(pieces[number])
@@ -81,7 +81,7 @@ class TrainingFrames:
             yield windows[:, batch], np.searchsorted(self.classes, labels[batch])
 
     def _loaded(self, pieces: Sequence[Piece]) -> tuple[Floats, Integers]:
-        """The pieces end to end. A frame's label stands at the first row of its window."""
+        """Load the pieces end to end. A frame's label has the index of its window's first row."""
         nets, _, step = self.mean.shape
         total = sum(piece.frames + self._width - 1 for piece in pieces)
         tracks, labels = np.empty((nets, total, step), np.float32), np.full(total, UNLABELLED)
