@@ -1,6 +1,23 @@
 """For lhotse: `enhanced` cuts, and extractors such as `Nsgt` with `NsgtConfig` for each type.
 
 Importing this module registers them, which lhotse needs before it reads their manifests.
+
+A config takes its type's options in Kaldi's units, so `frame_shift` is in ms. An extractor's
+`extract` takes one channel of samples at ±1 and their rate in Hz. It returns float32 features of
+shape (frames, dimensions), with one frame for each shift, as lhotse expects.
+
+Examples
+--------
+One second of a 200 Hz tone gives 100 frames. The second column of `F0` is in Hz:
+
+>>> import numpy as np
+>>> from kaldi_nsgt.lhotse import F0, Nsgt, NsgtConfig
+>>> time = np.arange(16000) / 16000
+>>> tone = sum(0.1 / j * np.cos(2 * np.pi * 200 * j * time) for j in range(1, 11))
+>>> Nsgt(NsgtConfig(num_ceps=20)).extract(tone, 16000).shape
+(100, 20)
+>>> print(f"{F0().extract(tone, 16000)[50, 1]:.0f} Hz")
+200 Hz
 """
 
 import dataclasses
@@ -24,14 +41,14 @@ from kaldi_nsgt.errors import InputError, OptionError, python_spelling, with_key
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
 from kaldi_nsgt.features.shared.presets import after_edit
-from kaldi_nsgt.lhotse_mixing import LogPowerMixing, SideBySide
+from kaldi_nsgt.lhotse_mixing import LogPowerMixing, NonOverlappingMixing
 from kaldi_nsgt.options import ineffective
 from kaldi_nsgt.pipeline.frames import FrameOptions
 from kaldi_nsgt.pipeline.samples import int16_scale
 
 _FORMAT_VERSION = 1
-_DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse's differ from Kaldi's
-_SAVED_PRESET = "saved_with_preset"  # by which a later edit of `preset` is noticed
+_DEFAULTS = {"sample_frequency": None, "snip_edges": False}  # where lhotse differs from Kaldi
+_SAVED_PRESET = "saved_with_preset"  # a YAML key that reveals a later edit of `preset`
 _USUAL_RATES = (16000, 8000, 48000)
 
 
@@ -49,7 +66,7 @@ class _Config:
                 object.__setattr__(self, name, value)  # as a plain value, which YAML can hold
 
     def _checked_options(self) -> FrontEndOptions:
-        """Without a rate, refuse now only what would fail at any usual one."""
+        """Validate the options. With no sample rate set, they must work at one usual rate."""
         errors = []
         for rate in _USUAL_RATES:
             try:
@@ -90,18 +107,19 @@ class _Config:
         return after_edit(values, saved_preset, options.declared()) if has_presets else values
 
 
-class _Extractor(SideBySide, FeatureExtractor):  # type: ignore[misc]
+class _Extractor(NonOverlappingMixing, FeatureExtractor):  # type: ignore[misc]
     name: str
     config: _Config
-    # Defaults of the class, so that a pickle without them works.
+    # These are class attributes, so that a pickle that lacks them still loads.
     _device: Any = "cpu"
-    _rates: tuple[float, ...] = ()  # those that it has met
+    _rates: tuple[float, ...] = ()  # the sample rates seen so far
 
     def __init__(self, config: _Config | None = None) -> None:
         super().__init__(config)
         if not isinstance(self.config, self.config_type):
             raise OptionError(f"{type(self).__name__} takes a {self.config_type.__name__}")
-        # lhotse finds `mix` by the stored name alone, so mixable features need their own.
+        # lhotse looks up `mix` by the name stored with the features, so features that can be mixed
+        # need a name of their own.
         if is_log_power := front_end(self.config.feature_type).is_log_power:
             options = self.config._checked_options()
             is_masked = options.enhancement.enhance or options.enhancement.mask
@@ -119,8 +137,8 @@ class _Extractor(SideBySide, FeatureExtractor):  # type: ignore[misc]
         return self._device
 
     def to(self, device: Any) -> Self:
-        """Where tensors of features go. The work is always done on the CPU."""
-        torch.empty(0, device=device)  # refuse one that is not there now, not at the first cut
+        """Set the device of the returned tensors. Features are always computed on the CPU."""
+        torch.empty(0, device=device)  # a missing device fails here, not at the first cut
         self._device = device
         return self
 
@@ -135,9 +153,9 @@ class _Extractor(SideBySide, FeatureExtractor):  # type: ignore[misc]
         return front_end(self.config.feature_type).dimension(options)
 
     def extract(self, samples: Any, sampling_rate: int) -> Any:
-        """From one channel at ±1. A tensor gives a tensor, and an array an array."""
+        """Return (frames, dimensions) for one channel at ±1, as a tensor if given a tensor."""
         if isinstance(samples, torch.Tensor):
-            return torch.from_numpy(self.extract(_array(samples), sampling_rate)).to(self.device)
+            return torch.from_numpy(self.extract(_to_numpy(samples), sampling_rate)).to(self.device)
         options = self.config.options(sampling_rate)
         self._check_shift(options.frames)
         self._warn_of_mixed_rates(options.frames.sample_frequency)
@@ -151,7 +169,7 @@ class _Extractor(SideBySide, FeatureExtractor):  # type: ignore[misc]
         return features[np.minimum(np.arange(frames), len(features) - 1)]
 
     def extract_batch(self, samples: Any, sampling_rate: int, lengths: Any = None) -> Any:
-        """Padding is cut off first: it would change the F0, the dither and any means."""
+        """Extract each row without its padding, which would change the F0, dither and means."""
         is_list = isinstance(samples, list | tuple)
         rows = list(samples) if is_list or samples.ndim > 1 else [samples]
         if lengths is not None:
@@ -162,7 +180,7 @@ class _Extractor(SideBySide, FeatureExtractor):  # type: ignore[misc]
             features = [torch.as_tensor(one, device=self.device) for one in features]
             stack = torch.stack
         if len(features) == 1:
-            # With lengths it stays a batch, since lhotse goes on to take its first item.
+            # Given `lengths`, lhotse takes the first item of the result, so it must stay a batch.
             return features if is_list or lengths is not None else features[0]
         return stack(features) if len({one.shape for one in features}) == 1 else features
 
@@ -182,7 +200,7 @@ class _Extractor(SideBySide, FeatureExtractor):  # type: ignore[misc]
         return round(self.frame_shift * rate, 9).is_integer()
 
     def _check_storable(self, rate: float) -> None:
-        """lhotse's own check of a manifest would fail, without naming a fix."""
+        """Refuse a shift that lhotse's manifest check would reject without naming a fix."""
         target = self.config.options(rate).frames.sample_frequency
         if (self.config.sample_frequency or target != rate) and not self._has_whole_shift(rate):
             raise OptionError(
@@ -192,7 +210,10 @@ class _Extractor(SideBySide, FeatureExtractor):  # type: ignore[misc]
             )
 
     def _check_shift(self, options: FrameOptions) -> None:
-        """At the rate of the features. With `sample_frequency`, we report the true shift."""
+        """Refuse a `frame_shift` that is not a whole number of samples at the features' rate.
+
+        A config with `sample_frequency` always passes, since `frame_shift` is then the true shift.
+        """
         rate = options.sample_frequency
         if (hop := round(self.frame_shift * rate, 9)) != options.shift_samples:
             raise OptionError(
@@ -214,33 +235,38 @@ class _Extractor(SideBySide, FeatureExtractor):  # type: ignore[misc]
             )
 
 
-def _array(samples: Any) -> Any:
-    """From a tensor on any device. numpy lacks bfloat16 and torch's 8-bit floats."""
+def _to_numpy(samples: Any) -> Any:
+    """Convert a tensor on any device. Narrow floats become float32, as numpy lacks most of them."""
     samples = samples.detach().cpu()
     is_narrow = samples.is_floating_point() and samples.element_size() < 4
     return (samples.float() if is_narrow else samples).numpy(force=True)
 
 
 def _registered_name(feature_type: str) -> str:
-    is_taken = feature_type in ("mfcc", "fbank")  # by lhotse's own
+    is_taken = feature_type in ("mfcc", "fbank")  # lhotse's own extractors have these names
     return f"kaldi-nsgt-{feature_type}" if is_taken else feature_type
 
 
-def _with_implied_values(start: Callable[..., None], feature_type: str) -> Callable[..., None]:
-    """A preset fills in only what was not given, which the finished dataclass cannot tell."""
+def _with_implied_values(init: Callable[..., None], feature_type: str) -> Callable[..., None]:
+    """Wrap a config's `__init__` so that it applies presets and warns of ineffective options.
 
-    @functools.wraps(start)
-    def completed_start(self: _Config, **values: Any) -> None:
+    A preset fills in only the options that were not given, and only `__init__` sees which those
+    are.
+    """
+
+    @functools.wraps(init)
+    def completed_init(self: _Config, **values: Any) -> None:
         options = front_end(feature_type).options
         with python_spelling():
-            start(self, **options.completed(values))
+            init(self, **options.completed(values))
         for message in ineffective([options], values):
             warnings.warn(with_keywords(message), stacklevel=2)
 
-    return completed_start
+    return completed_init
 
 
-def _define(feature_type: str) -> list[type]:
+def _define_classes(feature_type: str) -> list[type]:
+    """Create a type's config and extractor, and a "-bands" extractor if it can give log powers."""
     declared = front_end(feature_type).options.declared()
     fields = [
         (name, type(option.default), dataclasses.field(default=_DEFAULTS.get(name, option.default)))
@@ -259,12 +285,12 @@ def _define(feature_type: str) -> list[type]:
     if not front_end(feature_type).is_log_power:
         return [config, extractor]
 
-    def start(self: _Extractor, settings: _Config | None = None) -> None:
+    def init(self: _Extractor, settings: _Config | None = None) -> None:
         extractor.__init__(
             self, settings or config(**{"num_ceps": 0} if "num_ceps" in declared else {})
         )
 
-    members = {"name": f"{name}-bands", "__init__": start, **module}
+    members = {"name": f"{name}-bands", "__init__": init, **module}
     bands = register_extractor(type(f"_{title}Bands", (LogPowerMixing, extractor), members))
     return [config, extractor, bands]
 
@@ -289,7 +315,7 @@ class JoinedConfig(_Config):
             warnings.warn(with_keywords(message), stacklevel=2)
 
     def __getattr__(self, name: str) -> Any:
-        """What `_Config` and `_Extractor` read as fields."""
+        """Supply the attributes that `_Config` and `_Extractor` expect as dataclass fields."""
         if name == "feature_type":
             return self.types
         if name in FrameOptions.declared():
@@ -304,7 +330,7 @@ class JoinedConfig(_Config):
 
     @classmethod
     def _from_file(cls, values: dict[str, Any], saved_preset: str | None) -> dict[str, Any]:
-        """The file lists only what was given, and __init__ checks it."""
+        """Change nothing: the file lists only the given options, and `__init__` checks them."""
         return values
 
 
@@ -317,11 +343,39 @@ class Joined(_Extractor):
 
 
 def enhanced(cuts: Any, **options: Any) -> Any:
-    """The same cuts, whose audio is enhanced when it is loaded. Their stored features are dropped.
+    """Return the same cuts, with audio that is enhanced when it is loaded.
 
-    Args:
-        cuts: A `CutSet`, which stays lazy if it is, or one cut.
-        **options: As for `kaldi_nsgt.enhance`.
+    Parameters
+    ----------
+    cuts : lhotse.CutSet or lhotse.cut.Cut
+        Cuts with recordings at 8000 Hz or more. They are not modified.
+    **options
+        `max_attenuation` in dB, `mask` and `online`, as for `kaldi_nsgt.enhance`.
+
+    Returns
+    -------
+    cuts : lhotse.CutSet or lhotse.cut.Cut
+        Cuts whose `load_audio` gives enhanced samples of shape (channels, N). A lazy `CutSet` stays
+        lazy. Stored features are dropped, because they were computed from the raw audio.
+
+    Raises
+    ------
+    ValueError
+        For an unknown or impossible option, or a cut without a recording.
+
+    Examples
+    --------
+    A cut of white noise loads quieter by `max_attenuation`:
+
+    >>> import io
+    >>> import lhotse, numpy as np, soundfile
+    >>> from kaldi_nsgt.lhotse import enhanced
+    >>> noise, wav = np.random.default_rng(0).normal(0, 0.01, 32000), io.BytesIO()
+    >>> soundfile.write(wav, noise, 16000, format="WAV")
+    >>> cut = lhotse.Recording.from_bytes(wav.getvalue(), "noise").to_cut()
+    >>> audio = enhanced(cut, max_attenuation=6).load_audio()
+    >>> print(f"{20 * np.log10(audio.std() / noise.std()):.0f} dB")
+    -6 dB
     """
     with python_spelling():
         values = EnhancerOptions.of(options).values()
@@ -341,16 +395,18 @@ def _enhanced_cut(cut: Any, values: dict[str, Any]) -> Any:
         return fastcopy(cut, recording=fastcopy(cut.recording, transforms=transforms))
     if cut.transforms or sum(not isinstance(one.cut, PaddingCut) for one in cut.tracks) > 1:
         return fastcopy(cut, transforms=[*(cut.transforms or ()), transform])
-    # It is only padded. On the recording, the transform outlasts lhotse's later changes of the cut.
+    # The mix is just one padded cut. Put the transform on its recording, because lhotse drops the
+    # transforms of a mix when it truncates or resamples it.
     tracks = [fastcopy(one, cut=_enhanced_cut(one.cut, values)) for one in cut.tracks]
     return fastcopy(cut, tracks=tracks)
 
 
 @dataclasses.dataclass
 class KaldiNsgtEnhancer(AudioTransform):  # type: ignore[misc]
-    """What `enhanced` adds to a cut. Manifests hold this name and these fields."""
+    """The audio transform that `enhanced` adds to a cut. Manifests store its name and fields."""
 
-    sampling_rate: int  # lhotse passes the rate after all transforms, which a later one may change
+    # Stored because lhotse passes `__call__` the final rate, which a later transform may change.
+    sampling_rate: int
     options: dict[str, Any]
     format_version: int = _FORMAT_VERSION
 
@@ -365,7 +421,7 @@ class KaldiNsgtEnhancer(AudioTransform):  # type: ignore[misc]
         return offset, duration
 
 
-_CLASSES = {defined.__name__: defined for name in NAMES for defined in _define(name)}
+_CLASSES = {defined.__name__: defined for name in NAMES for defined in _define_classes(name)}
 globals().update(_CLASSES)
 __all__ = ["Joined", "JoinedConfig", "enhanced"]
 __all__ += [name for name in _CLASSES if not name.startswith("_")]

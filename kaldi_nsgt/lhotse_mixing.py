@@ -1,4 +1,4 @@
-"""How lhotse combines our stored features. These are bases of the extractors in lhotse.py."""
+"""Base classes that tell lhotse how to mix the stored features of the extractors in lhotse.py."""
 
 import math
 
@@ -11,13 +11,13 @@ from kaldi_nsgt.errors import InputError
 _FAR_BELOW_ANY_LOG = -900
 
 
-class SideBySide:
-    """lhotse mixes stored features also to append or pad them. That much works for every type."""
+class NonOverlappingMixing:
+    """Supports appending and padding, which lhotse also does by `mix`, for any feature type."""
 
     @staticmethod
     def mix(features_a: Floats, features_b: Floats, energy_scaling_factor_b: float) -> Floats:
         has_a, has_b = _has_sound(features_a), _has_sound(features_b)
-        # Since frames are rounded, cuts that only touch can share one frame, or leave one out.
+        # lhotse rounds times to frames, so adjacent cuts can share a frame or leave a gap of one.
         if np.count_nonzero(has_a & has_b) > 1 or energy_scaling_factor_b != 1:
             raise InputError(
                 "this extractor does not support feature-domain mixing, since its features are no "
@@ -32,7 +32,7 @@ class SideBySide:
 
     @staticmethod
     def compute_energy(features: Floats) -> float:
-        """Any SNR then gives a factor of NaN, which `mix` refuses."""
+        """Return infinity, so that any SNR gives a scaling factor of NaN, which `mix` refuses."""
         return math.inf
 
 
@@ -52,14 +52,14 @@ class LogPowerMixing:
 
 
 def _is_absent(features: Floats) -> Booleans:
-    """Frames outside a track, which lhotse's mixer fills with -1000, and frames of padding."""
+    """Mark padding, and the frames outside a track, which lhotse's mixer fills with -1000."""
     is_padding = (features == np.float32(LOG_EPSILON)).all(axis=1)
     return is_padding | (features < _FAR_BELOW_ANY_LOG).all(axis=1)
 
 
 def _has_sound(features: Floats) -> Booleans:
-    is_own_padding = (features == features[:, :1]).all(axis=1) & (features.shape[1] > 1)
-    return ~(_is_absent(features) | is_own_padding)
+    is_custom_padding = (features == features[:, :1]).all(axis=1) & (features.shape[1] > 1)
+    return ~(_is_absent(features) | is_custom_padding)
 
 
 def _with_gaps_padded(features: Floats) -> Floats:

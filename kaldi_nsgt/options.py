@@ -20,8 +20,8 @@ Group = TypeVar("Group", bound="Options")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _once_a_class(function: Function) -> Function:
-    """functools.cache, whose own signature makes mypy doubt that these classes are hashable."""
+def _cached_by_class(function: Function) -> Function:
+    """functools.cache, cast because mypy does not accept the options classes as hashable."""
     return cast(Function, functools.cache(function))
 
 
@@ -43,7 +43,7 @@ class Option(NamedTuple):
         return f"{self.help}: {', '.join(self.choices)}" if self.choices else self.help
 
     def checked(self, value: Any) -> Value:
-        """`value` as a plain Python value of this option's type."""
+        """Validate `value`, and return it as a plain Python value of this option's type."""
         kind = type(self.default)
         accepted, noun = _ACCEPTED[kind]
         if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):
@@ -76,7 +76,7 @@ def option(
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of an error message about a misspelt `word`."""
+    """Return "; did you mean X?" for a misspelt `word`, or "" if no known word is close."""
     close = difflib.get_close_matches(word, list(known), n=1, cutoff=0.7)
     return f"; did you mean {close[0]}?" if close else ""
 
@@ -85,8 +85,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 class Options:
     """A group of options. A field is an `option`, or another group, as in Kaldi's MfccOptions.
 
-    Users see one flat list of names, so `of` takes them flat. A group that several others hold,
-    such as the frames', is made once and shared.
+    Users see one flat list of names, so `of` takes a flat mapping. A group that is nested in
+    several others, such as `FrameOptions`, is built once and shared.
     """
 
     # Changes to what the nested groups declare, such as {"bandwidth": {"default": 60.0}}.
@@ -108,30 +108,30 @@ class Options:
 
     @classmethod
     def implied(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> dict[str, Any]:
-        """Other defaults that the given `values` bring with them, as a preset does."""
+        """Return the defaults that change because of the given `values`, as with a preset."""
         return {}
 
     @classmethod
     def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
-        """Options that the other `values` leave without effect, with a reason such as "without X".
+        """Map each option that has no effect under `values` to a reason, such as "without X".
 
-        `values` has all options of the command, given or not.
+        `values` holds all options of the command, whether the user gave them or not.
         """
         return {}
 
     @classmethod
     def conflicts(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> Iterator[str]:
-        """A message for each given option that the other given `values` undo in part."""
+        """Yield a warning for each given option that other given `values` partly override."""
         yield from ()
 
     @classmethod
     def enforced(cls, values: Mapping[str, Any]) -> dict[str, Any]:
-        """What replaces some of the completed `values`, so as to serve what they ask for."""
+        """Return values that override even the user's, because another option requires them."""
         return {}
 
     @classmethod
     def completed(cls, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The given `values`, with those that they imply."""
+        """Return the given `values` together with the defaults that they imply."""
         implied: dict[str, Any] = {}
         for group in (cls, *_groups(cls).values()):
             implied |= group.implied(values, cls.declared())
@@ -139,14 +139,14 @@ class Options:
 
     @classmethod
     def of(cls: type[Group], values: Mapping[str, Any]) -> Group:
-        """From keywords that may be misspelt."""
+        """Build the group and its nested groups from flat values. Unknown names are refused."""
         cls.refuse_unknown(values)
         declared = cls.declared()
         defaults = {name: declared[name].default for name in cls.REDECLARED}
         values = {**defaults, **cls.completed(values)}
         for group in _groups(cls).values():
             values |= group.enforced(values)
-        return _made(cls, values, {})
+        return _build(cls, values, {})
 
     @classmethod
     def refuse_unknown(cls, names: Iterable[str]) -> None:
@@ -157,23 +157,26 @@ class Options:
 
     @classmethod
     def picked_from(cls: type[Group], values: Mapping[str, Any]) -> Group:
-        """From those of `values` that belong to this class."""
+        """Like `of`, but ignore the values that this class does not declare."""
         return cls.of({name: values[name] for name in cls.declared() if name in values})
 
     @classmethod
     def field_of(cls, group: type["Options"]) -> str | None:
-        """The field that holds a group of this class, if there is one."""
+        """Return the name of the field that holds a `group`, or None if there is none."""
         return _field_of(cls, group)
 
     def values(self) -> dict[str, Value]:
-        """Flat, as `of` takes them."""
+        """Return all values by name, those of nested groups included, as `of` takes them."""
         values: dict[str, Value] = {}
         for name in _groups(type(self)):
             values |= getattr(self, name).values()
         return values | {name: getattr(self, name) for name in _own_options(type(self))}
 
     def refuse_changed(self, names: Iterable[str], form: str, reason: str) -> None:
-        """For options that have no part in `form`, a flag with its value: none is ignored."""
+        """Raise OptionError if any of these options differs from its default.
+
+        `form` is the setting that would otherwise ignore them, such as "--filter-bank=auditory".
+        """
         values, declared = self.values(), self.declared()
         for name in names:
             if values[name] != declared[name].default:
@@ -185,9 +188,10 @@ class Options:
 def ineffective(
     groups: Sequence[type[Options]], given: Mapping[str, Any], typed: Collection[str] = ()
 ) -> list[str]:
-    """A warning for each `given` option that does not do what it says.
+    """Return a warning for each `given` option that has no effect or is partly overridden.
 
-    A saved config lists every option, so one at its default counts only if it was `typed`.
+    A saved config lists every option. So an option at its default gets a warning of no effect only
+    if it is in `typed`, the options from the command line.
     """
     declared, defaults = _declared_and_defaults(groups, given)
     reasons = idle_options(groups, given)
@@ -196,15 +200,15 @@ def ineffective(
         for name in declared
         if name in reasons and name in given and (name in typed or given[name] != defaults[name])
     ]
-    kinds = _kinds(groups)
+    kinds = _all_groups(groups)
     return messages + [message for kind in kinds for message in kind.conflicts(given, declared)]
 
 
 def idle_options(groups: Sequence[type[Options]], given: Mapping[str, Any]) -> dict[str, str]:
-    """The reasons from `Options.idle` of all these groups, and of those within them."""
+    """Collect the results of `Options.idle` from these groups and their nested groups."""
     values = {**_declared_and_defaults(groups, given)[1], **given}
     reasons: dict[str, str] = {}
-    for kind in _kinds(groups):
+    for kind in _all_groups(groups):
         reasons = kind.idle(values) | reasons
     return reasons
 
@@ -214,12 +218,12 @@ def _declared_and_defaults(
 ) -> tuple[dict[str, Option], dict[str, Any]]:
     declared = {name: one for group in groups for name, one in group.declared().items()}
     defaults = {name: one.default for name, one in declared.items()}
-    for kind in _kinds(groups):
+    for kind in _all_groups(groups):
         defaults |= kind.implied(given, declared)
     return declared, defaults
 
 
-def _kinds(groups: Sequence[type[Options]]) -> list[type[Options]]:
+def _all_groups(groups: Sequence[type[Options]]) -> list[type[Options]]:
     return list(dict.fromkeys(kind for group in groups for kind in with_nested(group)))
 
 
@@ -229,32 +233,32 @@ def with_nested(group: type[Options]) -> Iterator[type[Options]]:
         yield from with_nested(nested)
 
 
-def _made(group: type[Group], values: Mapping[str, Any], made: dict[type, Any]) -> Group:
-    if group not in made:
-        nested = {name: _made(one, values, made) for name, one in _groups(group).items()}
+def _build(group: type[Group], values: Mapping[str, Any], built: dict[type, Any]) -> Group:
+    if group not in built:
+        nested = {name: _build(one, values, built) for name, one in _groups(group).items()}
         own = {name: values[name] for name in _own_options(group) if name in values}
-        made[group] = group(**nested, **own)
-    return made[group]
+        built[group] = group(**nested, **own)
+    return built[group]
 
 
-@_once_a_class
+@_cached_by_class
 def _own_options(group: type[Options]) -> dict[str, Option]:
     fields: Any = [field for field in dataclasses.fields(group) if field.metadata]
     return {field.name: Option(field.name, field.default, **field.metadata) for field in fields}
 
 
-@_once_a_class
+@_cached_by_class
 def _groups(group: type[Options]) -> dict[str, type[Options]]:
     fields: Any = dataclasses.fields(group)
     return {field.name: field.type for field in fields if not field.metadata}
 
 
-@_once_a_class
+@_cached_by_class
 def _field_of(holder: type[Options], group: type[Options]) -> str | None:
     return next((name for name, one in _groups(holder).items() if issubclass(one, group)), None)
 
 
-@_once_a_class
+@_cached_by_class
 def _declared(group: type[Options]) -> dict[str, Option]:
     declared: dict[str, Option] = {}
     for nested in _groups(group).values():
@@ -266,7 +270,7 @@ def _declared(group: type[Options]) -> dict[str, Option]:
 
 
 def value_text(value: Value) -> str:
-    """As Kaldi spells it."""
+    """Format a value as Kaldi spells it, such as "true" or "25"."""
     if isinstance(value, bool):
         return str(value).lower()
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
@@ -280,6 +284,6 @@ def _config_line(declared: Option, value: Value) -> str:
 
 
 def config_text(options: Options, left_out: Container[str] = ()) -> str:
-    """A config file that gives these options."""
+    """Return the text of a config file that reproduces these options."""
     declared, values = options.declared(), options.values()
     return "".join(_config_line(declared[n], values[n]) for n in values if n not in left_out)

@@ -1,5 +1,5 @@
 """The mask: a small net that estimates how much of each band is speech.
 
-`model` reads its file, `inputs` prepares what it sees, `net` gives its gains, and `audio` turns
-those into enhanced samples.
+`model` reads the net's file, `inputs` prepares its inputs, `net` computes its gains, and `audio`
+turns the gains into enhanced samples.
 """

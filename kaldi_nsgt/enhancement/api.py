@@ -19,24 +19,50 @@ from kaldi_nsgt.pipeline.samples import (
     sample_array,
 )
 
-_FEW_CHANNELS = 8  # so many columns are channels, even where the rows are fewer
+_FEW_CHANNELS = 8  # up to this many columns are taken for channels, even with fewer rows
 _TO_UNIT_SCALE = np.float32(1 / FULL_SCALE)
 
 
 def enhance(samples: ArrayLike, sample_rate: float, **options: Any) -> Floats:
-    """Turn down noise and reverberation, for a recogniser that was trained without this.
+    """Reduce noise and reverberation in audio, for a recogniser that need not be retrained.
 
-    Args:
-        samples: Of shape (N,), (N, channels) or (channels, N). Each channel is enhanced by itself.
-            Integers are at their type's full scale, and floats at ±1.
-        sample_rate: In Hz, from 8000 up.
-        **options: `max_attenuation` in dB, `mask` and `online`, as for `kaldi-nsgt enhance`.
+    Parameters
+    ----------
+    samples : array_like [shape=(N,), (N, channels) or (channels, N)]
+        The audio. Each channel is enhanced by itself. Integers are at their type's full scale, and
+        floats at ±1.
+    sample_rate : float
+        The rate of `samples`, in Hz, from 8000 up.
+    **options
+        `max_attenuation` in dB, `mask` and `online`, as for `kaldi-nsgt enhance`.
 
-    Returns:
-        float32 at ±1, with the shape, rate and timing of the input. It is not clipped.
+    Returns
+    -------
+    enhanced : np.ndarray [shape=samples.shape, dtype=float32]
+        Samples with full scale at ±1, at the rate and timing of the input. They are not clipped.
 
-    Raises:
-        ValueError: For an unknown or impossible option, or audio that is not finite.
+    Raises
+    ------
+    ValueError
+        For an unknown or impossible option, or audio that is not finite.
+
+    Examples
+    --------
+    Two seconds of white noise have half a second of a voice-like glide in the middle:
+
+    >>> import numpy as np
+    >>> import kaldi_nsgt
+    >>> phase = 2 * np.pi * np.cumsum(np.linspace(140, 110, 8000)) / 16000
+    >>> voice = np.hanning(8000) * sum(0.2 / j * np.sin(j * phase) for j in range(1, 30))
+    >>> noisy = np.pad(voice, 12000) + np.random.default_rng(0).normal(0, 0.01, 32000)
+    >>> enhanced = kaldi_nsgt.enhance(noisy, 16000, max_attenuation=12)
+
+    The noise falls by almost `max_attenuation`, while the voice loses only about 1 dB:
+
+    >>> def gain_in_db(part):
+    ...     return round(20 * np.log10(enhanced[part].std() / noisy[part].std()))
+    >>> gain_in_db(slice(0, 8000)), gain_in_db(slice(12000, 20000))
+    (-11, -1)
     """
     with python_spelling():
         rate, settings = checked_rate(sample_rate), EnhancerOptions.of(options)
@@ -51,16 +77,36 @@ def enhance(samples: ArrayLike, sample_rate: float, **options: Any) -> Floats:
 
 
 class OnlineEnhancer(LiveStream):
-    """Enhances audio while it arrives, in memory that does not grow.
+    """Enhance audio while it arrives, in constant memory.
 
     However the audio is cut into chunks, the samples are those of `enhance(..., online=True)`.
 
-    Args:
-        sample_rate: Of the chunks, in Hz, from 8000 up.
-        **options: As for `enhance`.
+    Parameters
+    ----------
+    sample_rate : float
+        The rate of the chunks, in Hz, from 8000 up.
+    **options
+        As for `enhance`.
 
-    Attributes:
-        delay: The most seconds of audio that must follow a sample before it is returned.
+    Attributes
+    ----------
+    delay : float
+        The most audio that must follow a sample before the sample is returned, in seconds.
+
+    Examples
+    --------
+    White noise, fed in chunks of 100 ms, falls by `max_attenuation`:
+
+    >>> import numpy as np
+    >>> import kaldi_nsgt
+    >>> noise = np.random.default_rng(0).normal(0, 0.01, 32000)
+    >>> enhancer = kaldi_nsgt.OnlineEnhancer(16000, max_attenuation=6)
+    >>> ready = [enhancer.accept_waveform(chunk) for chunk in np.split(noise, 20)]
+    >>> enhanced = np.concatenate([*ready, enhancer.input_finished()])
+    >>> print(f"{20 * np.log10(enhanced.std() / noise.std()):.0f} dB")
+    -6 dB
+    >>> np.array_equal(enhanced, kaldi_nsgt.enhance(noise, 16000, max_attenuation=6, online=True))
+    True
     """
 
     def __init__(self, sample_rate: float, **options: Any) -> None:
@@ -78,17 +124,22 @@ class OnlineEnhancer(LiveStream):
 
         The first chunk that has samples sets the number of channels, and their axis.
 
-        Returns:
-            float32 at ±1: the samples that became ready, which may be none.
+        Returns
+        -------
+        enhanced : np.ndarray [dtype=float32]
+            The samples that became ready, which may be none. Full scale is ±1, and the channels
+            lie on the same axis as in the input.
 
-        Raises:
-            ValueError: For a chunk that is not finite numbers, or has other channels. It is left
-                out, and the stream goes on.
+        Raises
+        ------
+        ValueError
+            For a chunk that is not finite numbers, or whose channels differ from the first
+            chunk's. The chunk is left out, and the stream goes on.
         """
         self._check_open()
         array = sample_array(samples)
         if array.size == 0:
-            return self._layout.nothing() if self._layout else np.empty(array.shape, np.float32)
+            return self._layout.empty() if self._layout else np.empty(array.shape, np.float32)
         layout, channels = self._layout or _Layout.of(array), []
         for row in layout.rows(array):
             channels.append(int16_scale(row))
@@ -102,10 +153,10 @@ class OnlineEnhancer(LiveStream):
 
     def input_finished(self) -> Floats:
         """End the stream, and return its remaining samples. A second call returns none."""
-        self._check_whole()
+        self._check_not_busy()
         layout = self._layout or _Layout(1, None)
         if self._is_finished:
-            return layout.nothing()
+            return layout.empty()
         with self._working():
             self._is_finished = True
             return layout.joined([run.finish() for run in self._runs])
@@ -115,7 +166,7 @@ class _Layout(NamedTuple):
     """How an array holds its channels."""
 
     channels: int
-    axis: int | None  # that counts them; None for (N,)
+    axis: int | None  # the channel axis; None for shape (N,)
 
     @classmethod
     def of(cls, array: NDArray[Any]) -> "_Layout":
@@ -130,7 +181,7 @@ class _Layout(NamedTuple):
         return cls(array.shape[axis], axis)
 
     def rows(self, array: NDArray[Any]) -> NDArray[Any]:
-        """A view of shape (channels, N)."""
+        """Return a view of shape (channels, N)."""
         if self.channels == 1 and array.ndim in (1, 2) and array.size in array.shape:
             return array.reshape(1, -1)
         if self.axis is None or array.ndim != 2 or array.shape[self.axis] != self.channels:
@@ -141,10 +192,10 @@ class _Layout(NamedTuple):
         return array.T if self.axis else array
 
     def joined(self, channels: list[Floats]) -> Floats:
-        """At ±1, from the int16 scale."""
+        """Stack the channels in this layout, and rescale them from the int16 scale to ±1."""
         return (
             channels[0] if self.axis is None else np.stack(channels, self.axis)
         ) * _TO_UNIT_SCALE
 
-    def nothing(self) -> Floats:
+    def empty(self) -> Floats:
         return self.joined([np.empty(0, np.float32)] * self.channels)

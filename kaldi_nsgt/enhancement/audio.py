@@ -1,4 +1,4 @@
-"""Enhanced audio: the mask's gains on the short-time spectrum, and samples made from that again."""
+"""Enhanced audio: applies the mask's gains to the short-time spectrum, and resynthesises it."""
 
 import functools
 from collections.abc import Iterator
@@ -31,11 +31,12 @@ from kaldi_nsgt.pipeline.source import Source, Utterance
 
 
 def enhanced(source: Source, analysis: "Analysis", options: EnhancerOptions) -> Blocks:
-    """Blocks of enhanced samples. What the mask takes for noise is rebuilt, and subtracted.
+    """Yield blocks of enhanced samples.
 
-    So a gain of 1 leaves the samples exactly as they are, and a DC offset stays constant.
+    The part that the mask takes for noise is resynthesised and subtracted from the input. So a gain
+    of 1 leaves the samples exactly as they are, and a DC offset stays constant.
     """
-    frames = (block.holding(analysis.for_net(block)) for block in frames_of(source))
+    frames = (block.holding(analysis.net_frame_values(block)) for block in frames_of(source))
     inverse_stft = InverseStft(source.grid.length, source.grid.shift)
     for block in mask_gains(frames, options.model, options.online):
         spectra = stft(source.centred, block.grid, analysis.fft_size)
@@ -56,7 +57,10 @@ def _noise_shares(gains: Block[Floats], max_attenuation: float) -> Floats:
 
 
 def _subtracted(noise: Floats, block: Block[Floats]) -> Floats:
-    """`noise` begins with the block's first frame, and may reach past either end of the audio."""
+    """Return the input samples minus `noise`.
+
+    `noise` starts at the block's first frame. Any part of it outside the audio is dropped.
+    """
     samples, start = block.source.samples, block.grid.start
     first = max(start, block.source.origin)
     stop = max(min(start + len(noise), len(samples)), first)
@@ -64,7 +68,7 @@ def _subtracted(noise: Floats, block: Block[Floats]) -> Floats:
 
 
 def enhanced_pieces(samples: Signal, rate: float, options: EnhancerOptions) -> Iterator[Floats]:
-    """One channel of checked samples on the int16 scale, enhanced a few seconds at a time."""
+    """Enhance one channel of checked int16-scale samples, and yield a few seconds at a time."""
     analysis = analysis_at(rate)
     if options.online:
         run = EnhancerRun(rate, options)
@@ -82,13 +86,13 @@ class EnhancerRun(OnlineRun):
         analysis = analysis_at(rate)
         steps = functools.partial(enhanced, analysis=analysis, options=options)
         super().__init__(steps, analysis.frames, mask_context(options.model), row_shape=())
-        # A sample is complete with the last frame that holds it.
+        # A sample is ready only after the last frame that overlaps it.
         self.delay_samples += analysis.frames.length_samples
 
 
 @dataclass(frozen=True)
 class _CoveringFrames(FrameOptions):
-    """Of 25 ms every 10 ms, or as near as whole samples allow."""
+    """Frames of about 25 ms every 10 ms that overhang the audio, so its ends are resynthesised."""
 
     sample_frequency: float = option(float(WIDE_RATE), "")
 
@@ -98,25 +102,25 @@ class _CoveringFrames(FrameOptions):
 
 @dataclass(frozen=True)
 class Analysis(WindowOptions):
-    """Spectra at the audio's own rate, and the way from their bins to the net's bands and back.
+    """Spectra at the audio's own rate, and the mappings between their bins and the net's bands.
 
-    The net hears 8 kHz of bandwidth, or 4 kHz where the audio has less. Bins above that get the
-    gain at its top.
+    The net sees frequencies up to 8 kHz, or up to 4 kHz if the sample rate is below 16 kHz. Higher
+    bins get the gain at the top of that range.
     """
 
-    def for_net(self, block: Block[None]) -> Floats:
+    def net_frame_values(self, block: Block[None]) -> Floats:
         samples, rate = block.source.undithered, self.frames.sample_frequency
         power = self.power_spectra(samples, block.grid)
         if rate not in (NARROW_RATE, WIDE_RATE):
-            power = self._onto_net_bins(power[:, : self._heard_bins])
+            power = self._onto_net_bins(power[:, : self._used_bins])
         silent = self.frames.silent_frames(samples, block.grid, or_dither=True)
         return frame_values(power, silent)
 
     def onto_bins(self, bands: Floats) -> Floats:
         """(frames, bands) to (frames, bins), with the Nyquist bin."""
-        heard = self._from_bands(bands)
-        values = np.empty((len(heard), self.bins + 1), np.float32)
-        values[:, : self._heard_bins], values[:, self._heard_bins :] = heard, heard[:, -1:]
+        used = self._from_bands(bands)
+        values = np.empty((len(used), self.bins + 1), np.float32)
+        values[:, : self._used_bins], values[:, self._used_bins :] = used, used[:, -1:]
         return values
 
     @functools.cached_property
@@ -125,17 +129,17 @@ class Analysis(WindowOptions):
 
     @functools.cached_property
     def _hertz(self) -> Doubles:
-        """Of the bins that the net hears."""
+        """The frequencies of the audio's bins, as far up as the net sees."""
         hertz = np.arange(self.bins) * self.frames.sample_frequency / self.fft_size
         return hertz[: np.searchsorted(hertz, self._net_hertz[-1]) + 1]
 
     @property
-    def _heard_bins(self) -> int:
+    def _used_bins(self) -> int:
         return len(self._hertz)
 
     @functools.cached_property
     def _onto_net_bins(self) -> Projection:
-        weights = [np.interp(self._net_hertz, self._hertz, one) for one in np.eye(self._heard_bins)]
+        weights = [np.interp(self._net_hertz, self._hertz, one) for one in np.eye(self._used_bins)]
         return Projection.of(np.column_stack(weights))
 
     @functools.cached_property

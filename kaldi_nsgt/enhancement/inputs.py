@@ -1,4 +1,4 @@
-"""What the mask's net sees: mel bands of its own, against the seconds around the frame."""
+"""The inputs of the mask's net: its own mel bands, relative to the seconds around each frame."""
 
 import functools
 import itertools
@@ -22,22 +22,22 @@ from kaldi_nsgt.enhancement.model import (
 from kaldi_nsgt.pipeline.blocks import F0, STRENGTH, Blocks, with_neighbours
 
 NARROW_RATE, WIDE_RATE = 8000, 16000
-WIDE_BINS = 256  # of 31.25 Hz; at 8 kHz there are the first half of them
+WIDE_BINS = 256  # each 31.25 Hz wide; 8 kHz audio has only the lower half
 
 BAND_EDGES = mel.mel_edges(BANDS, 20, WIDE_RATE / 2)
 BIN_HERTZ = np.arange(WIDE_BINS) * WIDE_RATE / 2 / WIDE_BINS
 # The mean of the bands below 4 kHz, which both rates have.
 _LEVEL = Projection.of((np.arange(BANDS)[None] < NARROW_BANDS) / NARROW_BANDS)
 _IS_SILENT = BANDS + NARROW_BANDS + 3  # the last column of `frame_values`
-_SURROUNDING_FRAMES = 300  # around the frame; on a stream, before it
+_SURROUNDING_FRAMES = 300  # centred on the frame; on a stream, all before it
 _LEAST_POWER = 1e-3  # far below the dither
-_WIDEST_LOG_RATIO = 16.0  # about 70 dB; digital silence would give inputs that training never saw
+_MAX_LOG_RATIO = 16.0  # about 70 dB; digital silence would give inputs that training never saw
 
 
 def frame_values(
     fourier: Floats, silent: Booleans, harmonic: Floats | None = None, pitch: Floats | None = None
 ) -> Floats:
-    """What the net is told of each frame alone: its bands' power, the pitch inputs, and `silent`.
+    """Return the values that need no other frame: band powers, the pitch inputs, and `silent`.
 
     `fourier` is (frames, bins) of power from the FFT, and `harmonic` the same from the filters on
     the harmonics, if there is a `pitch`. Bands above Nyquist are 0.
@@ -47,7 +47,7 @@ def frame_values(
     bands = _bands(fourier.shape[1])(fourier) + np.float32(_LEAST_POWER)
     rows[:, : bands.shape[1]] = bands
     if harmonic is not None and pitch is not None:
-        # Filters on the harmonics hold more than the FFT's average where the voice dominates.
+        # Where the voice dominates, the filters on the harmonics have more power than the FFT.
         on_harmonics = _bands(fourier.shape[1])(harmonic)[:, :NARROW_BANDS]
         ratio = (on_harmonics + np.float32(_LEAST_POWER)) / bands[:, :NARROW_BANDS]
         voicing, log_f0 = 2 * pitch[:, STRENGTH] - 1, np.log2(pitch[:, F0] / 150)
@@ -63,24 +63,25 @@ def net_inputs(frames: Blocks, online: bool) -> Blocks:
 
 
 def inputs_of(rows: Floats, own: slice, online: bool) -> Floats:
-    """Each band's log power over its mean and over its floor, and that mean over the level.
+    """Return the net's inputs for `rows[own]`. The other rows are the surrounding frames.
 
-    The recording's gain cancels in all three. Digital silence has no part in the mean or the floor.
+    Each band has three log ratios: its power over its local mean, its power over its local floor,
+    and that mean over the level of all bands below 4 kHz. The recording's gain cancels in all
+    three. Digital silence is left out of the mean and the floor.
     """
     count = BANDS if rows[0, BANDS - 1] else NARROW_BANDS
     logs, silent = floored_log(rows[:, :BANDS]), rows[:, _IS_SILENT] > 0
     floors, means = floors_and_means(logs, silent, own.start, own.stop, *_reach(online))
     level = _LEVEL(means)
-    # Noise beside silence would stand out like speech. So the sound goes on, as it does at an end.
+    # Next to digital silence, noise would stand out like speech. So silent frames are raised to the
+    # nearest frame of sound, just as the edge frame is repeated at either end of the audio.
     logs = np.maximum(logs[own], logs[_nearest_sound(silent, online)[own]])
     inputs = np.zeros((len(means), INPUTS), np.float32)
     for start, ratio in zip(
         itertools.count(0, BANDS), (logs - means, logs - floors, means - level)
     ):
-        inputs[:, start : start + count] = ratio[:, :count].clip(
-            -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO
-        )
-    inputs[:, SPECTRAL_INPUTS] *= np.float32(0.4)  # to a deviation of about 1
+        inputs[:, start : start + count] = ratio[:, :count].clip(-_MAX_LOG_RATIO, _MAX_LOG_RATIO)
+    inputs[:, SPECTRAL_INPUTS] *= np.float32(0.4)  # to a standard deviation of about 1
     inputs[:, PITCH_INPUTS] = rows[own, BANDS:_IS_SILENT]
     inputs[:, IS_WIDEBAND], inputs[:, IS_ONLINE] = count == BANDS, online
     return inputs

@@ -16,15 +16,16 @@ from kaldi_nsgt.model_file import Arrays, ModelFormat
 FORMAT = ModelFormat("mask.json", 1, "a model from kaldi-nsgt train-mask")
 
 BANDS, NARROW_BANDS = 48, 36  # the net's own mel bands, up to 8 kHz and up to 4 kHz
-# The columns of its input. Switches are 1 or 0, and what a switch turns off is 0.
+# The columns of the net's input. Flags are 1 or 0, and inputs that a flag turns off are 0.
 SPECTRAL_INPUTS = slice(0, 3 * BANDS)
 PITCH_INPUTS = slice(SPECTRAL_INPUTS.stop, SPECTRAL_INPUTS.stop + NARROW_BANDS + 3)
 IS_WIDEBAND, IS_ONLINE, INPUTS = PITCH_INPUTS.stop, PITCH_INPUTS.stop + 1, PITCH_INPUTS.stop + 2
 LEAST_GAIN = 0.01  # on the amplitude
-ONLINE_DILATION = 2  # on a stream, layers that reach further see their own frame in place of later
+# On a stream, a layer with a larger dilation uses the current frame in place of the later one.
+ONLINE_DILATION = 2
 
-_MOST_BYTES = 1 << 26  # an archive given by mistake is not read whole
-_MOST_DILATION = 64
+_MAX_BYTES = 1 << 26  # an archive given by mistake is not read whole
+_MAX_DILATION = 64
 
 
 class Layer(NamedTuple):
@@ -65,7 +66,7 @@ class MaskModel(NamedTuple):
         try:
             first, layers = dense("first", INPUTS), []
             for number, dilation in zip(itertools.count(), header["dilations"]):
-                if type(dilation) is not int or not 1 <= dilation <= _MOST_DILATION:
+                if type(dilation) is not int or not 1 <= dilation <= _MAX_DILATION:
                     raise ValueError
                 expand = dense(f"expand.{number}", first.outputs)
                 taps = np.ascontiguousarray(arrays[f"taps.{number}"], np.float32)
@@ -81,15 +82,13 @@ class MaskModel(NamedTuple):
 
 
 def read_mask(name: str, flag: str = "--mask") -> MaskModel:
-    """From the value of that option."""
-    # Before there was a second mask, "enhanced2" could only name a user's file, and it still does.
+    """Load a shipped mask by its name, or any other from its file. Errors name `flag`."""
+    # A user's file called "enhanced2" wins over the shipped mask, so older configs keep working.
     if name == "enhanced" or (name == "enhanced2" and not os.path.isfile(name)):
         return _shipped(name)
     try:
         with open(name, "rb") as stream:
-            content = stream.read(
-                min(os.fstat(stream.fileno()).st_size or _MOST_BYTES, _MOST_BYTES)
-            )
+            content = stream.read(min(os.fstat(stream.fileno()).st_size or _MAX_BYTES, _MAX_BYTES))
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise OptionError(f"{flag}={name} cannot be read: {reason}") from None
@@ -105,5 +104,5 @@ def _shipped(name: str) -> MaskModel:
     return MaskModel.parse(path.read_bytes(), str(path))
 
 
-# By content: a name, a size and a time stamp can all survive a rewrite.
+# Cached by content, because a rewritten file can keep its name, size and time stamp.
 _parsed = functools.lru_cache(maxsize=4)(MaskModel.parse)

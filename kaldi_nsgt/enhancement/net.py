@@ -27,13 +27,13 @@ def mask_context(model: MaskModel | None) -> Context:
 def net_outputs(inputs: Blocks, model: MaskModel, online: bool) -> Blocks:
     hidden: Blocks = (block.holding(model.first(block.values)) for block in inputs)
     for layer in model.layers:
-        hidden = _through(hidden, layer, online)
+        hidden = _apply_layer(hidden, layer, online)
     for block in hidden:
         share = np.tanh(model.last(normalised(block.values)) / 2) / 2 + 0.5  # the logistic
         yield block.holding(np.asarray(LEAST_GAIN + (1 - LEAST_GAIN) * share, np.float32))
 
 
-def _through(hidden: Blocks, layer: Layer, online: bool) -> Blocks:
+def _apply_layer(hidden: Blocks, layer: Layer, online: bool) -> Blocks:
     offsets = layer.offsets(online)
     for block, own in with_neighbours(hidden, layer.dilation, int(offsets[-1])):
         yield block.holding(_layer_output(block.values, own, layer, offsets))
@@ -53,5 +53,5 @@ def gain_weights(hertz: Doubles = BIN_HERTZ) -> Doubles:
 
 @functools.cache
 def gains_onto_bins(bins: int) -> Projection:
-    """For the FFT of 8 or 16 kHz."""
+    """Return the interpolation from the net's bands to the FFT bins of 8 or 16 kHz audio."""
     return Projection.of(gain_weights(BIN_HERTZ[:bins]))

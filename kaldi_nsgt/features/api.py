@@ -21,23 +21,28 @@ from kaldi_nsgt.pipeline.runs import LiveStream
 from kaldi_nsgt.pipeline.samples import check_resampling, check_samples, checked_rate, int16_scale
 
 
-def _checked(group: type[Group], sample_rate: float, /, **options: Any) -> tuple[float, Group]:
+def _checked_options(
+    group: type[Group], sample_rate: float, /, **options: Any
+) -> tuple[float, Group]:
     rate = checked_rate(sample_rate)
     return rate, group.of({"sample_frequency": rate, **options})
 
 
-_remembered: Any = functools.lru_cache(maxsize=32, typed=True)(_checked)
+_cached_options: Any = functools.lru_cache(maxsize=32, typed=True)(_checked_options)
 
 
 def _settings(group: type[Group], rate: float, options: dict[str, Any]) -> tuple[float, Group]:
-    """Plain values are checked once for all utterances. Free text may name a file that changes."""
+    """Return the checked sample rate and options, from a cache where that is safe.
+
+    Free text is never cached, because it may name a file whose content changes.
+    """
     declared = group.declared()
     plain = type(rate) in (int, float) and all(
         type(value) in (bool, int, float)
         or (type(value) is str and name in declared and value in declared[name].choices)
         for name, value in options.items()
     )
-    return (_remembered if plain else _checked)(group, rate, **options)
+    return (_cached_options if plain else _checked_options)(group, rate, **options)
 
 
 def compute(
@@ -49,23 +54,49 @@ def compute(
 ) -> Floats:
     """Compute the features of one utterance.
 
-    Args:
-        feature_type: The front end, such as "nsgt", "phasegram", "f0" or "mfcc", or several
-            side by side, as in "fbank + pitch".
-        samples: One channel, of shape (N,), (1, N) or (N, 1). Integers are at their type's full
-            scale, and floats at ±1.
-        sample_rate: In Hz.
-        f0: Replaces the tracker: Hz a frame with 0 for unvoiced, or Kaldi's (frames, 2) pitch
-            matrix. Types that use no pitch ignore it.
-        **options: The program's flags with underscores, such as `num_ceps=20`.
-            `sample_frequency` defaults to `sample_rate`.
+    Parameters
+    ----------
+    feature_type : str
+        The front end, such as "nsgt", "phasegram", "f0" or "mfcc", or several side by side, as in
+        "fbank + pitch".
+    samples : array_like [shape=(N,), (1, N) or (N, 1)]
+        One channel of audio. Integers are at their type's full scale, and floats at ±1.
+    sample_rate : float
+        The rate of `samples`, in Hz.
+    f0 : array_like [shape=(frames,) or (frames, 2)], optional
+        A pitch track to use in place of the tracker's: F0 in Hz with 0 for unvoiced frames, or
+        Kaldi's two columns of NCCF and Hz. Types that use no pitch ignore it.
+    **options
+        The program's flags with underscores, such as `num_ceps=20`. `sample_frequency` defaults to
+        `sample_rate`.
 
-    Returns:
-        float32 of shape (frames, dimensions), on the frames of Kaldi's MFCC.
+    Returns
+    -------
+    features : np.ndarray [shape=(frames, dimensions), dtype=float32]
+        One row for each frame of Kaldi's MFCC: by default, 25 ms every 10 ms.
 
-    Raises:
-        ValueError: For an unknown or impossible option, audio that is not finite or shorter than
-            a frame, or an unusable F0 track.
+    Raises
+    ------
+    ValueError
+        For an unknown or impossible option, audio that is not finite or is shorter than a frame,
+        or an unusable F0 track.
+
+    Examples
+    --------
+    One second of a 200 Hz tone with ten harmonics gives 98 frames of 13 cepstra:
+
+    >>> import numpy as np
+    >>> import kaldi_nsgt
+    >>> time = np.arange(16000) / 16000
+    >>> tone = sum(0.1 / j * np.cos(2 * np.pi * 200 * j * time) for j in range(1, 11))
+    >>> kaldi_nsgt.compute("nsgt", tone, 16000).shape
+    (98, 13)
+
+    The type "f0" gives the voicing strength, and F0 in Hz:
+
+    >>> strength, f0 = kaldi_nsgt.compute("f0", tone, 16000)[50]
+    >>> print(f"{strength:.1f}, {f0:.0f} Hz")
+    1.0, 200 Hz
     """
     with python_spelling():
         chosen = front_end(feature_type)
@@ -74,18 +105,47 @@ def compute(
 
 
 class OnlineExtractor(LiveStream):
-    """Computes features while the audio arrives, in memory that does not grow.
+    """Compute features while the audio arrives, in constant memory.
 
     However the audio is cut into chunks, the frames are those of `compute(..., online=True)`.
 
-    Args:
-        feature_type: Any front end but "hilbert".
-        sample_rate: Of the chunks, in Hz.
-        **options: As for `compute`.
+    Parameters
+    ----------
+    feature_type : str
+        Any front end but "hilbert".
+    sample_rate : float
+        The rate of the chunks, in Hz.
+    **options
+        As for `compute`.
 
-    Attributes:
-        dim: The number of columns.
-        delay: The most seconds of audio that must follow a frame's end before it is returned.
+    Attributes
+    ----------
+    dim : int
+        The number of columns.
+    delay : float
+        The most audio that must follow a frame's end before the frame is returned, in seconds.
+
+    Examples
+    --------
+    Track the F0 of a 200 Hz tone, in chunks of 100 ms:
+
+    >>> import numpy as np
+    >>> import kaldi_nsgt
+    >>> time = np.arange(16000) / 16000
+    >>> tone = sum(0.1 / j * np.cos(2 * np.pi * 200 * j * time) for j in range(1, 11))
+    >>> extractor = kaldi_nsgt.OnlineExtractor("f0", 16000)
+    >>> ready = [extractor.accept_waveform(chunk) for chunk in np.split(tone, 10)]
+    >>> print(f"{ready[5][0, 1]:.0f} Hz")
+    200 Hz
+
+    The last frames wait for the end of the input. With them, the result equals that of `compute`:
+
+    >>> rest = extractor.input_finished()
+    >>> print(f"{len(rest)} frames, for a delay of {extractor.delay:.2f} s")
+    11 frames, for a delay of 0.11 s
+    >>> whole = kaldi_nsgt.compute("f0", tone, 16000, online=True)
+    >>> np.array_equal(np.vstack([*ready, rest]), whole)
+    True
     """
 
     def __init__(self, feature_type: str, sample_rate: float, **options: Any) -> None:
@@ -107,12 +167,16 @@ class OnlineExtractor(LiveStream):
     def accept_waveform(self, samples: ArrayLike) -> Floats:
         """Take the next chunk, of any length, in a form that `compute` takes.
 
-        Returns:
-            float32 of shape (frames, dim): the frames that became ready, which may be none.
+        Returns
+        -------
+        features : np.ndarray [shape=(frames, dim), dtype=float32]
+            The frames that became ready, which may be none.
 
-        Raises:
-            ValueError: For a chunk that is not one channel of finite numbers. It is left out, and
-                the stream goes on.
+        Raises
+        ------
+        ValueError
+            For a chunk that is not one channel of finite numbers. The chunk is left out, and the
+            stream goes on.
         """
         self._check_open()
         scaled = int16_scale(samples)
@@ -124,7 +188,7 @@ class OnlineExtractor(LiveStream):
 
     def input_finished(self) -> Floats:
         """End the stream, and return its remaining frames. A second call returns none."""
-        self._check_whole()
+        self._check_not_busy()
         if self._is_finished:
             return np.empty((0, self.dim), np.float32)
         with self._working():
@@ -147,15 +211,45 @@ class PartToneOptions(FrontEndOptions):
 def part_tones(
     samples: ArrayLike, sample_rate: float, f0: ArrayLike | None = None, **options: Any
 ) -> Complexes:
-    """The complex output of the filter on each harmonic (Tüske et al. 2012, eq. 1).
+    """Compute the complex output of the filter on each harmonic (Tüske et al. 2012, eq. 1).
 
-    The arguments are those of `compute`, with the frame, pitch and filter options of "nsgt".
-    There is no pre-emphasis.
+    The filters have unit gain, and there is no pre-emphasis. So a harmonic A cos φ(t) gives
+    (A/2) exp(iφ(t)), with t at the frame's centre.
 
-    Returns:
-        complex64 of shape (frames, harmonics), on the int16 scale. Column j - 1 is harmonic j,
-        and is zero in frames where that lies above Nyquist. The filters have unit gain: a
-        harmonic A cos φ(t) gives (A/2) exp(iφ(t)), with t at the frame's centre.
+    Parameters
+    ----------
+    samples : array_like [shape=(N,), (1, N) or (N, 1)]
+        One channel of audio. Integers are at their type's full scale, and floats at ±1.
+    sample_rate : float
+        The rate of `samples`, in Hz.
+    f0 : array_like [shape=(frames,) or (frames, 2)], optional
+        A pitch track in Hz to use in place of the tracker's, as for `compute`.
+    **options
+        The frame, pitch and filter options of "nsgt", such as `bandwidth` in Hz.
+
+    Returns
+    -------
+    tones : np.ndarray [shape=(frames, harmonics), dtype=complex64]
+        The outputs on the int16 scale, where full scale is 32768. Column j - 1 is harmonic j, and
+        is zero in frames where that harmonic lies above Nyquist.
+
+    Raises
+    ------
+    ValueError
+        For bad options, audio or F0, as in `compute`.
+
+    Examples
+    --------
+    Recover the amplitudes of three harmonics while F0 glides from 250 to 350 Hz. The fourth
+    harmonic is absent:
+
+    >>> import numpy as np
+    >>> import kaldi_nsgt
+    >>> phase = 2 * np.pi * np.cumsum(np.linspace(250, 350, 16000)) / 16000
+    >>> glide = 0.4 * np.cos(phase) + 0.2 * np.cos(2 * phase) + 0.1 * np.cos(3 * phase)
+    >>> tones = kaldi_nsgt.part_tones(glide, 16000)
+    >>> print(np.round(2 * np.abs(tones[50, :4]) / 32768, 2))
+    [0.4 0.2 0.1 0. ]
     """
     with python_spelling():
         rate, settings = _settings(PartToneOptions, sample_rate, options)

@@ -59,7 +59,8 @@ class FbankOptions(FrontEndOptions):
 
     @classmethod
     def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
-        of_energy = ["energy_floor", "raw_energy"]  # not htk_compat, which stock configs set anyway
+        # Htk_compat is left out, since stock configs set it without the energy.
+        of_energy = ["energy_floor", "raw_energy"]
         return {} if values["use_energy"] else dict.fromkeys(of_energy, "with --use-energy=false")
 
 

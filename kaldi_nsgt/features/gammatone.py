@@ -127,7 +127,7 @@ class GammatoneOptions(FrontEndOptions):
 def analyse(source: Source, options: GammatoneOptions) -> Iterable[Block[Any]]:
     if options.is_auditory:  # the warp moves its filters, so they run in `finish`
         return frames_of(source, max(_AUDITORY_BLOCK_SAMPLES // options.frames.shift_samples, 1))
-    # The harmonics of an unvoiced F0 that never moves.
+    # The uniform bank is nsgt's bank on a constant, unvoiced F0 equal to the filter spacing.
     frames, row = (
         frames_of(source, pitch_block_frames(options.frames)),
         np.array([0, options.spacing], np.float32),
@@ -156,17 +156,21 @@ def finish(analysed: Iterable[Block[Any]], warp: float, options: GammatoneOption
 def _auditory_bands(
     frames: Iterable[Block[None]], warp: float, options: GammatoneOptions
 ) -> Blocks:
-    """(frames, 15): 10·B^0.1, B being a Hanning mean of |output| over a frame and nine filters."""
+    """(frames, 15): 10·B^0.1, where B is the mean |output| over a frame and nine filters.
+
+    Both means are weighted by a Hanning window.
+    """
     filters = AuditoryFilters(_auditory_bank(options, warp), options.window.preemphasis_coefficient)
     for block in frames:
         bands = _across_filters()(filters.mean_magnitudes(block.source.centred, block.grid))
-        # Divided by the exponent, the root varies about as a log does, far above variance floors.
+        # Dividing by the exponent gives the root about the spread of a log, which keeps its
+        # variance far above a recogniser's variance floor.
         yield block.holding(np.maximum(bands, np.float32(POWER_FLOOR)) ** _EXPONENT / _EXPONENT)
 
 
 @functools.lru_cache(maxsize=32)
 def _auditory_bank(options: GammatoneOptions, warp: float) -> AuditoryBank:
-    """At even distances along the cochlea, after Kaldi's warp."""
+    """Return filters that are evenly spaced along the cochlea, then moved by Kaldi's VTLN warp."""
     frames, (low, high) = options.frames, options.mel.band_range
     highest = min(_HIGHEST, _HIGHEST_SHARE * frames.nyquist)
     edges = np.r_[low, greenwood_frequencies(_FILTERS, _LOWEST, highest), high]

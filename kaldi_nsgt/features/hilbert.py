@@ -31,8 +31,10 @@ from kaldi_nsgt.options import Option, option
 from kaldi_nsgt.pipeline.blocks import Block, Blocks
 from kaldi_nsgt.pipeline.source import Source
 
-_BAND_RATE = 8  # in Barks: over twice what a band spans, so that its phase can be unwrapped
-_FEWEST_INSTANTS = 4  # to a frame shift
+# Each band's sample rate, in Barks. It is over twice the band's width, so that the phase can be
+# unwrapped.
+_BAND_RATE = 8
+_MIN_SAMPLES_PER_SHIFT = 4  # of a band's decimated signal
 _LOW_PASS_REACH = 4  # in frame shifts
 _LOW_PASS_BETA = 5.0  # of the Kaiser window
 _HANN_REACH = 1.5  # in frame shifts; at 10 ms it averages out the beats of any F0 above 67 Hz
@@ -58,7 +60,7 @@ class HilbertOptions(FrontEndOptions):
 
     @classmethod
     def implied(cls, values: Mapping[str, Any], declared: Mapping[str, Option]) -> dict[str, Any]:
-        # A frequency's level tells phones apart, so it is left for normalisation by speaker.
+        # The absolute frequency distinguishes phones, so leave it for per-speaker normalisation.
         return {"normalize": False} if values.get("phase_output") == "frequency" else {}
 
     def check(self) -> None:
@@ -75,14 +77,14 @@ class HilbertOptions(FrontEndOptions):
 
 @functools.lru_cache(maxsize=64)
 def band_centres(options: BandOptions, warp: float) -> Doubles:
-    """In Hz."""
+    """Return the centres of the Bark bands in Hz, after the VTLN warp."""
     low, high = options.band_range
     edges = np.concatenate(([low], bark.bark_centres(low, high), [high]))
     return warped_edges(edges, options, warp)[1:-1]
 
 
 def analyse(source: Source, options: HilbertOptions) -> Iterable[Block[None]]:
-    """All frames as one block. The warp moves the filters, so all work is in `finish`."""
+    """Return all frames as one block. The warp moves the filters, so `finish` does the work."""
     return [Block(source, source.grid, None, is_last=True)]
 
 
@@ -101,14 +103,15 @@ def _with_phases(source: Source, warp: float, options: HilbertOptions) -> Floats
     bands = _subbands(options, warp)
     carriers = band_centres(options.bands, warp) * (2 * math.pi / options.frames.sample_frequency)
     tracks = np.empty((2 * len(bands), grid.size), np.float32)
-    phases = np.empty((len(bands), grid.size))  # unwrapped, less that of the band's centre
-    so_far = [0.0] * len(bands)
+    # Unwrapped, minus the phase of the band's centre frequency.
+    phases = np.empty((len(bands), grid.size))
+    running_phases = [0.0] * len(bands)
     blocks = subband_blocks(
         source.centred, _low_pass_grid(grid), bands, options.frames.may_filter_by_fft
     )
     for band, frames, signal in blocks:
-        tracks[band, frames], so_far[band] = analytic_tracks(
-            signal, carriers[band], so_far[band], phases[band, frames]
+        tracks[band, frames], running_phases[band] = analytic_tracks(
+            signal, carriers[band], running_phases[band], phases[band, frames]
         )
     # Eq. 10 and 11: the carrier is the line from the first phase to the last.
     detrend(phases, tracks[len(bands) :])
@@ -144,7 +147,7 @@ def _low_pass_grid(grid: FrameGrid) -> FrameGrid:
 
 
 def _low_pass_times(shift: int) -> Doubles:
-    """In frame shifts."""
+    """Return the times of the low-pass filter's taps, in frame shifts."""
     return np.arange(-_LOW_PASS_REACH * shift, _LOW_PASS_REACH * shift + 1) / shift
 
 
@@ -155,7 +158,9 @@ def _subbands(options: HilbertOptions, warp: float) -> list[Subband]:
     low_pass = np.sinc(shifts) * np.kaiser(len(shifts), _LOW_PASS_BETA)
     bands = []
     for centre in band_centres(options.bands, warp):
-        step = step_for(max(_BAND_RATE * bark.bark_width(centre) / rate, _FEWEST_INSTANTS / shift))
+        step = step_for(
+            max(_BAND_RATE * bark.bark_width(centre) / rate, _MIN_SAMPLES_PER_SHIFT / shift)
+        )
         responses = list(bark.analytic_bark_filter(centre, rate))
         if options.phase_output == "frequency":
             responses += _slope_responses(responses[0], responses[1], centre / rate)
@@ -164,7 +169,10 @@ def _subbands(options: HilbertOptions, warp: float) -> list[Subband]:
 
 
 def _slope_responses(real: Doubles, imaginary: Doubles, centre: float) -> list[Doubles]:
-    """Those that give Im and Re of z' less the carrier's share; `centre` is in cycles a sample."""
+    """Return the impulse responses for Im and Re of z' - iωz, where z is the analytic signal.
+
+    ω is 2π times `centre`, which is in cycles a sample.
+    """
     offsets = (np.fft.fftfreq(len(real)) - centre + 0.5) % 1 - 0.5
     slope = np.fft.ifft(2j * np.pi * offsets * np.fft.fft(real + 1j * imaginary))
     return [slope.imag, slope.real]
@@ -172,7 +180,7 @@ def _slope_responses(real: Doubles, imaginary: Doubles, centre: float) -> list[D
 
 @functools.lru_cache(maxsize=64)
 def _hann_weights(options: HilbertOptions, warp: float) -> list[Floats]:
-    """For each band. Under the low-pass's negative lobes, a sum of powers could be zero."""
+    """Return each band's Hann window. The low-pass has negative lobes, so power could sum to 0."""
     shifts = _low_pass_times(options.frames.shift_samples)
     hann = np.cos(np.pi / 2 * shifts / _HANN_REACH) ** 2 * (np.abs(shifts) < _HANN_REACH)
     return [Subband.of([np.ones(1)], band.step, hann).weights for band in _subbands(options, warp)]

@@ -3,7 +3,7 @@
     centroid   Σ f·|X(f)|^g / Σ |X(f)|^g, over the band's spectrum
     inst-freq  Σ f(t)·a(t)^g / Σ a(t)^g, over the frame, of the band's amplitude and frequency
 
-g is --gamma. At 2 the two are equal.
+g is --gamma. At g = 2 the two estimators are equal.
 """
 
 import dataclasses
@@ -51,7 +51,8 @@ from kaldi_nsgt.pipeline.frames import WindowOptions
 from kaldi_nsgt.pipeline.source import Source
 
 _SKIRT = 3  # bandwidths from the centre to a band's end, where its gain is -123 dB
-_ROOT_RATE = 8  # extra bandwidths of rate: unlike a², other powers of a are not band-limited
+# Added to a band's sample rate, in bandwidths, when g is not 2: only a² is band-limited.
+_ROOT_RATE = 8
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class MomentsOptions(FrontEndOptions):
 
 
 def analyse(source: Source, options: MomentsOptions) -> Iterable[Block[None]]:
-    """Only the frames: the warp moves the filters, so all work is in `finish`."""
+    """Return only the frames. The warp moves the filters, so `finish` does the work."""
     is_spectral = options.estimator == "centroid"
     return frames_of(
         source, BLOCK_FRAMES if is_spectral else block_frames(options.frames.shift_samples)
@@ -109,12 +110,12 @@ def finish(frames: Iterable[Block[None]], warp: float, options: MomentsOptions) 
 
 def _centroid_offsets(block: Block[None], warp: float, options: MomentsOptions) -> Floats:
     """The first moment of each band's spectrum about its centre, in cycles a sample."""
-    gains, levers = _centroid_filters(options, warp)
+    gains, moment_weights = _centroid_filters(options, warp)
     taper = options.gabor.taper
     taper = taper * (2 / taper.sum())  # so that a tone peaks at its amplitude
     conditioning = taper, options.fft_size, options.frames.remove_dc_offset, 0.0
     weights = _weights(frame_spectra(block.source.samples, block.grid, *conditioning), options)
-    return _mean_offset(levers(weights), gains(weights), options)
+    return _mean_offset(moment_weights(weights), gains(weights), options)
 
 
 def _inst_freq_offsets(block: Block[None], warp: float, options: MomentsOptions) -> Floats:
@@ -132,14 +133,14 @@ def _inst_freq_offsets(block: Block[None], warp: float, options: MomentsOptions)
 
 
 def _first_cepstra(block: Block[None], warp: float, options: MomentsOptions) -> Floats:
-    """Those of `mfcc`, from C0. They give the level and the tilt, which frequencies lack."""
+    """Return the first MFCC, from C0 on. They add the level and tilt, which frequencies lack."""
     power = WindowOptions(options.frames).power_spectra(block.source.samples, block.grid)
     bands = floored_log(_mfcc_filters(options, warp)(power))
     return dct(bands.shape[1], options.append_ceps, DctOptions.cepstral_lifter)(bands)
 
 
 def _mfcc_filters(options: MomentsOptions, warp: float) -> Projection:
-    """MFCC's own number of bands, in this range."""
+    """Return mel filters over the same frequency range, with MFCC's default number of bands."""
     mel = dataclasses.replace(options.mel, num_mel_bins=MelOptions.num_mel_bins)
     return mel_filters(mel, options.fft_size, warp)
 
@@ -164,7 +165,7 @@ def _weights(power: Floats, options: MomentsOptions) -> Floats:
 
 
 def _mean_offset(sums: Floats, totals: Floats, options: MomentsOptions) -> Floats:
-    """With a floor under the weights, so that a silent band gives its centre."""
+    """Divide the sums by the total weights, floored so that a silent band gives its centre."""
     return sums / np.maximum(totals, POWER_FLOOR ** (options.gamma / 2))
 
 
@@ -172,7 +173,7 @@ def _mean_offset(sums: Floats, totals: Floats, options: MomentsOptions) -> Float
 def _centroid_filters(options: MomentsOptions, warp: float) -> tuple[Projection, Projection]:
     """Each band's weight on each FFT bin, and that times the bin's distance from the centre."""
     frequencies = np.arange(options.fft_size // 2) / options.fft_size
-    gains, levers = [], []
+    gains, moment_weights = [], []
     for gabor in gabor_filters(options.gabor, warp):
         distances = frequencies - gabor.centre
         inside = np.abs(distances) <= _SKIRT * gabor.bandwidth
@@ -182,8 +183,8 @@ def _centroid_filters(options: MomentsOptions, warp: float) -> tuple[Projection,
                 "use fewer, a longer --frame-length, or a larger --gabor-bandwidth"
             )
         gains.append(inside * gabor.power_gain(frequencies) ** (options.gamma / 2))
-        levers.append(gains[-1] * distances)
-    return Projection.of(np.array(gains)), Projection.of(np.array(levers))
+        moment_weights.append(gains[-1] * distances)
+    return Projection.of(np.array(gains)), Projection.of(np.array(moment_weights))
 
 
 @functools.lru_cache(maxsize=64)

@@ -124,7 +124,7 @@ def context(options: NsgtOptions, warp: float) -> Context:
 
 
 def picture(options: NsgtOptions) -> list[Panel]:
-    if options.integration.of_magnitudes:  # they never lie on the FFT's grid
+    if options.integration.of_magnitudes:  # magnitudes are never interpolated onto FFT bins
         return log_bands("nsgt", of_magnitudes=True)
     return [Panel("NSGT amplitudes", "spectra")]
 
@@ -138,7 +138,7 @@ FRONT_END = FrontEnd(
     dimension,
     context,
     picture=picture,
-    drawn_types=("nsgt", "phasegram"),  # figure 1 has both
+    drawn_types=("nsgt", "phasegram"),  # the paper's figure 1 shows both
     htk_kind=mel_cepstra_kind,
     suits_energy_vad=starts_with_energy,
 )

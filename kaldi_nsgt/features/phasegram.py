@@ -35,7 +35,7 @@ from kaldi_nsgt.pipeline.context import Context
 from kaldi_nsgt.pipeline.frames import UTTERANCE_DC_HELP, FftOptions
 from kaldi_nsgt.pipeline.source import Source
 
-_CENTRE_SECONDS = 10.0  # the memory of the centre on a stream
+_CENTRE_SECONDS = 10.0  # time constant of the running mean phase on a stream
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class PhasegramOptions(FrontEndOptions):
 class Differences(NamedTuple):
     phasors: Floats  # (frames, 2, pairs): the real and imaginary parts of exp(iΔφ)
     midpoints: Floats  # (frames, pairs): between the two harmonics, in FFT bins
-    counts: Integers  # of the pairs in use
+    counts: Integers  # (frames,): the number of pairs in use
 
 
 def analyse(source: Source, options: PhasegramOptions) -> Blocks:
@@ -84,7 +84,8 @@ def analyse(source: Source, options: PhasegramOptions) -> Blocks:
     if not source.is_long:
         differences = list(_differences(pitch, highest, options))
         return _on_bins(differences, _mean_direction(differences), options)
-    # Too long to hold, so an earlier pass runs the few filters that the centre needs.
+    # The phase differences of a long recording do not fit in memory. So a first pass finds the
+    # centre, and runs only the few low filters that it needs.
     pitch = list(pitch)
     lowest = (CENTRING_PAIRS + 1) * max(float(block.values[:, F0].max()) for block in pitch)
     centre = _mean_direction(_differences(pitch, min(lowest, highest), options))
@@ -114,13 +115,13 @@ def _differences(
 
 
 def _resultants(block: Block[Differences]) -> tuple[Floats, Booleans]:
-    """(frames, 2): the lowest pairs' phasors summed; and which frames are voiced."""
+    """Return each frame's sum of its lowest pairs' phasors, (frames, 2), and if it is voiced."""
     assert block.pitch is not None
     return lowest_resultants(block.values.phasors), pitch_in(block.pitch).voiced
 
 
 def _mean_direction(differences: Iterable[Block[Differences]]) -> Floats:
-    """Over the voiced frames, or over all if none is voiced."""
+    """Sum the phasors over the voiced frames, or over all frames if none is voiced."""
     sums = np.zeros((2, 2))
     for block in differences:
         add_resultants(sums, *_resultants(block))
@@ -131,7 +132,10 @@ def _mean_direction(differences: Iterable[Block[Differences]]) -> Floats:
 def _on_bins(
     differences: Iterable[Block[Differences]], centre: Floats | None, options: PhasegramOptions
 ) -> Blocks:
-    """Without a `centre`, each frame takes the mean direction of the voiced frames so far."""
+    """Measure the phases from `centre`, and interpolate them onto the FFT's bins.
+
+    If `centre` is None, each frame uses the running mean direction of the voiced frames so far.
+    """
     running = None
     for block in differences:
         phasors, midpoints, counts = block.values
@@ -162,6 +166,6 @@ FRONT_END = FrontEnd(
     finish,
     dimension,
     context,
-    drawn_types=("nsgt", "phasegram"),  # figure 1 has both
+    drawn_types=("nsgt", "phasegram"),  # the paper's figure 1 shows both
     picture=lambda _: [Panel("Phasegram (pale where unvoiced)", "phases")],
 )

@@ -1,6 +1,6 @@
 """Pitch features for recognition (Ghahremani et al. 2014), from our tracker.
 
-They are the columns of process-kaldi-pitch-feats, and it has that program's options.
+The columns and the options are those of process-kaldi-pitch-feats.
 """
 
 from collections.abc import Mapping
@@ -73,7 +73,7 @@ class PitchFeatureOptions(FrontEndOptions):
 
     @property
     def reach(self) -> tuple[int, int]:
-        """The frames of the track that a frame needs before and after it."""
+        """How many frames of the pitch track an output frame needs before and after it."""
         slope, has_mean = self.delta_window * self.add_delta_pitch, self.add_normalized_log_pitch
         behind = max(slope, self.normalization_left_context * has_mean)
         ahead = max(slope, self.normalization_right_context * has_mean)
@@ -107,7 +107,7 @@ def finish(pitch: Blocks, warp: float, options: PitchFeatureOptions) -> Blocks:
 
 
 def _probability_of_voicing(strength: Doubles) -> Doubles:
-    """The paper's fit of the log odds to the size of the correlation."""
+    """Apply the paper's fit of the log odds of voicing to the absolute correlation."""
     size = np.abs(strength)
     odds = -5.2 + 5.4 * np.exp(7.5 * (size - 1)) + 4.8 * size - 2 * np.exp(-10 * size)
     return 1 / (1 + np.exp(-odds - 4.2 * np.exp(20 * (size - 1))))

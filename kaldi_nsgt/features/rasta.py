@@ -5,7 +5,8 @@ A channel adds a constant to each log band, and every filter here has a zero at 
     H(z) = Σ k·z^k / (Σ k² · (1 - pole·z^-1)), with k from -N to N    (eq. 1)
 
 RASTA has N = 2 and a pole at 0.98, the delta filter has no pole, and the bank has N = 1 and a pole
-for each peak. The octave and data-driven filters are the minimum-phase ones of a magnitude (eq. 2).
+for each peak. The octave and data-driven filters are minimum-phase filters, designed from a
+magnitude response (eq. 2).
 """
 
 import functools
@@ -38,7 +39,7 @@ from kaldi_nsgt.pipeline.source import Source
 PAPER_MEL_BINS = 30
 _STATIC = TrajectoryFilter.centred(np.ones(1))
 
-Labelled = list[tuple[str, TrajectoryFilter]]
+LabelledFilters = list[tuple[str, TrajectoryFilter]]
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,8 @@ class RastaOptions(FrontEndOptions):
         }
 
     @functools.cached_property
-    def labelled_filters(self) -> Labelled:
-        """Settled when the options are made: a job keeps its filter if the file is replaced."""
+    def labelled_filters(self) -> LabelledFilters:
+        """Built once with the options, so a job keeps its filter if the file is replaced."""
         static = [("static", _STATIC)] if self.add_static else []
         return static + _chosen_filters(self, self.frames.frame_rate)
 
@@ -93,7 +94,11 @@ def analyse(source: Source, options: RastaOptions) -> Blocks:
 
 
 def finish(spectra: Blocks, warp: float, options: RastaOptions) -> Blocks:
-    """Figure 1 filters the log bands before the DCT. The two commute, and cepstra are fewer."""
+    """Filter the cepstra along time.
+
+    Figure 1 filters the log bands before the DCT. The two steps commute, and there are fewer
+    cepstra than bands.
+    """
     bands = compress(mel_bands(spectra, warp, options.mel, options.window), options.compression)
     return filter_trajectories(cepstra(bands, options.cepstra), options.filters)
 
@@ -109,7 +114,7 @@ def modulation_filters(options: RastaOptions) -> list[tuple[str, Doubles, Double
     ]
 
 
-def _chosen_filters(options: RastaOptions, frame_rate: float) -> Labelled:
+def _chosen_filters(options: RastaOptions, frame_rate: float) -> LabelledFilters:
     match options.filter:
         case "bank":
             return _bank(options.bank_peaks, frame_rate)
@@ -123,7 +128,7 @@ def _chosen_filters(options: RastaOptions, frame_rate: float) -> Labelled:
             return [("delta", design.rasta_like(2, 0.0))]
 
 
-def _bank(listed: str, frame_rate: float) -> Labelled:
+def _bank(listed: str, frame_rate: float) -> LabelledFilters:
     try:
         peaks = [float(word) for word in listed.split(",")]
     except ValueError:
@@ -143,7 +148,7 @@ def _bank(listed: str, frame_rate: float) -> Labelled:
     return bank
 
 
-def _octaves(channels: int, frame_rate: float) -> Labelled:
+def _octaves(channels: int, frame_rate: float) -> LabelledFilters:
     lowest = (0.0, *design.OCTAVE_CROSSOVERS)[channels - 1]
     if lowest >= frame_rate / 2:
         raise OptionError(

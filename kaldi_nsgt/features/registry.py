@@ -25,7 +25,7 @@ NAMES = (
 
 
 def front_end(name: str) -> FrontEnd[Any]:
-    """One type, or several joined by '+'."""
+    """Return the front end for a type's name, or for several names joined by '+'."""
     names = (name,) if name in NAMES else parts_of(name)
     return _joined(names) if names[1:] else _imported(names[0])
 
@@ -47,5 +47,5 @@ def _joined(names: tuple[str, ...]) -> FrontEnd[Any]:
 
 @functools.cache
 def _imported(name: str) -> FrontEnd[Any]:
-    """One at a time: a job pays only for the front end that it runs."""
+    """Import a front end on first use, so that a job loads only the one that it runs."""
     return importlib.import_module(f"kaldi_nsgt.features.{name}").FRONT_END

@@ -87,9 +87,14 @@ def _straight_spectra(pitch: Blocks, options: StraightOptions) -> Blocks:
 def _spectra(
     samples: Signal, grid: FrameGrid, periods: Doubles, options: StraightOptions
 ) -> Floats:
-    """`periods` are in samples. Frames whose windows need a longer FFT get one, and are thinned."""
+    """Return (frames, bins) of power, given each frame's pitch period in samples.
+
+    A frame whose window does not fit the usual FFT gets a longer one, whose bins are then
+    subsampled.
+    """
     window, centres = options.window, grid.centres
-    # At the fixed window's energy, the adaptive one gives noise MFCC's level.
+    # The adaptive window is scaled to the fixed window's energy, so that noise has the same level
+    # as in MFCC.
     conditioning = (
         window.taper_energy,
         options.frames.remove_dc_offset,
@@ -101,7 +106,7 @@ def _spectra(
     for rows, size in batches(periods, window.fft_size):
         own_periods, stride = periods[rows], size // window.fft_size
         if options.mode == "smooth":
-            frames = np.zeros((len(rows), 2, size), np.float32)  # with no complement
+            frames = np.zeros((len(rows), 2, size), np.float32)  # the complementary frame stays 0
             frames[:, 0, : grid.length] = fixed[rows]
         else:
             frames = adaptive_frames(samples, centres[rows], own_periods, size, *conditioning)

@@ -45,7 +45,7 @@ class TeagerOptions(FrontEndOptions):
 
 
 def analyse(source: Source, options: TeagerOptions) -> Iterable[Block[None]]:
-    """Only the frames: the warp moves the filters, so all work is in `finish`."""
+    """Return only the frames. The warp moves the filters, so `finish` does the work."""
     return frames_of(source, block_frames(options.frames.shift_samples))
 
 
@@ -55,7 +55,7 @@ def finish(frames: Iterable[Block[None]], warp: float, options: TeagerOptions) -
 
 
 def energy_spectrum(frames: Iterable[Block[None]], warp: float, options: GaborOptions) -> Blocks:
-    """(frames, bands): eq. 4 under the window. It can be negative."""
+    """(frames, bands): the sum of eq. 4, weighted by the squared window. It can be negative."""
     bands, window_sum = _subbands(options, warp), options.power_window.sum()
     for block in frames:
         energies = np.empty((block.grid.size, len(bands)), np.float32)

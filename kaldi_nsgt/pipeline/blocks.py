@@ -1,4 +1,4 @@
-"""What the steps of a front end pass on: blocks of consecutive frames.
+"""Blocks of consecutive frames, which the steps of a front end pass to each other.
 
 A step is a generator from blocks to blocks, and keeps in its variables whatever it must remember.
 A file gives blocks of a few seconds, and a stream whatever has arrived. Three rules let the same
@@ -29,14 +29,14 @@ STRENGTH, F0, F0_WARP = 0, 1, 2  # the columns of `Block.pitch`; only --f0-warp 
 
 
 class Block(NamedTuple, Generic[Values]):
-    source: Source  # has the audio
+    source: Source  # the audio
     grid: FrameGrid  # where these frames lie in it
-    values: Values  # mostly (frames, dimensions)
+    values: Values  # usually (frames, dimensions)
     is_last: bool
     pitch: Floats | None = None  # a row for each frame, if an earlier step tracked the pitch
 
     def holding(self, values: Other) -> "Block[Other]":
-        """The same frames, with a step's result."""
+        """Return a block of the same frames and pitch, with new values."""
         return Block(self.source, self.grid, values, self.is_last, self.pitch)
 
 
@@ -49,7 +49,7 @@ def frames_of(source: Source, most: int = BLOCK_FRAMES) -> Iterator[Block[None]]
 
 
 def joined(blocks: Blocks) -> Block[Floats]:
-    """All frames of a recording as one block."""
+    """Concatenate all blocks of a recording into one."""
     whole, done, pitch = None, 0, []
     for block in blocks:
         if whole is None:
@@ -65,7 +65,7 @@ def joined(blocks: Blocks) -> Block[Floats]:
 
 
 def split(whole: Block[Floats], most: int) -> Iterator[Block[Floats]]:
-    """Undoes `joined`. The values are views."""
+    """Undo `joined`: cut a block into blocks of up to `most` frames, whose values are views."""
     for part in whole.grid.blocks(most):
         is_last = part.stop == whole.grid.size
         pitch = None if whole.pitch is None else whole.pitch[part]
@@ -75,8 +75,11 @@ def split(whole: Block[Floats], most: int) -> Iterator[Block[Floats]]:
 def with_neighbours(
     blocks: Blocks, behind: int, ahead: int
 ) -> Iterator[tuple[Block[Floats], slice]]:
-    """Blocks with up to that many more rows of values on each side, and which are their own."""
-    rows, first, delay = None, 0, Delay()  # rows[first] is the next frame to give
+    """Yield each block with up to `behind` earlier and `ahead` later rows added to its values.
+
+    The slice that comes with a block selects the rows of its own frames.
+    """
+    rows, first, delay = None, 0, Delay()  # rows[first] is the next frame to yield
     for block in blocks:
         rows = _appended(rows, block.values)
         stop = max(len(rows) - (0 if block.is_last else ahead), first)
@@ -88,7 +91,10 @@ def with_neighbours(
 def forked(
     blocks: Iterable[Block[Values]],
 ) -> tuple[Iterator[Block[Values]], Iterator[Block[Values]]]:
-    """The same blocks for two branches of steps. Unlike itertools.tee, it keeps none too long."""
+    """Duplicate the blocks for two branches of steps.
+
+    Unlike itertools.tee, this frees each block as soon as both branches have taken it.
+    """
     source = iter(blocks)
     queues: tuple[deque[Block[Values]], ...] = deque(), deque()
 
@@ -104,11 +110,12 @@ def forked(
 
 
 def paired(early: Blocks, late: Blocks) -> Iterator[tuple[Block[Floats], Floats]]:
-    """Joins two branches: the frames of `early` wait for the values of `late` that go with them."""
+    """Join two branches: yield the frames of `early` with the values of `late` for those frames."""
     waiting, values = iter(early), None
     for other in late:
         count = other.grid.size
-        # At least one block, so that both branches read near the same place in the audio.
+        # Always take at least one block, so that both branches read near the same place in the
+        # audio.
         for block in waiting:
             values = _appended(values, block.values)
             if len(values) >= count:
@@ -127,7 +134,7 @@ class Delay:
 
     def __init__(self) -> None:
         self._start: int | None = None  # the sample at which the next frame starts
-        self._pitch: Floats | None = None  # of the frames that were taken, and are not yet given
+        self._pitch: Floats | None = None  # of the frames taken in but not yet returned
 
     def blocks(
         self, taken: Block[Any], values: Floats, frames: int | None = None

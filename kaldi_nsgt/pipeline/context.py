@@ -8,15 +8,15 @@ class Context(NamedTuple):
 
     behind: int = 0  # samples before the frame's start
     ahead: int = 0  # samples after its end
-    lag: int = 0  # later frames of the step before
+    lag: int = 0  # frames by which the step's output trails its input
 
     @classmethod
     def around_centre(cls, behind: int, ahead: int, length: int, lag: int = 0) -> "Context":
-        """From samples before and after the centre of a frame of that length."""
+        """Convert a reach in samples from the centre of a frame of `length` to a context."""
         return cls(max(behind - length // 2, 0), max(ahead - (length - length // 2), 0), lag)
 
     def then(self, step: "Context") -> "Context":
-        """Of this step followed by another."""
+        """Return the combined context of this step followed by `step`."""
         return Context(
             max(self.behind, step.behind), max(self.ahead, step.ahead), self.lag + step.lag
         )

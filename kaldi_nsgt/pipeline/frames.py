@@ -13,7 +13,7 @@ from kaldi_nsgt.dsp.spectrum import frame_spectra
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.options import Options, option
 
-# For the front ends that filter the signal, and so have no frames to take a mean of.
+# The help of --remove-dc-offset in front ends that filter the whole signal, not single frames.
 UTTERANCE_DC_HELP = {
     "help": "Subtract the utterance's mean before filtering; an energy loses its own frame's mean"
 }
@@ -21,7 +21,7 @@ UTTERANCE_DC_HELP = {
 
 @dataclass(frozen=True)
 class FrameOptions(Options):
-    """What every front end has."""
+    """The sampling and framing options that every front end has."""
 
     sample_frequency: float = option(16000.0, "Sample rate of the audio, in Hz", (2000, 192000))
     allow_downsample: bool = option(False, "Resample audio that has a higher rate")
@@ -48,12 +48,16 @@ class FrameOptions(Options):
 
     @property
     def is_dithered(self) -> bool:
-        """Enough to hide the faint errors of the fast filters, which digital silence would show."""
+        """Whether the dither hides the fast filters' small errors, which silence would show."""
         return self.dither >= 0.1
 
     @property
     def may_filter_by_fft(self) -> bool:
-        """Its rounding depends on where the blocks fall, and a stream's values must not."""
+        """Whether FFT convolution is allowed.
+
+        Its rounding errors need dither to hide them. They also depend on the block boundaries, and
+        a stream's values must not.
+        """
         return self.is_dithered and not self.online
 
     @property
@@ -81,7 +85,7 @@ class FrameOptions(Options):
     def silent_frames(
         self, undithered: Signal, grid: framing.FrameGrid, or_dither: bool = False
     ) -> Booleans:
-        """Those that hold a run of digital silence, which says nothing of the noise or level."""
+        """Mark the frames with a run of digital silence, which says nothing of noise or level."""
         run = round(silence.SHORTEST_SECONDS * self.sample_frequency)
         return silence.silent_frames(undithered, grid, run, or_dither)
 
@@ -110,7 +114,7 @@ class FftOptions(Options):
 
     @property
     def bins(self) -> int:
-        """Without the Nyquist bin."""
+        """The number of FFT bins, not counting the one at Nyquist."""
         return self.fft_size // 2
 
 

@@ -18,15 +18,15 @@ _PIECE_FRAMES = 320  # a larger chunk goes through the steps in pieces
 
 
 class StreamRun(Protocol):
-    """Takes one stream of checked samples. It gives rows of features, or samples again."""
+    """Processes one stream of checked samples into rows of features, or into new samples."""
 
     delay_samples: int
 
     def accept(self, samples: Signal) -> Floats:
-        """The output that these samples complete."""
+        """Take the next samples, and return the output that has become ready."""
 
     def finish(self) -> Floats:
-        """The rest of the output."""
+        """End the stream, and return the remaining output."""
 
 
 class OnlineRun:
@@ -80,17 +80,17 @@ class ChainedRun:
 
 
 class LiveStream:
-    """The base of the objects to which users feed a stream. It guards the state between calls."""
+    """The base of the public stream classes. It refuses calls after the end or an interruption."""
 
     _is_finished = _is_busy = False
 
     def _check_open(self) -> None:
-        self._check_whole()
+        self._check_not_busy()
         if self._is_finished:
             name = type(self).__name__
             raise InputError(f"the input is finished; make a new {name} for more audio")
 
-    def _check_whole(self) -> None:
+    def _check_not_busy(self) -> None:
         if self._is_busy:
             raise InputError(
                 "an earlier call was interrupted, or is still running in another thread, so this "
@@ -99,7 +99,11 @@ class LiveStream:
 
     @contextlib.contextmanager
     def _working(self) -> Iterator[None]:
-        """An exception, such as from Ctrl-C, ends the steps' generators, so the mark stays."""
+        """Mark the stream as busy during a call.
+
+        An exception, such as from Ctrl-C, ends the steps' generators. So the mark is deliberately
+        left set, and later calls are refused.
+        """
         self._is_busy = True
         yield
         self._is_busy = False

@@ -1,4 +1,4 @@
-"""Samples as callers give them: brought to Kaldi's int16 scale, and checked."""
+"""Checks the samples that callers give, and brings them to Kaldi's int16 scale."""
 
 import math
 import warnings
@@ -26,7 +26,7 @@ def checked_rate(sample_rate: float) -> float:
 
 
 def sample_array(samples: ArrayLike) -> NDArray[Any]:
-    """numpy would take the bytes of 16-bit audio for 8-bit samples."""
+    """Convert to an array, but refuse bytes: numpy would read 16-bit audio as 8-bit samples."""
     array = np.asarray(samples)
     is_bytes = array.dtype.kind == "S" or (array.itemsize == 1 and not hasattr(samples, "dtype"))
     if is_bytes and array.dtype.kind != "b":
@@ -52,7 +52,7 @@ def int16_scale(samples: ArrayLike) -> Signal:
 
 
 def wrong_float_scale(scaled: Signal) -> str | None:
-    """What is amiss with samples that were floats, if anything."""
+    """Return a warning if samples that were given as floats lie far outside ±1, or else None."""
     if _SUSPICIOUS_PEAK * FULL_SCALE < (peak := signal_peak(scaled)) < math.inf:
         return f"float samples should lie within ±1, but these reach {peak / FULL_SCALE:.6g}"
     return None
@@ -67,7 +67,7 @@ def check_samples(scaled: Signal) -> None:
 
 
 def check_resampling(rate: float, options: FrameOptions) -> None:
-    """For audio at `rate`, which is not --sample-frequency."""
+    """Raise InputError unless audio at `rate` may be resampled to --sample-frequency."""
     down = rate > options.sample_frequency
     if not (options.allow_downsample if down else options.allow_upsample):
         raise InputError(
@@ -79,7 +79,7 @@ def check_resampling(rate: float, options: FrameOptions) -> None:
 
 
 class _LongArray:
-    """Scaled by the slice, so that the caller's array is not held twice."""
+    """Scales each slice when it is read, so that a long array is never copied whole."""
 
     def __init__(self, array: NDArray[np.generic]) -> None:
         self._array = array

@@ -22,13 +22,16 @@ from kaldi_nsgt.dsp.running import RunningMean
 from kaldi_nsgt.pipeline.context import Context
 from kaldi_nsgt.pipeline.frames import FrameOptions
 
-_DC_SECONDS = 1.0  # the memory of a stream's DC offset
-# Kernels that work in whole vectors read past what they need, which a stream mirrors back.
+_DC_SECONDS = 1.0  # time constant of the running DC offset on a stream
+# Extra history on a stream. Vectorised kernels read past the samples that they need, and reads past
+# the end are mirrored back into earlier samples.
 _SLACK_SAMPLES = 1 << 14
-_ALIGNMENT = 1152  # of a stream's first sample, so that decimation falls as in an utterance
+# A stream's first sample has an index that is a multiple of this, so that decimation keeps the same
+# samples as in a whole utterance.
+_ALIGNMENT = 1152
 
-# glibc hands memory back to the system until it has seen a larger block freed. Without this one,
-# every utterance's temporary arrays would be paged in afresh.
+# glibc returns freed blocks to the system unless it has already seen a larger one freed. Freeing
+# this array raises that threshold, so each utterance's temporary arrays are not paged in afresh.
 np.empty(8 << 20, np.uint8)
 
 
@@ -38,11 +41,11 @@ class Source(abc.ABC):
     samples: Signal
     undithered: Signal
     origin = 0  # the index of the audio's first sample
-    grid: FrameGrid  # all frames; of a stream, those so far
+    grid: FrameGrid  # all frames; on a stream, the frames so far
     given_f0: ArrayLike | None = None
-    # The tracker's results so far, by their settings, where several types share the source.
+    # The pitch tracker's results, cached by their settings when joined types share the source.
     pitch_work: dict[tuple[Any, ...], Any] | None = None
-    is_long = True  # too long for its samples, or anything as large, to be held
+    is_long = True  # too long to hold its samples, or anything as large, in memory
 
     @property
     @abc.abstractmethod
@@ -51,11 +54,11 @@ class Source(abc.ABC):
 
     @abc.abstractmethod
     def parts(self, most: int) -> Iterator[tuple[FrameGrid, bool]]:
-        """The frames in order, by about `most` at a time, and whether each part is the last."""
+        """Yield grids of about `most` frames in order, each with whether it is the last."""
 
 
 class Utterance(Source):
-    """Earlier passes over the samples give the dither's seed and the DC offset."""
+    """A whole recording. Earlier passes over it give the dither's seed and the DC offset."""
 
     def __init__(self, samples: Signal, options: FrameOptions, f0: ArrayLike | None = None) -> None:
         size, self._options = len(samples), options
@@ -75,7 +78,7 @@ class Utterance(Source):
     def centred(self) -> Signal:
         if not self._options.remove_dc_offset:
             return self.samples
-        return _Offset(self.samples, np.float32(signal_mean(self.samples)))
+        return _WithoutOffset(self.samples, np.float32(signal_mean(self.samples)))
 
     def parts(self, most: int) -> Iterator[tuple[FrameGrid, bool]]:
         for part in self.grid.blocks(most):
@@ -102,7 +105,7 @@ class _LongRecording:
         return self._piece[part.start - self._start : part.stop - self._start]
 
 
-class _Offset:
+class _WithoutOffset:
     def __init__(self, samples: Signal, offset: np.float32) -> None:
         self._samples, self._offset = samples, offset
 
@@ -114,9 +117,10 @@ class _Offset:
 
 
 class Stream(Source):
-    """Holds only the recent past. Running estimates give the dither's seed and the DC offset.
+    """A source that holds only recent samples. The dither's seed and DC offset are running values.
 
-    Its samples count from a lead-in, which mirrors what the first frame has to wait for anyway.
+    Sample indices include a lead-in of `origin` samples before the audio. It is filled by mirroring
+    the samples that the first frame must wait for anyway, so it adds no delay.
     """
 
     def __init__(self, options: FrameOptions, context: Context) -> None:
@@ -130,7 +134,7 @@ class Stream(Source):
         self._dither = RunningDither(options.dither)
         self._offset = RunningMean(1, _DC_SECONDS * options.sample_frequency)
         self.grid = options.grid(0)._replace(start=options.grid(0).start + self.origin, size=0)
-        self._given, self._is_closed = 0, False
+        self._frames_yielded, self._is_closed = 0, False
 
     @property
     def centred(self) -> Signal:
@@ -138,8 +142,10 @@ class Stream(Source):
 
     @property
     def has_output(self) -> bool:
-        """Whether the next block would bring frames out of the last step."""
-        return self.grid.size > max(self._given, 0 if self._is_closed else self._context.lag)
+        """Whether enough new frames have arrived for the last step to yield a block."""
+        return self.grid.size > max(
+            self._frames_yielded, 0 if self._is_closed else self._context.lag
+        )
 
     def append(self, samples: Floats) -> None:
         self._undithered.append(samples)
@@ -157,27 +163,27 @@ class Stream(Source):
 
     @property
     def received(self) -> int:
-        """Samples."""
+        """The number of samples appended so far."""
         return len(self._plain) - self.origin
 
     def parts(self, most: int) -> Iterator[tuple[FrameGrid, bool]]:
-        """Each has all frames that are new. Ask for one only while `has_output`."""
+        """Yield all new frames each time, ignoring `most`. Advance only while `has_output`."""
         awaited = self.grid.start + self.grid.length + self._context.ahead
         for recent in (self._plain, self._centred, self._undithered):
             first = recent[self.origin : min(awaited, len(recent))]
             recent[0 : self.origin][:] = excerpt(first, -self.origin, 0)
-        while self._given < self.grid.size:
-            part, self._given = slice(self._given, self.grid.size), self.grid.size
+        while self._frames_yielded < self.grid.size:
+            part, self._frames_yielded = slice(self._frames_yielded, self.grid.size), self.grid.size
             yield self.grid.part(part), self._is_closed
         assert self._is_closed, "a step took more frames than its context declares"
 
 
 class _RecentSamples:
-    """Sliced by the samples' numbers in the whole stream. It has the last `history` or more."""
+    """Keeps at least the last `history` samples. Slices use indices in the whole stream."""
 
     def __init__(self, lead_in: int, history: int) -> None:
         self._history, self._buffer = history, np.zeros(2 * history, np.float32)
-        self._first, self._size = 0, lead_in  # the number of _buffer[0], and of the next sample
+        self._first, self._size = 0, lead_in  # the indices of _buffer[0] and of the next sample
 
     def __len__(self) -> int:
         return self._size

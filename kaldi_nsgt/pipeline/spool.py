@@ -1,4 +1,4 @@
-"""Bytes or samples that come only once, kept so that any part can be read again."""
+"""Stores bytes or samples that can be read only once, so that any part can be read again."""
 
 import contextlib
 import itertools
@@ -13,16 +13,16 @@ from kaldi_nsgt import limits
 from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.dsp.framing import HELD_SAMPLES
 
-_IN_MEMORY = 1 << 18
-_WIDTH = np.dtype(np.float32).itemsize
+_MAX_BYTES_IN_MEMORY = 1 << 18
+_SAMPLE_BYTES = np.dtype(np.float32).itemsize
 
 
 class Spool:
-    """Larger ones go to a temporary file without a name, of which even SIGKILL leaves nothing."""
+    """Holds bytes in memory or, if many, in an unnamed file that not even SIGKILL leaves behind."""
 
     def __init__(self, pieces: Iterable[bytes], name: str) -> None:
         folder = temporary_folder()
-        file = tempfile.SpooledTemporaryFile(_IN_MEMORY if folder else 0)  # noqa: SIM115
+        file = tempfile.SpooledTemporaryFile(_MAX_BYTES_IN_MEMORY if folder else 0)  # noqa: SIM115
         weakref.finalize(self, _discard, file)
         self.file, self.size = cast(BinaryIO, file), 0
         for piece in pieces:
@@ -37,11 +37,11 @@ class Spool:
 
 
 def collected(blocks: Iterable[Floats]) -> Signal:
-    """An array; or, past `HELD_SAMPLES`, a temporary file."""
+    """Concatenate blocks of samples into an array, or past `HELD_SAMPLES` into a temporary file."""
     blocks, held = iter(blocks), bytearray()
     for block in blocks:
         held += block.data
-        if len(held) > HELD_SAMPLES * _WIDTH:
+        if len(held) > HELD_SAMPLES * _SAMPLE_BYTES:
             rest = (block.tobytes() for block in blocks)
             return _Spooled(Spool(itertools.chain([bytes(held)], rest), "the decoded audio"))
     return np.frombuffer(held, np.float32)
@@ -52,11 +52,11 @@ class _Spooled:
         self._spool = spool
 
     def __len__(self) -> int:
-        return self._spool.size // _WIDTH
+        return self._spool.size // _SAMPLE_BYTES
 
     def __getitem__(self, part: slice) -> Floats:
         samples = np.empty(part.stop - part.start, np.float32)
-        self._spool.file.seek(part.start * _WIDTH)
+        self._spool.file.seek(part.start * _SAMPLE_BYTES)
         self._spool.file.readinto(samples)  # type: ignore[attr-defined]
         return samples
 
@@ -69,5 +69,5 @@ def temporary_folder() -> str | None:
 
 
 def _discard(file: tempfile.SpooledTemporaryFile[bytes]) -> None:
-    with contextlib.suppress(OSError):  # closing tries again what a full disk refused
+    with contextlib.suppress(OSError):  # closing retries a write that failed on a full disk
         file.close()

@@ -39,7 +39,7 @@ class BandOptions(Options):
 
     @property
     def band_range(self) -> tuple[float, float]:
-        """In Hz."""
+        """The lower and upper edge of the bands, in Hz."""
         return self.low_freq, self.high_freq + (0 if self.high_freq > 0 else self.frames.nyquist)
 
 
@@ -65,14 +65,14 @@ def mel_bands(spectra: Blocks, warp: float, options: MelOptions, fft: FftOptions
 
 
 def mel_bands_of_harmonics(harmonics: Blocks, warp: float, options: MelOptions) -> Blocks:
-    """Likewise from each filter's magnitude and frequency, with no FFT's grid in between."""
+    """Like `mel_bands`, but straight from each filter's magnitude and frequency, without bins."""
     for block in harmonics:
         parts = [harmonic_bands(rows, mel_edges(options, w)) for rows, w in _by_warp(block, warp)]
         yield block.holding(np.concatenate(parts))
 
 
 def _by_warp(block: Block[Floats], warp: float) -> Iterator[tuple[Floats, float]]:
-    """Runs of frames that share a warp. That of --f0-warp multiplies the speaker's."""
+    """Yield each run of frames that share a warp, with that warp: `warp` times any F0 warp."""
     if block.pitch is None or block.pitch.shape[1] <= F0_WARP:
         yield block.values, warp
         return
@@ -104,7 +104,7 @@ def mel_edges(options: MelOptions, warp: float) -> Doubles:
 
 
 def warped_edges(edges: Doubles, options: BandOptions, warp: float) -> Doubles:
-    """Kaldi's warp of `edges`: frequencies in Hz, from one end of the bands' range to the other."""
+    """Apply Kaldi's VTLN warp to `edges`, which are in Hz and span the bands' whole range."""
     if warp == 1:
         return edges
     options.declared()["vtln_warp"].checked(warp)

@@ -30,7 +30,7 @@ class FilterOptions(Options):
     def updates(self) -> int:
         return 0
 
-    def at_rest(self, preemphasis: float = 0.0) -> HarmonicFilters:
+    def new_filters(self, preemphasis: float = 0.0) -> HarmonicFilters:
         frames, rate = self.frames, self.frames.sample_frequency
         shape = Gammatone.of(self.bandwidth, self.filter_order, rate)
         return HarmonicFilters(
@@ -39,7 +39,7 @@ class FilterOptions(Options):
 
     @property
     def context(self) -> Context:
-        filters = self.at_rest()
+        filters = self.new_filters()
         reach = filters.samples_behind, filters.samples_ahead
         return Context.around_centre(*reach, self.frames.length_samples, filters.frames_ahead)
 
@@ -63,8 +63,11 @@ class AdaptiveFilterOptions(FilterOptions):
 def harmonic_filters(
     pitch: Blocks, options: FilterOptions, preemphasis: float = 0.0, highest: float = math.inf
 ) -> Iterator[Block[HarmonicBank]]:
-    """A filter on each multiple of F0 up to about `highest` Hz. The next step reads them."""
-    filters, rate = options.at_rest(preemphasis), options.frames.sample_frequency
+    """Yield a bank for each block, with a filter on each multiple of F0 up to about `highest` Hz.
+
+    The next step reads the outputs that it needs from the bank.
+    """
+    filters, rate = options.new_filters(preemphasis), options.frames.sample_frequency
     for block, own in with_neighbours(pitch, filters.frames_behind, filters.frames_ahead):
         around = pitch_in(block.values)
         counts = harmonic_counts(around.f0, rate, highest)
@@ -96,7 +99,10 @@ def magnitudes(tones: Banks) -> Blocks:
 
 
 def refuse_fourier_options(options: CepstrumOptions, form: str, reason: str) -> None:
-    """For a `form` without an FFT or its window, under which the energy may still be taken."""
+    """Refuse FFT and window options in a `form` that uses neither.
+
+    The window options stay allowed if the frame's energy is taken under the window.
+    """
     options.refuse_changed(["round_to_power_of_two"], form, "has no FFT")
     if not options.uses_window:
         options.refuse_changed(["window_type", "blackman_coeff"], form, reason)

@@ -51,7 +51,7 @@ class DctOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class CepstrumOptions(DctOptions):
-    """For front ends that have a window, under which the energy may be taken."""
+    """Adds --raw-energy, for front ends with a window under which the energy can be taken."""
 
     window: WindowOptions
     raw_energy: bool = option(True, "Take the energy before pre-emphasis and the window")

@@ -1,4 +1,4 @@
-"""From band powers to what the DCT gets: Kaldi's log, or the steps that help in noise."""
+"""Compression of band powers before the DCT: Kaldi's log, or the steps that help in noise."""
 
 import functools
 import math
@@ -18,17 +18,18 @@ from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.pipeline.blocks import Block, Blocks, Delay, filter_trajectories, joined, split
 from kaldi_nsgt.pipeline.context import Context
 
-# docs/robust.md says on which data these were chosen.
+# docs/robust.md says on which data these constants were chosen.
 _NOISE_SECONDS = 3.0
 _NOISE_QUANTILE = 0.2
 _OVERSUBTRACTION = 1.5  # a low quantile lies below the noise's mean
-_GAIN_MILLISECONDS = 20.0  # the deviations of the Gaussians that steady the gains
+# This and the next are standard deviations of the Gaussians that smooth the gains.
+_GAIN_MILLISECONDS = 20.0
 _GAIN_MELS = 70.0
 # On a stream.
 _NOISE_RENEWAL_SECONDS = 0.05
-_LEVEL_SECONDS = 10.0  # the memory of the level
+_LEVEL_SECONDS = 10.0  # time constant of the running level
 _USUAL_LEVEL = 1e9  # a band's mean power in speech at about -30 dB of full scale
-_USUAL_LEVEL_SECONDS = 3.0  # after so long, the stream's own level counts as much
+_USUAL_LEVEL_SECONDS = 3.0  # after this long, the measured level has equal weight
 
 _BLOCK_FRAMES = 4096
 
@@ -70,10 +71,11 @@ def compress(power: Blocks, options: CompressionOptions, floor: float = POWER_FL
     if options.noise_suppression:
         power = (_denoised_online if online else _denoised)(power, options)
     if options.power_law and not online:
-        # In one array, as after the suppression: many small ones would fragment the heap.
+        # Keep the frames in one array, as the noise suppression does: many small arrays would
+        # fragment the heap.
         power = list(power if options.noise_suppression else split(joined(power), _BLOCK_FRAMES))
         level = max(_mean_power(power, options), floor)
-    # Smoothing the power fills the dips of noise, and smoothing afterwards takes out its bursts.
+    # Smoothing before compression fills the noise's dips; smoothing after it removes its bursts.
     power = _smoothed(power, options)
     if options.power_law:
         return _smoothed(_power_law(power, level, floor, options), options)
@@ -81,7 +83,10 @@ def compress(power: Blocks, options: CompressionOptions, floor: float = POWER_FL
 
 
 def compress_magnitudes(magnitudes: Blocks, options: CompressionOptions) -> Blocks:
-    """The log of (frames, bands). The steps for noise are made for power, so get the square."""
+    """Compress (frames, bands) of magnitudes.
+
+    The steps for noise are designed for power, so this squares the input and halves the result.
+    """
     power = (block.holding(np.square(block.values)) for block in magnitudes)
     for block in compress(power, options, POWER_FLOOR**2):
         yield block.holding(np.float32(0.5) * block.values)
@@ -95,7 +100,7 @@ def _is_sound(block: Block[Floats], options: CompressionOptions) -> Booleans:
 
 
 def _mean_power(blocks: list[Block[Floats]], options: CompressionOptions) -> float:
-    """Over the frames of sound, or over all if there are none."""
+    """Average over all bands and frames, leaving out digital silence unless all is silent."""
     counted = [_is_sound(block, options) for block in blocks]
     if not any(one.any() for one in counted):
         counted = [~one for one in counted]
@@ -113,7 +118,10 @@ def _logarithm(power: Blocks, floor: float) -> Blocks:
 def _power_law(
     power: Blocks, level: float | None, floor: float, options: CompressionOptions
 ) -> Blocks:
-    """Relative to the mean power, so that the recording's gain does not count."""
+    """Compress the power relative to its mean `level`, so that the recording's gain cancels.
+
+    On a stream `level` is None, and a running mean takes its place.
+    """
     running = _RunningLevel(options, floor)
     for block in power:
         bands = log_above(block.values, floor)
@@ -125,7 +133,11 @@ def _power_law(
 
 
 class _RunningLevel:
-    """It starts from a usual level, or the silence before the first word would count as loud."""
+    """The mean power of a stream so far.
+
+    It starts at a typical speech level. Otherwise the silence before the first word would set the
+    level, and so count as loud.
+    """
 
     def __init__(self, options: CompressionOptions, floor: float) -> None:
         self._frame_rate, self._floor = options.mel.frames.frame_rate, floor
@@ -133,32 +145,32 @@ class _RunningLevel:
         self._latest: Floats = np.full((1, 1), math.log(_USUAL_LEVEL), np.float32)
 
     def log_after(self, power: Floats, is_sound: Booleans) -> Floats:
-        """(frames, 1). The level stands still in digital silence."""
+        """Return the log level after each frame, (frames, 1). Digital silence does not move it."""
         power = power[is_sound]
         seconds = (self._mean.count + np.arange(len(power))[:, None]) / self._frame_rate
         own = np.log(np.maximum(self._mean.after(power.mean(axis=1, keepdims=True)), self._floor))
-        trust = seconds / (seconds + _USUAL_LEVEL_SECONDS)
-        new = trust * own + (1 - trust) * math.log(_USUAL_LEVEL)
+        own_weight = seconds / (seconds + _USUAL_LEVEL_SECONDS)
+        new = own_weight * own + (1 - own_weight) * math.log(_USUAL_LEVEL)
         levels = np.concatenate((self._latest, new), dtype=np.float32)
         self._latest = levels[-1:]
         return levels[is_sound.cumsum()]
 
 
 def _denoised(power: Blocks, options: CompressionOptions) -> Blocks:
-    """The noise is a low quantile of each band in the seconds around the frame."""
+    """Suppress noise, estimated as a low quantile of each band in the seconds around the frame."""
     whole = joined(power)
-    steady = filtered(whole.values, [options.gaussian(_GAIN_MILLISECONDS)])
-    np.maximum(steady, np.float32(POWER_FLOOR), out=steady)
+    smoothed = filtered(whole.values, [options.gaussian(_GAIN_MILLISECONDS)])
+    np.maximum(smoothed, np.float32(POWER_FLOOR), out=smoothed)
     noise = TrackedQuantile.of(
-        steady, _is_sound(whole, options), _NOISE_QUANTILE, _noise_frames(options)
+        smoothed, _is_sound(whole, options), _NOISE_QUANTILE, _noise_frames(options)
     )
     for part in whole.grid.blocks(_BLOCK_FRAMES):
-        whole.values[part] *= _gains(steady[part], noise.at(part), options)
+        whole.values[part] *= _gains(smoothed[part], noise.at(part), options)
     return split(whole, _BLOCK_FRAMES)
 
 
 def _denoised_online(power: Blocks, options: CompressionOptions) -> Blocks:
-    """The noise is that quantile in the seconds before the frame."""
+    """Like `_denoised`, but take the quantile over the seconds before the frame."""
     bands, delay = options.mel.num_mel_bins, Delay()
     renewal = math.ceil(_NOISE_RENEWAL_SECONDS * options.mel.frames.frame_rate)
     noise = RunningQuantile(bands, _NOISE_QUANTILE, _noise_frames(options), renewal)
@@ -167,22 +179,25 @@ def _denoised_online(power: Blocks, options: CompressionOptions) -> Blocks:
         smoother = smoother or TrajectoryBank(
             [options.gaussian(_GAIN_MILLISECONDS)], block.values[0]
         )
-        steady = np.maximum(smoother.push(block.values, block.is_last), np.float32(POWER_FLOOR))
+        smoothed = np.maximum(smoother.push(block.values, block.is_last), np.float32(POWER_FLOOR))
         waiting = np.concatenate((waiting, block.values))
-        due, waiting = waiting[: len(steady)], waiting[len(steady) :]
+        due, waiting = waiting[: len(smoothed)], waiting[len(smoothed) :]
         for ready in delay.blocks(block, due):
-            is_sound, floors = _is_sound(ready, options), steady.copy()  # silence is its own floor
-            floors[is_sound] = noise.after(steady[is_sound])
-            yield ready.holding(due * _gains(steady, floors, options))
+            is_sound, floors = (
+                _is_sound(ready, options),
+                smoothed.copy(),
+            )  # silence is its own floor
+            floors[is_sound] = noise.after(smoothed[is_sound])
+            yield ready.holding(due * _gains(smoothed, floors, options))
 
 
 def _noise_frames(options: CompressionOptions) -> int:
     return math.ceil(_NOISE_SECONDS / options.mel.frames.shift_seconds)
 
 
-def _gains(steady: Floats, noise: Floats, options: CompressionOptions) -> Floats:
+def _gains(smoothed: Floats, noise: Floats, options: CompressionOptions) -> Floats:
     """Wiener's gain on the amplitude, squared."""
-    speech_share = np.maximum(1 - _OVERSUBTRACTION * noise / steady, 0)
+    speech_share = np.maximum(1 - _OVERSUBTRACTION * noise / smoothed, 0)
     least = np.float32(10 ** (-options.noise_suppression / 20))
     return np.square(np.maximum(_across_bands(options.mel)(speech_share), least))
 

@@ -31,12 +31,12 @@ from kaldi_nsgt.pipeline.samples import check_resampling, check_samples
 from kaldi_nsgt.pipeline.source import Source, Utterance
 from kaldi_nsgt.pipeline.spool import collected
 
-_MEAN_SECONDS = 6.0  # the memory of --subtract-mean on a stream, as in Kaldi's online CMVN
+_MEAN_SECONDS = 6.0  # time constant of --subtract-mean on a stream, as in Kaldi's online CMVN
 
 
 @dataclass(frozen=True)
 class FrontEndOptions(Options):
-    """A front end's options add the groups of its steps, and its own."""
+    """The base of each front end's options. A subclass adds its steps' groups and own options."""
 
     frames: FrameOptions
     enhancement: EnhanceOptions
@@ -50,16 +50,18 @@ class FrontEnd(Generic[OwnOptions]):
     name: str
     summary: str
     options: type[OwnOptions]
-    # The steps that are independent of the VTLN warp, and the rest. A search repeats only those.
+    # `analyse` runs the steps that are independent of the VTLN warp, and `finish` runs the rest. A
+    # warp search repeats only `finish`.
     analyse: Callable[[Source, OwnOptions], Iterable[Block[Any]]]
     finish: Callable[[Iterable[Block[Any]], float, OwnOptions], Blocks]
     dimension: Callable[[OwnOptions], int]
     context: Callable[[OwnOptions, float], Context] | None  # at a warp; None if it cannot stream
-    # Its traits. `is_log_power` tells whether the columns are the logs of powers after fixed
-    # filters. Those of independent sounds add, so lhotse may mix them. None means never.
+    # The remaining fields are traits, which describe the columns.
     picture: Callable[[OwnOptions], list[Panel]] = lambda _: []
-    drawn_types: tuple[str, ...] = ()  # whose panels its picture has, if not its own alone
+    drawn_types: tuple[str, ...] = ()  # the types that its plot shows; empty for this type alone
     htk_kind: Callable[[OwnOptions], HtkKind] = lambda _: "USER"
+    # Whether the columns are log powers of fixed filters; None means never. The powers of
+    # independent sounds add, so lhotse may mix such features.
     is_log_power: Callable[[OwnOptions], bool] | None = None
     # Whether column 0 is the log energy, or else what Kaldi's own program would put there.
     suits_energy_vad: Callable[[OwnOptions], bool] = lambda _: False
@@ -73,23 +75,23 @@ class FrontEnd(Generic[OwnOptions]):
         return self.options.field_of(BandOptions) is not None
 
     def warp_of(self, options: OwnOptions) -> float:
-        """--vtln-warp, where it has one."""
+        """Return --vtln-warp, or 1 for a front end without that option."""
         field = self.options.field_of(BandOptions)
         return getattr(options, field).vtln_warp if field else 1.0
 
     def vad_advice(self, options: OwnOptions) -> str | None:
-        """What a user of Kaldi's compute-vad must know, if anything."""
+        """Return a warning if column 0 does not suit Kaldi's compute-vad, and otherwise None."""
         if self.suits_energy_vad(options):
             return None
         values = options.values()
         could_have_energy = values.get("use_energy") is False and self.suits_energy_vad(
             self.options.of({**values, "use_energy": True})
         )
-        cure = "set --use-energy=true" if could_have_energy else "take vad.scp from plain MFCC"
-        return f"Column 0 is not the log energy that compute-vad needs; for VAD, {cure}"
+        remedy = "set --use-energy=true" if could_have_energy else "take vad.scp from plain MFCC"
+        return f"Column 0 is not the log energy that compute-vad needs; for VAD, {remedy}"
 
     def blocks(self, source: Source, options: OwnOptions, warp: float) -> Blocks:
-        """All steps in turn."""
+        """Run all steps on the source: `analyse`, then `finish`."""
         return self.finish(self.analyse(source, options), warp, options)
 
     def start_stream(self, options: OwnOptions, warp: float) -> StreamRun:
@@ -119,7 +121,7 @@ class FrontEnd(Generic[OwnOptions]):
             if f0 is not None and self.uses_pitch:
                 raise InputError("--online=true tracks F0 as a stream would, so it takes no track")
             shape = options.frames.grid(len(samples)).size, self.dimension(options)
-            return _as_a_stream(self.start_stream(options, warp), samples, shape)
+            return _run_as_stream(self.start_stream(options, warp), samples, shape)
         blocks = self.blocks(whole_utterance(samples, rate, options, f0), options, warp)
         features = _finite(np.ascontiguousarray(joined(blocks).values, np.float32))
         if options.frames.subtract_mean:
@@ -130,7 +132,7 @@ class FrontEnd(Generic[OwnOptions]):
 def whole_utterance(
     samples: Signal, rate: float, options: FrontEndOptions, f0: ArrayLike | None
 ) -> Utterance:
-    """The source of a front end's steps. With --enhance, its samples come from another source."""
+    """Return the source for a front end's steps: checked, resampled, and enhanced if asked."""
     frames = options.frames
     samples = _usable_samples(samples, rate, frames)
     if enhancer := options.enhancement.enhancer:
@@ -139,7 +141,7 @@ def whole_utterance(
 
 
 def _usable_samples(samples: Signal, rate: float, options: FrameOptions) -> Signal:
-    """Of a whole utterance: finite, at --sample-frequency, and enough for a frame."""
+    """Check that an utterance is finite and fills a frame, and bring it to --sample-frequency."""
     if len(samples) == 0:
         raise InputError("the audio has no samples")
     check_samples(samples)
@@ -171,7 +173,7 @@ class FeatureRun(OnlineRun):
         return features - self._mean.after(features) if self._mean else features
 
 
-def _as_a_stream(run: StreamRun, samples: Signal, shape: tuple[int, int]) -> Floats:
+def _run_as_stream(run: StreamRun, samples: Signal, shape: tuple[int, int]) -> Floats:
     features, done = np.empty(shape, np.float32), 0
     for piece in pieces(samples):
         ready = run.accept(piece)

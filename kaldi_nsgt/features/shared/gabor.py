@@ -16,13 +16,13 @@ from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.pipeline.context import Context
 
 _NARROWEST = 2.0  # Hz; such a filter already lasts more than a second
-# Of two components this many bandwidths apart, one at least is 23 dB down the filter's skirt.
+# If two components are this many bandwidths apart, the filter attenuates at least one by 23 dB.
 _WIDEST_BEAT = 2.6
-# A narrow band between two harmonics holds nothing but their skirts, which beat at F0.
+# A narrow band between two harmonics holds only their leakage, which beats at F0.
 _HIGHEST_F0 = 500.0
 # Beyond this many cycles a frame, the squared window passes less than 1e-3.
 _WINDOW_CYCLES = 5
-# At other bandwidths, that 1e-3 can show in the all but empty bands below a high F0.
+# When --gabor-bandwidth is not 1, that 1e-3 can show in the nearly empty bands below a high F0.
 _SAFE_WINDOW_CYCLES = 20
 
 
@@ -49,7 +49,10 @@ class GaborOptions(Options):
 
 @functools.lru_cache(maxsize=64)
 def gabor_filters(options: GaborOptions, warp: float) -> list[Gabor]:
-    """Each has the centre of a mel triangle, and its area times a factor as the bandwidth."""
+    """Return a filter at the centre of each mel triangle.
+
+    Its bandwidth is --gabor-bandwidth times the triangle's area, which is half its base.
+    """
     edges = mel_edges(options.mel, warp)
     bandwidths = options.gabor_bandwidth * (edges[2:] - edges[:-2]) / 2
     if bandwidths.min() < _NARROWEST:
@@ -69,14 +72,21 @@ def gabor_filters(options: GaborOptions, warp: float) -> list[Gabor]:
 
 
 def power_rate(gabor: Gabor, options: GaborOptions) -> float:
-    """The lowest rate, in cycles a sample, at which the band's power keeps its frame averages."""
+    """Return the lowest sample rate of a band's power that leaves its frame averages unchanged.
+
+    The rate is in cycles a sample.
+    """
     beat = max(_WIDEST_BEAT * gabor.bandwidth, _HIGHEST_F0 / options.mel.frames.sample_frequency)
     cycles = _WINDOW_CYCLES if options.gabor_bandwidth == 1 else _SAFE_WINDOW_CYCLES
     return beat + cycles / options.mel.frames.length_samples
 
 
 def energy_step(gabor: Gabor, options: GaborOptions, oversampling: float = 1) -> int:
-    """The largest step for products of real outputs, which also lie around twice the centre."""
+    """Return the largest decimation step at which a band's energy does not alias into its mean.
+
+    The energy is a product of real outputs, so it also has components around twice the centre
+    frequency.
+    """
     clearance = oversampling * power_rate(gabor, options)
     for step in STEPS:
         rate = 1 / step

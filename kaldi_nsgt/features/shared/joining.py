@@ -1,6 +1,6 @@
-"""Several types side by side, as in 'fbank + pitch'. They share the samples and F0's search.
+"""Several types side by side, as in 'fbank + pitch'. They share the samples and the F0 search.
 
-An option goes to each part that has it. Where it is not given, each keeps its own default.
+An option goes to each part that has it. If it is not given, each part keeps its own default.
 """
 
 import dataclasses
@@ -22,10 +22,10 @@ from kaldi_nsgt.pipeline.source import Source
 
 @dataclass(frozen=True)
 class JoinedOptions(FrontEndOptions):
-    """`join` makes a subclass that names the parts."""
+    """The options of joined types. `join` makes a subclass whose `PARTS` are the front ends."""
 
     PARTS: ClassVar[Sequence[FrontEnd[Any]]] = ()
-    of_parts: ClassVar[Sequence[FrontEndOptions]]  # `of` sets them on the instance
+    of_parts: ClassVar[Sequence[FrontEndOptions]]  # each part's options; `of` sets this attribute
 
     @classmethod
     def declared(cls) -> dict[str, Option]:
@@ -42,7 +42,7 @@ class JoinedOptions(FrontEndOptions):
         for part in cls.PARTS:
             own = part.options.picked_from(values).frames.values()
             frames |= {name: value for name, value in own.items() if value != plain[name]}
-        # Without --enhance, a mask is for those parts whose spectra can take it, if there are any.
+        # Without --enhance, --mask goes only to the parts that can mask their spectrum, if any can.
         masked = [part for part in cls.PARTS if part.options.field_of(MaskOptions)] or cls.PARTS
         parts = [
             part.options.picked_from(
@@ -64,7 +64,7 @@ class JoinedOptions(FrontEndOptions):
 
     @classmethod
     def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
-        """Those that are idle in every part that has them."""
+        """Report an option only if it has no effect in any of the parts that declare it."""
         reasons, active = dict[str, str](), set[str]()
         for part in cls.PARTS:
             own = idle_options([part.options], values)
@@ -82,7 +82,7 @@ class JoinedOptions(FrontEndOptions):
         )
 
     def values(self) -> dict[str, Value]:
-        """Without those in which the parts differ, since those were left to their defaults."""
+        """Return the values on which the parts agree. The others were left at their defaults."""
         values: dict[str, set[Value]] = {}
         for options in self.of_parts:
             for name, value in options.values().items():
@@ -113,10 +113,12 @@ def join(parts: Sequence[FrontEnd[Any]]) -> FrontEnd[JoinedOptions]:
         "JoinedOptions", [], bases=(JoinedOptions,), namespace={"PARTS": parts}, frozen=True
     )
     summary = f"The columns of {', then '.join(names)}"
-    return _Joined("+".join(names), summary, options, _whole, _side_by_side, _dimension, None)
+    return _Joined(
+        "+".join(names), summary, options, _as_one_block, _side_by_side, _dimension, None
+    )
 
 
-def _whole(source: Source, options: JoinedOptions) -> Iterable[Block[None]]:
+def _as_one_block(source: Source, options: JoinedOptions) -> Iterable[Block[None]]:
     source.pitch_work = {}
     return [Block(source, source.grid, None, is_last=True)]
 
@@ -135,7 +137,7 @@ def _dimension(options: JoinedOptions) -> int:
 
 
 class _JoinedRun:
-    """Each part has a stream of its own, and its frames wait for those of the slowest."""
+    """Runs a separate stream for each part, and returns a frame once every part has produced it."""
 
     def __init__(self, options: JoinedOptions, warp: float) -> None:
         pairs = options.pairs

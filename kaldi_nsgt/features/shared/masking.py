@@ -16,9 +16,9 @@ from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.options import Options, option, value_text
 from kaldi_nsgt.pipeline.frames import FrameOptions
 
-_UPSAMPLE = "for a lower rate, give --sample-frequency=8000 --allow-upsample=true"
-# The analysis that every net is trained on.
-SERVED: dict[str, tuple[Any, ...]] = {
+_UPSAMPLE_HINT = "for a lower rate, give --sample-frequency=8000 --allow-upsample=true"
+# The analysis settings that every net is trained on. A mask on the spectrum allows no others.
+_TRAINED_SETTINGS: dict[str, tuple[Any, ...]] = {
     "frame_shift": (10.0,),
     "frame_length": (25.0,),
     "preemphasis_coefficient": (0.0,),
@@ -33,7 +33,7 @@ SERVED: dict[str, tuple[Any, ...]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class EnhanceOptions(AttenuationOptions):
-    """What every front end has."""
+    """The enhancement options that every front end has."""
 
     frames: FrameOptions
     enhance: bool = option(False, "Compute the features of the audio that kaldi-nsgt enhance gives")
@@ -53,7 +53,7 @@ class EnhanceOptions(AttenuationOptions):
         if self.enhancer and self.frames.sample_frequency < NARROW_RATE:
             raise OptionError(
                 f"--enhance=true needs 8 kHz or more, not --sample-frequency="
-                f"{self.frames.sample_frequency:g}; {_UPSAMPLE}"
+                f"{self.frames.sample_frequency:g}; {_UPSAMPLE_HINT}"
             )
 
     @functools.cached_property
@@ -65,34 +65,34 @@ class EnhanceOptions(AttenuationOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class MaskOptions(EnhanceOptions):
-    """In place of those, for a type whose spectrum can take the gains."""
+    """Replaces `EnhanceOptions` in the types that can apply the gains to their own spectrum."""
 
     @classmethod
     def enforced(cls, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Audio at a rate that the net does not know is resampled to the next lower one."""
+        """With a mask on the spectrum, downsample other rates to 16 kHz or, below that, 8 kHz."""
         rate = values.get("sample_frequency", WIDE_RATE)
         if not masks_spectrum(values) or not isinstance(rate, int | float) or rate <= NARROW_RATE:
             return {}
-        served = WIDE_RATE if rate >= WIDE_RATE else NARROW_RATE
-        return {} if rate == served else {"sample_frequency": served, "allow_downsample": True}
+        target = WIDE_RATE if rate >= WIDE_RATE else NARROW_RATE
+        return {} if rate == target else {"sample_frequency": target, "allow_downsample": True}
 
     def check(self) -> None:
         if self.spectrum_mask is None:  # a bad file is refused here, before any output
             super().check()
         elif (rate := self.frames.sample_frequency) not in (NARROW_RATE, WIDE_RATE):
             raise OptionError(
-                f"the mask needs 8 or 16 kHz, not --sample-frequency={rate:g}; {_UPSAMPLE}"
+                f"the mask needs 8 or 16 kHz, not --sample-frequency={rate:g}; {_UPSAMPLE_HINT}"
             )
 
     def check_analysis(self, front_end: Options) -> None:
         if self.spectrum_mask is None:
             return
         values, declared = front_end.values(), front_end.declared()
-        for name, served in SERVED.items():
-            if name in values and values[name] not in served:
+        for name, allowed in _TRAINED_SETTINGS.items():
+            if name in values and values[name] not in allowed:
                 raise OptionError(
                     f"the mask was trained with {declared[name].flag}="
-                    f"{' or '.join(map(value_text, served))}, and cannot serve "
+                    f"{' or '.join(map(value_text, allowed))}, and cannot serve "
                     f"{value_text(values[name])}; leave that option out, or use --enhance=true"
                 )
 

@@ -13,7 +13,7 @@ from kaldi_nsgt.errors import OptionError
 
 _FORMAT = "kaldi_nsgt modulation filter"
 _VERSION = 1
-_MOST_BYTES = 1 << 23  # an archive given by mistake is not read whole
+_MAX_BYTES = 1 << 23  # an archive given by mistake is not read whole
 _DAMAGED = "is damaged, or was not written by kaldi-nsgt estimate-filter"
 
 
@@ -25,10 +25,10 @@ def filter_file_bytes(taps: Doubles, frame_rate: float) -> bytes:
 def read_filter_file(path: str, frame_rate: float) -> TrajectoryFilter:
     try:
         with open(path, "rb") as stream:
-            # Two steps, since a read allocates all that it is asked for.
+            # Read in two steps, because `read` allocates the full size that it is asked for.
             content = stream.read(1 << 14)
             if len(content) == 1 << 14:
-                content += stream.read(_MOST_BYTES)
+                content += stream.read(_MAX_BYTES)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise OptionError(f"--filter-file={path} cannot be read: {reason}") from None
@@ -44,7 +44,7 @@ def read_filter_file(path: str, frame_rate: float) -> TrajectoryFilter:
     return stored
 
 
-# By content: a name, a size and a time stamp can all survive a rewrite.
+# Cached by content, because a rewritten file can keep its name, size and time stamp.
 @functools.lru_cache(maxsize=8)
 def _parsed(content: bytes) -> tuple[TrajectoryFilter, float]:
     try:

@@ -40,7 +40,7 @@ class PitchOptions(Options):
 
     @property
     def f0_limit(self) -> float:
-        """Leaves at least two harmonics below Nyquist."""
+        """The highest F0 allowed, in Hz. It leaves at least two harmonics below Nyquist."""
         return min(F0_RANGE[1], self.frames.sample_frequency / 5)
 
     @property
@@ -74,7 +74,7 @@ def pitch_block_frames(options: FrameOptions) -> int:
 
 
 def pitch_in(rows: Floats) -> Pitch:
-    """From the rows of `track_pitch`."""
+    """Split rows from `track_pitch` into the voicing strength and F0."""
     return Pitch(rows[:, STRENGTH], rows[:, F0])
 
 
@@ -99,7 +99,7 @@ def _tracked_online(source: Source, options: PitchOptions) -> Blocks:
 
 
 def _given_pitch(given: ArrayLike, frames: int, limit: float) -> Pitch:
-    """From Hz a frame with 0 for unvoiced, or from Kaldi's two columns of NCCF and Hz."""
+    """Check and convert a user's track: Hz a frame (0 if unvoiced), or Kaldi's NCCF and Hz."""
     values = np.asarray(given)
     if values.dtype.kind not in "fiu":
         raise InputError(f"the F0 track must hold real numbers, not {values.dtype}")

@@ -19,10 +19,10 @@ from kaldi_nsgt.pipeline.frames import FftOptions
 
 _NEUTRAL_F0 = 150.0  # Hz
 _WARP_RANGE = (0.8, 1.2)
-# On a stream, the median is kept as a histogram that forgets.
+# On a stream, the median comes from a histogram of log F0 whose counts decay.
 _MEDIAN_SECONDS = 10.0
-_STEPS_AN_OCTAVE = 24
-_STEPS = math.ceil(_STEPS_AN_OCTAVE * math.log2(F0_RANGE[1] / F0_RANGE[0])) + 1
+_STEPS_PER_OCTAVE = 24
+_STEPS = math.ceil(_STEPS_PER_OCTAVE * math.log2(F0_RANGE[1] / F0_RANGE[0])) + 1
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class PitchCueOptions(Options):
 
 
 def with_f0_warp(pitch: Blocks, options: PitchCueOptions, cepstra: CepstrumOptions) -> Blocks:
-    """Adds the column of the warp (150 Hz / median F0)^p, which the mel bands then apply.
+    """Add a column with the warp (150 Hz / median F0)^p, which the mel bands then apply.
 
     Higher voices mostly come from shorter vocal tracts.
     """
@@ -69,10 +69,11 @@ def with_f0_warp(pitch: Blocks, options: PitchCueOptions, cepstra: CepstrumOptio
         yield from pitch
     elif frames.online:
         median = RunningMedian(_STEPS, _MEDIAN_SECONDS * frames.frame_rate)
-        hertz = F0_RANGE[0] * 2 ** (np.arange(_STEPS) / _STEPS_AN_OCTAVE)
-        warps = np.array([*(_warp(f0, options) for f0 in hertz), 1], np.float32)  # 1 for step -1
+        hertz = F0_RANGE[0] * 2 ** (np.arange(_STEPS) / _STEPS_PER_OCTAVE)
+        # The last entry is for a median of -1, which means that no frame has been voiced yet.
+        warps = np.array([*(_warp(f0, options) for f0 in hertz), 1], np.float32)
         for block in pitch:
-            steps = np.rint(_STEPS_AN_OCTAVE * np.log2(block.values[:, F0] / F0_RANGE[0]))
+            steps = np.rint(_STEPS_PER_OCTAVE * np.log2(block.values[:, F0] / F0_RANGE[0]))
             medians = median.after(steps.astype(np.int64), _weights(block, cepstra))
             yield _with_column(block, warps[medians])
     else:
@@ -88,12 +89,12 @@ def with_f0_warp(pitch: Blocks, options: PitchCueOptions, cepstra: CepstrumOptio
 
 
 def _weights(block: Block[Floats], cepstra: CepstrumOptions) -> Floats:
-    """In the median, loud frames count more than voices in the background."""
+    """Weight voiced frames by amplitude, so that background voices count less in the median."""
     return np.sqrt(cepstra.energies(block)) * pitch_in(block.values).voiced
 
 
 def _warp(median_f0: float, options: PitchCueOptions) -> float:
-    """In steps, so that a corpus needs few filter banks."""
+    """Return the warp for a median F0, rounded to 0.01 so that a corpus needs few filter banks."""
     low, high = _WARP_RANGE
     return round(min(max((_NEUTRAL_F0 / median_f0) ** options.f0_warp, low), high), 2)
 

@@ -1,4 +1,4 @@
-"""--preset: other defaults under one name."""
+"""--preset: named sets of alternative defaults."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -36,8 +36,9 @@ _PRESETS: dict[str, dict[str, Value]] = {
         "f0_warp": 0.22,
     },
 }
-# Recipes set these with good reason: a neural model's bands, energy for VAD, and one's own net.
-_USERS_CHOICE = ("num_mel_bins", "use_energy", "mask")
+# Overriding these gives no warning, because recipes have good reason to: the number of bands for a
+# neural model, the energy for VAD, and a mask of their own.
+_FREELY_OVERRIDDEN = ("num_mel_bins", "use_energy", "mask")
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,13 @@ class PresetOptions(Options):
         overriding = [
             f"{declared[key].flag}={value_text(values[key])} (in place of {value_text(value)})"
             for key, value in implied.items()
-            if values.get(key, value) != value and key not in _USERS_CHOICE
+            if values.get(key, value) != value and key not in _FREELY_OVERRIDDEN
         ]
         if overriding:
             yield f"--preset={name} is overridden by {', '.join(overriding)}"
         if name != "none":
             return
-        for other in _PRESETS:  # as in a config that a run with that preset saved
+        for other in _PRESETS:  # a config saved from a run with that preset has all its values
             own = cls.implied({"preset": other}, declared)
             if own and own.items() <= values.items():
                 flags = ", ".join(declared[key].flag for key in own)
@@ -84,15 +85,17 @@ class PresetOptions(Options):
 def after_edit(
     saved: Mapping[str, Any], saved_preset: str | None, declared: Mapping[str, Option]
 ) -> dict[str, Any]:
-    """From a file that lists every option, in which someone may then have chosen another preset.
+    """Return the values of a saved config, allowing for a `preset` that was edited afterwards.
 
-    The values that only came with `saved_preset` are left out, so that the new one can act.
+    The file lists every option, which would override a new preset. So if the preset has changed,
+    the values that merely came with `saved_preset` are left out.
     """
     values, name = dict(saved), saved.get("preset", "none")
     plain = {key: option.default for key, option in declared.items()}
     wanted = "enhanced" if name == "none" and masks_spectrum(values) else name
     own = [key for key in _PRESETS.get(wanted, ()) if key in declared and key != "mask"]
-    # A preset or a mask with nothing but plain defaults is refused, so it was not saved like that.
+    # A preset or mask with only plain defaults is refused, so it cannot have been saved that way:
+    # the user added it to a file that had none.
     if own and all(key in values and values[key] == plain[key] for key in own):
         saved_preset, values["preset"] = "none", wanted
     if saved_preset not in _PRESETS or saved_preset == values.get("preset", "none"):

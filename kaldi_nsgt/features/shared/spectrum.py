@@ -1,4 +1,4 @@
-"""The power spectrum that the mel bands sum: the FFT's or a front end's own, through the mask."""
+"""The power spectrum that the mel bands sum: the FFT's or a front end's own, optionally masked."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,7 +18,8 @@ from kaldi_nsgt.pipeline.blocks import STRENGTH, Block, Blocks, forked, paired
 from kaldi_nsgt.pipeline.frames import WindowOptions
 from kaldi_nsgt.pipeline.samples import FULL_SCALE
 
-_BLEND_STRENGTHS = (0.3, 1.0)  # of voicing, between which the own spectrum's share rises
+# Between these voicing strengths, the share of the front end's own spectrum rises from 0 to full.
+_BLEND_STRENGTHS = (0.3, 1.0)
 
 
 def power_spectra(
@@ -33,7 +34,9 @@ def power_spectra(
     own power. With an `own_share`, that is blended with the FFT's: it has that share in fully
     voiced frames, and none in unvoiced ones.
     """
-    analysed = (block.holding(_analysis(block, window, mask, own_share)) for block in frames)
+    analysed = (
+        block.holding(_spectra_and_mask_inputs(block, window, mask, own_share)) for block in frames
+    )
     if mask is None:
         yield from (block.holding(block.values[0]) for block in analysed)
         return
@@ -49,7 +52,7 @@ def power_spectra(
 
 @dataclass(frozen=True)
 class ScaleOptions(Options):
-    """For the types that other toolkits compute too."""
+    """--full-scale, which lets mfcc and fbank match the values of other toolkits."""
 
     compression: CompressionOptions
     full_scale: float = option(
@@ -80,10 +83,10 @@ def magnitude_spectra(power: Blocks) -> Blocks:
     return (block.holding(np.sqrt(block.values)) for block in power)
 
 
-def _analysis(
+def _spectra_and_mask_inputs(
     block: Block[Any], window: WindowOptions, mask: MaskModel | None, own_share: float | None
 ) -> tuple[Floats, Any]:
-    """The power spectra, and what the mask is told of each frame. Both come from one FFT."""
+    """Return the power spectra and the mask's `frame_values`, if any. They share one FFT."""
     own = block.values
     if own is not None and own_share is None and mask is None:
         return own, None

@@ -1,4 +1,4 @@
-"""What a front end's columns are, for those who label, mix or draw them."""
+"""Descriptions of a front end's columns, for the code that labels, mixes or plots them."""
 
 from typing import Any, Literal, NamedTuple
 
@@ -6,10 +6,10 @@ HtkKind = Literal["MFCC_E", "MFCC_0", "FBANK", "USER"]
 
 
 class Panel(NamedTuple):
-    """A part of a type's picture. It shows columns of the features before their DCT.
+    """One panel of a type's plot. It shows columns of the features before their DCT.
 
-    Only "spectra" are taken from `analyse` instead. "deviations" are drawn less each column's
-    mean, and so are "frequencies", which also go onto the spectrogram.
+    The scale "spectra" shows the output of `analyse` instead. "deviations" and "frequencies" are
+    drawn with each column's mean subtracted, and "frequencies" are also drawn over the spectrogram.
     """
 
     title: str
@@ -25,7 +25,7 @@ def log_bands(name: str, of_magnitudes: bool = False) -> list[Panel]:
 
 
 def side_by_side(titles: list[str], dimension: int) -> list[Panel]:
-    """For features that are several groups of columns, of equal width."""
+    """Return one panel a title, for features that consist of equally wide groups of columns."""
     width = dimension // len(titles)
     return [
         Panel(title, "deviations", slice(number * width, (number + 1) * width))
@@ -34,13 +34,16 @@ def side_by_side(titles: list[str], dimension: int) -> list[Panel]:
 
 
 def mel_cepstra_kind(options: Any) -> HtkKind:
-    """As compute-mfcc-feats labels them. `options` has the groups `cepstra` and `compression`."""
+    """Return the HTK parameter kind as compute-mfcc-feats would label these features.
+
+    `options` must have the groups `cepstra` and `compression`.
+    """
     if options.cepstra.num_ceps:
         return "MFCC_E" if options.cepstra.use_energy else "MFCC_0"
     return "USER" if options.compression.power_law else "FBANK"
 
 
 def starts_with_energy(options: Any) -> bool:
-    """`options` has the group `cepstra`."""
+    """Return whether column 0 is the log energy. `options` must have the group `cepstra`."""
     own = options.cepstra
     return bool(own.num_ceps and own.use_energy and not own.htk_compat)
