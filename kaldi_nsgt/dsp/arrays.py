@@ -13,7 +13,7 @@ Booleans = NDArray[np.bool_]
 
 
 class Signal(Protocol):
-    """Samples that come by the slice: an array, a long recording, or a stream's recent past."""
+    """Samples that are read by slicing: an array, a long recording, or a stream's recent past."""
 
     def __len__(self) -> int: ...
 

@@ -24,6 +24,7 @@ def log_above(values: Floats, floor: float) -> Floats:
 
 @kernel
 def _logs(values: Floats, floor: np.float32) -> Floats:
+    """log max(values, floor), for the flat array `values`. Infinity and NaN pass through."""
     out = np.empty_like(values)
     for i in range(len(values)):
         value = floor if values[i] < floor else values[i]
@@ -32,12 +33,13 @@ def _logs(values: Floats, floor: np.float32) -> Floats:
 
 
 def box_cox(logs: Floats, exponent: float) -> Floats:
-    """(x^p - 1) / p, from log x."""
+    """The Box-Cox transform (x^p - 1) / p, where `logs` are log x and p is `exponent`."""
     return _box_cox(logs.reshape(-1), np.float32(exponent)).reshape(logs.shape)
 
 
 @kernel
 def _box_cox(logs: Floats, exponent: np.float32) -> Floats:
+    """`box_cox` with that `exponent`, for the flat array `logs`. +inf and NaN pass through."""
     out = np.empty_like(logs)
     for i in range(len(logs)):
         out[i] = expm1(exponent * logs[i]) / exponent if logs[i] < np.inf else logs[i]

@@ -25,7 +25,7 @@ class Dense(NamedTuple):
 
     @classmethod
     def of(cls, weights: Floats, bias: Floats) -> "Dense":
-        """From (outputs, inputs) and (outputs,)."""
+        """Pack `weights`, (outputs, inputs), and `bias`, (outputs,), into panels."""
         rows = np.pad(np.column_stack((bias, weights)), ((0, -len(bias) % _TILE_OUTPUTS), (0, 0)))
         panels = rows.reshape(-1, _TILE_OUTPUTS, rows.shape[1]).transpose(0, 2, 1)
         return cls(np.ascontiguousarray(panels, np.float32), len(bias))
@@ -40,14 +40,16 @@ class Dense(NamedTuple):
 
 @kernel
 def rectified_sums(rows: Floats, first: int, stop: int, offsets: Integers, taps: Floats) -> Floats:
-    """max(Σ taps[i] · rows[t + offsets[i]], 0) for t from `first` to `stop`, column by column.
+    """A three-tap depthwise convolution and a ReLU: max(Σ taps[i]·rows[t + offsets[i]], 0).
 
-    There are three taps. Beyond the ends, the first and the last row repeat.
+    rows: (frames, columns). Beyond the ends, the first and the last row repeat.
+    first, stop: the range of frames t. The result is (stop - first, columns).
+    offsets, taps: (3,) in frames, and (3, columns).
     """
     out, last = np.empty((stop - first, rows.shape[1]), np.float32), len(rows) - 1
     for t in range(first, stop):
-        a, b = _within(t + offsets[0], last), _within(t + offsets[1], last)
-        c, row = _within(t + offsets[2], last), np.uint64(t - first)
+        a, b = _clamped(t + offsets[0], last), _clamped(t + offsets[1], last)
+        c, row = _clamped(t + offsets[2], last), np.uint64(t - first)
         for k in range(rows.shape[1]):
             total = taps[0, k] * rows[a, k] + taps[1, k] * rows[b, k] + taps[2, k] * rows[c, k]
             out[row, k] = total if total > 0 else np.float32(0)
@@ -56,7 +58,7 @@ def rectified_sums(rows: Floats, first: int, stop: int, offsets: Integers, taps:
 
 @kernel
 def normalised(rows: Floats) -> Floats:
-    """Each row over its root mean square."""
+    """A copy of `rows`, (frames, columns), with each row divided by its root mean square."""
     out = np.empty(rows.shape, np.float32)
     for t in range(len(rows)):
         squares = np.float32(0)
@@ -70,7 +72,10 @@ def normalised(rows: Floats) -> Floats:
 
 @kernel
 def _affine(rows: Floats, panels: Floats) -> Floats:
-    """Padded to whole tiles."""
+    """Bias plus weights times each row, as (frames, outputs) with both padded to whole tiles.
+
+    rows, panels: (frames, inputs), and `Dense.panels`.
+    """
     frames, width = -(-len(rows) // _TILE_FRAMES) * _TILE_FRAMES, len(panels) * _TILE_OUTPUTS
     out, sums = np.empty((frames, width), np.float32), simd.stack()
     inputs, last, values = rows.shape[1], len(rows) - 1, rows.reshape(-1)
@@ -94,6 +99,6 @@ def _affine(rows: Floats, panels: Floats) -> Floats:
 
 
 @helper
-def _within(row: int, last: int) -> np.uint64:
-    """An unsigned index spares numba's check for a negative one."""
+def _clamped(row: int, last: int) -> np.uint64:
+    """`row` limited to 0 to `last`; unsigned, so numba does not check for a negative index."""
     return np.uint64(min(max(row, 0), last))

@@ -11,7 +11,7 @@ from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers, Signal
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
 
 WINDOW_TYPES = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
-BLOCK_FRAMES = 320  # their spectra fit in a processor's cache
+BLOCK_FRAMES = 320  # so that a block's spectra fit in a processor's cache
 HELD_SAMPLES = 1 << 22  # an utterance with more is read in pieces, and never held whole
 PIECE_SAMPLES = 1 << 20
 
@@ -22,7 +22,7 @@ class FrameGrid(NamedTuple):
     start: int
     length: int
     shift: int
-    size: int
+    size: int  # the number of frames
 
     @classmethod
     def over(cls, samples: int, length: int, shift: int, snip_edges: bool) -> "FrameGrid":
@@ -72,12 +72,13 @@ def excerpt(signal: Signal, start: int, stop: int) -> Floats:
     size = len(signal)
     if start >= 0 and stop <= size:
         return signal[start:stop]
-    first, last = max(0, min(start, 2 * size - stop)), min(size, max(stop, -start))  # what shows
+    # Read only the samples that appear in the excerpt, directly or mirrored.
+    first, last = max(0, min(start, 2 * size - stop)), min(size, max(stop, -start))
     return _mirrored(signal[first:last], start - first, stop - first)
 
 
 def pieces(signal: Signal, most: int = PIECE_SAMPLES) -> Iterator[Floats]:
-    """One pass over a signal of any length."""
+    """Yield the whole signal in consecutive pieces of at most `most` samples."""
     size = len(signal)
     for start in range(0, size, most):
         yield signal[start : min(start + most, size)]
@@ -85,6 +86,7 @@ def pieces(signal: Signal, most: int = PIECE_SAMPLES) -> Iterator[Floats]:
 
 @kernel
 def _mirrored(signal: Floats, start: int, stop: int) -> Floats:
+    """Samples `start` to `stop` of `signal`, which is mirrored at its ends as often as needed."""
     size = len(signal)
     out = np.empty(stop - start, signal.dtype)
     for copy in range(start // size, (stop - 1) // size + 1):  # forwards and backwards in turn
@@ -115,7 +117,10 @@ def frame_energies(signal: Signal, grid: FrameGrid, remove_dc: bool) -> Floats:
 
 @kernel
 def peak_of(values: Floats) -> np.float32:
-    """The largest magnitude, or NaN if there is one: their bit patterns ascend in that order."""
+    """The largest magnitude in the flat array `values`, or NaN if it holds one.
+
+    It compares bit patterns: without the sign, they ascend with the magnitude, and NaN is last.
+    """
     largest = np.int32(0)
     for n in range(len(values)):
         largest = max(largest, np.int32(np.float32(values[n]).view(np.int32) & 0x7FFFFFFF))
@@ -134,6 +139,7 @@ def signal_mean(signal: Signal) -> float:
 
 @kernel
 def _total(samples: Floats) -> float:
+    """The sum of the flat array `samples`, in double precision."""
     total = 0.0
     for n in range(len(samples)):
         total += samples[n]
@@ -153,6 +159,13 @@ def _mean(frame: Floats) -> np.float32:
 def _fill_frames(
     span: Floats, shift: int, taper: Floats, remove_dc: bool, preemphasis: np.float32, out: Floats
 ) -> None:
+    """The kernel of `windowed_frames`.
+
+    span, shift: the samples from the first frame's start on, and those between frames.
+    taper: (length,), the window.
+    remove_dc, preemphasis: whether to subtract each frame's mean; the pre-emphasis coefficient.
+    out: (frames, width). Its first `length` columns are written.
+    """
     length = len(taper)
     for t in range(len(out)):
         frame, row = span[t * shift : t * shift + length], out[t]
@@ -164,6 +177,12 @@ def _fill_frames(
 
 @kernel
 def _fill_energies(span: Floats, shift: int, length: int, remove_dc: bool, out: Floats) -> None:
+    """The kernel of `frame_energies`.
+
+    span, shift, length: the samples from the first frame's start on; the frames' shift and length.
+    remove_dc: whether to subtract each frame's mean first.
+    out: (frames,). Written.
+    """
     for t in range(len(out)):
         frame = span[t * shift : t * shift + length]
         mean = _mean(frame) if remove_dc else np.float32(0)

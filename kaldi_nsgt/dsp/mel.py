@@ -21,7 +21,7 @@ def mel_edges(bands: int, low: float, high: float) -> Doubles:
 
 
 def warp_knees(vtln_low: float, vtln_high: float, warp: float) -> tuple[float, float]:
-    """The frequencies between which the warp is a plain division."""
+    """The frequencies in Hz between which the warp simply divides by `warp`."""
     return vtln_low * max(1.0, warp), vtln_high * min(1.0, warp)
 
 

@@ -1,4 +1,4 @@
-"""The noise under band powers, as a low quantile of each band over a few seconds."""
+"""Estimates the noise floor of band powers as a low quantile of each band over a few seconds."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats
 
-_WINDOWS_A_LENGTH = 3
+_WINDOWS_PER_LENGTH = 3
 
 
 class TrackedQuantile(NamedTuple):
@@ -17,26 +17,29 @@ class TrackedQuantile(NamedTuple):
 
     @classmethod
     def of(cls, rows: Floats, counted: Booleans, share: float, length: int) -> "TrackedQuantile":
-        """The windows pass over the rows that are not `counted`, unless none is."""
+        """Measure the quantile `share`, from 0 to 1, in windows of `length` rows.
+
+        Rows that are not `counted` are skipped. If no row is counted, all are used.
+        """
         numbers = np.flatnonzero(counted) if counted.any() else np.arange(len(rows))
         spare = len(numbers) - length
         if spare <= 0:
             return cls(np.zeros(1), _quantile(rows[numbers], share)[None])
-        steps = min(-(-spare * _WINDOWS_A_LENGTH // length), spare)
+        steps = min(-(-spare * _WINDOWS_PER_LENGTH // length), spare)
         starts = np.arange(steps + 1) * spare // steps
         levels = [_quantile(rows[numbers[start : start + length]], share) for start in starts]
         centres = (numbers[starts + (length - 1) // 2] + numbers[starts + length // 2]) / 2
         return cls(centres, np.array(levels))
 
     def at(self, part: slice) -> Floats:
-        """For these rows. It has a single row, which broadcasts, if one window holds them all."""
+        """The quantiles at the rows `part`; a single row to broadcast if there is one window."""
         levels, steps = self.levels, len(self.levels) - 1
         if not steps:
             return levels
         places = np.interp(np.arange(part.start, part.stop), self.centres, np.arange(steps + 1))
         before = np.minimum(places.astype(np.int64), steps - 1)
-        onward = (places - before).astype(np.float32)[:, None]
-        return levels[before] * (1 - onward) + levels[before + 1] * onward
+        fraction = (places - before).astype(np.float32)[:, None]
+        return levels[before] * (1 - fraction) + levels[before + 1] * fraction
 
 
 class RunningQuantile:

@@ -35,17 +35,21 @@ class Projection(NamedTuple):
 
 @kernel
 def _project(rows: Floats, weights: Floats, starts: Integers, stops: Integers) -> Floats:
+    """(frames, outputs): `rows`, (frames, inputs), times the transpose of `weights`.
+
+    weights, starts, stops: the fields of `Projection`.
+    """
     frames, (outputs, inputs) = len(rows), weights.shape
     out = np.empty((frames, outputs), np.float32)
-    given, results = lanes.vectors(inputs), lanes.vectors(outputs)
-    sources, targets = lanes.evenly(0, inputs, frames), lanes.evenly(0, outputs, frames)
+    columns, results = lanes.vectors(inputs), lanes.vectors(outputs)
+    sources, targets = lanes.even_starts(0, inputs, frames), lanes.even_starts(0, outputs, frames)
     for t in range(0, frames, LANES):
-        lanes.gather(rows.reshape(-1), sources[t:], inputs, given, 1)
+        lanes.gather(rows.reshape(-1), sources[t:], inputs, columns, 1)
         for i in range(outputs):
             result = simd.splat(0)
             # Unsigned indices spare numba's check for negative ones.
             for k in range(np.uint64(starts[i]), np.uint64(stops[i])):
-                result += weights[i, k] * simd.get(given, k)
+                result += weights[i, k] * simd.get(columns, k)
             simd.put(results, i, result)
         lanes.scatter(results, outputs, out.reshape(-1), targets[t:])
     return out

@@ -9,7 +9,7 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Floats
 
 _PROBE_SECONDS, _PROBE_SAMPLES = 5, 200_000
-_PROBE_MARGIN = 1.25  # the blocks of several stages can fall worse later on
+_PROBE_MARGIN = 1.25  # later, the blocks of soxr's stages may line up worse than in the probe
 
 
 def resampled(signal: Floats, source_rate: float, target_rate: float) -> Floats:
@@ -22,14 +22,14 @@ def resampled(signal: Floats, source_rate: float, target_rate: float) -> Floats:
 
 
 class Resampler:
-    """Gives in pieces what `resampled` gives for the whole."""
+    """Resamples a stream piece by piece, with the same result as `resampled` on the whole."""
 
     def __init__(self, source_rate: float, target_rate: float) -> None:
         import soxr
 
         self._stream = soxr.ResampleStream(source_rate, target_rate, 1)
         self._ratio = Fraction(target_rate) / Fraction(source_rate)
-        self.taken = self.given = 0  # samples
+        self.taken = self.given = 0  # the samples pushed in, and those that `push` returned
 
     def push(self, samples: Floats) -> Floats:
         converted = self._stream.resample_chunk(samples)
@@ -46,7 +46,7 @@ class Resampler:
 def resampling_delay(source_rate: float, target_rate: float) -> float:
     """The most seconds that a `Resampler` holds back.
 
-    soxr works in blocks of a size that it does not tell, so this is measured on silence.
+    soxr works in blocks of a size that it does not report, so this is measured on silence.
     """
     resampler, piece = Resampler(source_rate, target_rate), np.zeros(16, np.float32)
     longest = 0.0

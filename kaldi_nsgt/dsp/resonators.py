@@ -10,7 +10,10 @@ from kaldi_nsgt.dsp.vector.jit import kernel
 
 @kernel
 def resonate(source: Doubles, frequency: Doubles, bandwidth: float) -> Doubles:
-    """A two-pole filter with unit gain at DC, retuned each sample. Units are cycles a sample."""
+    """Filter `source`, (samples,), by a two-pole resonator with unit gain at DC.
+
+    frequency, bandwidth: (samples,) and a scalar, in cycles a sample.
+    """
     out = np.empty_like(source)
     radius = math.exp(-math.pi * bandwidth)
     last = before_last = 0.0

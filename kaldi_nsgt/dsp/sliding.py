@@ -8,27 +8,33 @@ from kaldi_nsgt.dsp.vector.jit import kernel
 
 @kernel
 def sliding_maximum(values: Integers, behind: int, ahead: int) -> Integers:
-    """From `behind` before each value to `ahead` after it, at a cost that depends on neither."""
+    """The maximum of `values`, (size,), from `behind` places before each to `ahead` after it.
+
+    The cost does not depend on the window's length.
+    """
     size = len(values)
     out = np.empty_like(values)
-    # The values that no later one has beaten, which descend: the oldest is the maximum.
-    unbeaten, oldest, stop = np.empty(size, np.int64), 0, 0
+    # Indices of the values that exceed all later ones. These descend, so the oldest is the maximum.
+    queue, oldest, stop = np.empty(size, np.int64), 0, 0
     for newest in range(size + min(ahead, size)):
         if newest < size:
-            while stop > oldest and values[unbeaten[stop - 1]] <= values[newest]:
+            while stop > oldest and values[queue[stop - 1]] <= values[newest]:
                 stop -= 1
-            unbeaten[stop] = newest
+            queue[stop] = newest
             stop += 1
         t = newest - min(ahead, size)
         if t >= 0:
-            oldest += unbeaten[oldest] < t - behind
-            out[t] = values[unbeaten[oldest]]
+            oldest += queue[oldest] < t - behind
+            out[t] = values[queue[oldest]]
     return out
 
 
 @kernel
 def sliding_median(levels: Integers, weights: Integers, reach: int) -> Doubles:
-    """The weighted median of small non-negative integers; NaN where the window has no weight."""
+    """The weighted median within `reach` places on each side; NaN where the window has no weight.
+
+    levels, weights: (size,), small non-negative integers, and their weights.
+    """
     out = np.full(len(levels), np.nan)
     histogram = np.zeros(levels.max() + 1, np.int64)
     mass = 0
@@ -50,7 +56,12 @@ def sliding_median(levels: Integers, weights: Integers, reach: int) -> Doubles:
 def weighted_means(
     values: Doubles, weights: Doubles, centres: Integers, behind: int, ahead: int
 ) -> Doubles:
-    """Of the values from `behind` before each centre to `ahead` after it, as far as they go."""
+    """The weighted mean in a window around each centre. Windows are cut off at the ends.
+
+    values, weights: (size,).
+    centres: indices into `values`, one for each result.
+    behind, ahead: the places that a window covers before and after its centre.
+    """
     means = np.empty(len(centres))
     for i, centre in enumerate(centres):
         total = mass = 0.0

@@ -1,4 +1,4 @@
-"""Power spectra, and values at scattered frequencies put onto the FFT's grid."""
+"""Power spectra, and interpolation of values at scattered frequencies onto the FFT's bins."""
 
 import numpy as np
 
@@ -31,10 +31,17 @@ def _frame_spectra(
     twiddles: Floats,
     places: Integers,
 ) -> Floats:
+    """(frames, size / 2): the kernel of `frame_spectra`, for sizes that are a power of two.
+
+    span, shift, frames: the samples from the first frame's start on; the frames' shift and number.
+    taper: (length,), the window.
+    remove_dc, preemphasis: whether to subtract each frame's mean; the pre-emphasis coefficient.
+    twiddles, places: the `fft.Plan` for size / 2.
+    """
     length, bins = len(taper), len(places)
     out = np.empty((frames, bins), np.float32)
     samples, power = lanes.vectors(2 * bins), lanes.vectors(bins + 1)
-    sources, targets = lanes.evenly(0, shift, frames), lanes.evenly(0, bins, frames)
+    sources, targets = lanes.even_starts(0, shift, frames), lanes.even_starts(0, bins, frames)
     for t in range(0, frames, LANES):
         lanes.gather(span, sources[t:], length, samples, 1)
         _condition(samples, taper, remove_dc, preemphasis)
@@ -48,6 +55,10 @@ def _frame_spectra(
 
 @helper
 def _condition(samples: Floats, taper: Floats, remove_dc: bool, preemphasis: float) -> None:
+    """Subtract the mean if `remove_dc`, apply `preemphasis`, and multiply by `taper`, (length,).
+
+    samples: a vector for each sample, with a frame in each lane. Overwritten.
+    """
     # Summed relative to one sample, so that a constant frame gives exactly that constant.
     first, excess = simd.get(samples, 0), simd.splat(0)
     for n in range(len(taper)):
@@ -62,7 +73,12 @@ def _condition(samples: Floats, taper: Floats, remove_dc: bool, preemphasis: flo
 
 @helper
 def _real_power(points: Floats, twiddles: Floats, places: Integers, power: Floats) -> None:
-    """|X|² of a real signal, from the transform Z of its even samples plus i times its odd ones."""
+    """|X|² of a real signal, from the transform Z of its even samples plus i times its odd ones.
+
+    points: Z, as `size` complex vectors from `fft.transform`.
+    twiddles, places: the `fft.Plan` for `size`.
+    power: size + 1 vectors, from DC to Nyquist. Written.
+    """
     size = len(places)
     for k in range(size // 2 + 1):
         a_re, a_im = fft.point(points, places[k])
@@ -77,7 +93,10 @@ def _real_power(points: Floats, twiddles: Floats, places: Integers, power: Float
 
 @kernel
 def blend_into(spectra: Floats, others: Floats, shares: Doubles) -> None:
-    """Each row takes its share of the other's."""
+    """Overwrite `spectra` with (1 - share)·spectra + share·others.
+
+    spectra, others, shares: (frames, bins) twice, and (frames,) from 0 to 1.
+    """
     for t in range(len(spectra)):
         share = np.float32(shares[t])
         for k in range(spectra.shape[1]):
@@ -86,9 +105,10 @@ def blend_into(spectra: Floats, others: Floats, shares: Doubles) -> None:
 
 @kernel
 def onto_bins(values: Floats, positions: Floats, counts: Integers, bins: int) -> Floats:
-    """Interpolate each row linearly onto 0, 1, ..., bins - 1, holding the end values.
+    """(frames, bins): each row interpolated linearly onto bins 0, 1, ..., with its ends held.
 
-    Row t has counts[t] >= 1 values, at ascending positions >= 0.
+    values, positions: (frames, most), the values and their ascending positions >= 0, in bins.
+    counts: (frames,), how many values of each row are used; at least 1.
     """
     frames, most = values.shape
     flat = np.empty(frames * bins + LANES, np.float32)
@@ -114,7 +134,10 @@ def onto_bins(values: Floats, positions: Floats, counts: Integers, bins: int) ->
 
 @helper
 def _draw_line(flat: Floats, start: int, count: int, level: np.float32, slope: np.float32) -> None:
-    """In whole vectors: the next line overwrites the excess."""
+    """Write level + slope·k to flat[start + k], for k below `count`.
+
+    It writes whole vectors, so up to `LANES` elements too many. The next line overwrites those.
+    """
     simd.store(flat, start, level + slope * simd.lane_numbers())
     if count > LANES:
         for done in range(LANES, count, LANES):

@@ -9,7 +9,7 @@ from kaldi_nsgt.dsp.framing import FrameGrid, windowed_frames
 
 
 def covering_grid(samples: int, length: int, shift: int) -> FrameGrid:
-    """Every frame that holds a sample of the signal, so that its ends are rebuilt like the rest."""
+    """All frames that overlap the signal, so that its ends are reconstructed like the rest."""
     earlier = (length - 1) // shift  # frames that start before the signal
     size = earlier + -(-samples // shift) if samples else 0
     return FrameGrid(-earlier * shift, length, shift, size)
@@ -23,7 +23,7 @@ def stft(signal: Signal, grid: FrameGrid, size: int) -> Complexes:
 
 
 class InverseStft:
-    """Undoes `stft`, a block of frames at a time. The blocks' sizes do not show in the result."""
+    """Undoes `stft`, a block of frames at a time. The block size does not affect the result."""
 
     def __init__(self, length: int, shift: int) -> None:
         self._window, self._shift = _windows(length, shift)[1], shift
@@ -32,7 +32,7 @@ class InverseStft:
         self._kept = np.zeros((self._earlier, (self._earlier + 1) * shift), np.float32)
 
     def __call__(self, spectra: Complexes) -> Floats:
-        """The samples from the start of the first of these frames to that of the next block."""
+        """The samples from the start of this block's first frame to that of the next block's."""
         count, earlier, length = len(spectra), self._earlier, len(self._window)
         frames = np.zeros((earlier + count, self._kept.shape[1]), np.float32)
         frames[:earlier] = self._kept
@@ -48,7 +48,7 @@ class InverseStft:
 
 @functools.lru_cache(maxsize=8)
 def _windows(length: int, shift: int) -> tuple[Floats, Floats]:
-    """For analysis and for synthesis. Their products sum to 1 over the frames around a sample."""
+    """The analysis and the synthesis window, whose overlapped products sum to 1 at each sample."""
     places = np.arange(length)
     analysis = np.sin(np.pi * (places + 0.5) / length)
     overlap = np.bincount(places % shift, analysis**2)

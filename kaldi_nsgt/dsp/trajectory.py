@@ -20,14 +20,14 @@ class TrajectoryFilter(NamedTuple):
 
     @classmethod
     def centred(cls, taps: Doubles, pole: float = 0.0) -> "TrajectoryFilter":
-        """With the taps' centre of energy on the frame: the middle one, if they are symmetric."""
+        """A filter whose lead is the taps' centre of energy: the middle, for symmetric taps."""
         return cls(taps, pole, round(np.average(np.arange(len(taps)), weights=taps**2)))
 
 
 class TrajectoryBank:
     """Filters that take (frames, columns) block by block, and give (frames, filters · columns).
 
-    The first and last rows are taken to last for ever, so that there is no start-up transient.
+    The first and last rows are repeated beyond the ends, so that there is no start-up transient.
     The output is `lag` frames behind the input, until the last block.
     """
 
@@ -60,7 +60,7 @@ def lag_of(filters: Sequence[TrajectoryFilter]) -> int:
 
 
 def filtered(rows: Floats, filters: Sequence[TrajectoryFilter]) -> Floats:
-    """All rows at once through a `TrajectoryBank`."""
+    """Pass all the rows through a `TrajectoryBank` at once."""
     return TrajectoryBank(filters, rows[0]).push(rows, last=True)
 
 
@@ -75,10 +75,20 @@ def _filter_into(
     origin: Doubles,
     carried: Doubles,
 ) -> None:
+    """Run one filter over a block of rows.
+
+    out, first_column: (output frames, filters·columns), and where this filter's columns start.
+        Those columns are written.
+    rows: (frames, columns). The last row is repeated if more are needed to fill `out`.
+    skipped: the number of outputs to drop before the first that goes into `out`.
+    taps, pole: as in `TrajectoryFilter`.
+    origin: (columns,), the first row of the utterance, which is subtracted from the input.
+    carried: (len(taps)·columns,), the last output and then the past inputs. Updated.
+    """
     frames, columns = rows.shape
     memory, grouped, steps = len(taps) - 1, len(taps) // 4 * 4, skipped + len(out)
-    # Measured from the first row, the endless past is zero and leaves the filter at rest.
-    settled = origin * (taps.sum() / (1 - pole))
+    # With the first row subtracted, all earlier input is zero, so the filter starts at rest.
+    steady_output = origin * (taps.sum() / (1 - pole))
     state = carried[:columns]
     inputs = np.zeros((memory + _BLOCK_FRAMES) * columns)
     sums = np.empty(_BLOCK_FRAMES * columns)
@@ -110,7 +120,7 @@ def _filter_into(
             if start + t >= skipped:
                 result = out[start + t - skipped, first_column:]
                 for c in range(columns):
-                    result[c] = state[c] + settled[c]
+                    result[c] = state[c] + steady_output[c]
         newest = inputs[count * columns :]
         for i in range(len(past)):
             past[i] = newest[i]

@@ -30,7 +30,7 @@ def pole_for_peak(peak: float, frame_rate: float) -> float:
 
 @functools.lru_cache(maxsize=16)
 def octave_channel(index: int, frame_rate: float) -> TrajectoryFilter:
-    """A smoothed rectangle with minimum phase, behind RASTA's zero at DC and its pole."""
+    """A smoothed rectangular band with minimum phase, times RASTA's zero at DC and its pole."""
     length = max(round(_OCTAVE_SECONDS * frame_rate), 32)
     frequencies = np.linspace(0, frame_rate / 2, design_size(length) // 2 + 1, dtype=np.float64)
     steps = [_smooth_step(frequencies, edge) for edge in OCTAVE_CROSSOVERS]
@@ -57,7 +57,7 @@ def minimum_phase(magnitude: Doubles, length: int) -> Doubles:
 
 
 def without_dc(taps: Doubles) -> Doubles:
-    """Times 1 - z^-1: an exact zero, which eq. 2 can only approach."""
+    """Multiply by 1 - z^-1, which gives the exact zero at DC that eq. 2 can only approach."""
     return np.diff(taps, prepend=0.0, append=0.0)
 
 

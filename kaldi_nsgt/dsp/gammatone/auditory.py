@@ -12,7 +12,7 @@ from kaldi_nsgt.dsp.vector import lanes, simd
 from kaldi_nsgt.dsp.vector.jit import kernel
 from kaldi_nsgt.dsp.vector.simd import LANES
 
-_TRICKLE = 1e-15  # added to the input, so that silence does not decay into slow subnormal numbers
+_TINY_OFFSET = 1e-15  # added to the input, or silence would decay into slow subnormal numbers
 
 
 def greenwood_frequencies(count: int, lowest: float, highest: float) -> Doubles:
@@ -34,11 +34,11 @@ class AuditoryBank(NamedTuple):
     filters: int
     order: int
     memory: int  # samples that the narrowest filter needs to settle
-    length: int  # of a frame
+    length: int  # of a frame, in samples
 
     @classmethod
     def of(cls, centres: Doubles, order: int, rate: float, length: int) -> "AuditoryBank":
-        """With unit gain at `centres` in Hz, and Hanning windows of `length` samples."""
+        """A bank with unit gain at `centres`, in Hz, and Hanning windows of `length` samples."""
         shapes = [Gammatone.of(auditory_bandwidth(centre), order, rate) for centre in centres]
         radii, turns = np.exp([-one.decay for one in shapes]), np.exp(2j * np.pi * centres / rate)
         # The real part also passes the tone's negative frequency, which counts near Nyquist.
@@ -51,7 +51,7 @@ class AuditoryBank(NamedTuple):
         hanning /= hanning.sum()
         for j, (pole, gain, delay) in enumerate(zip(radii * turns, gains, delays, strict=True)):
             poles[j // LANES, :, j % LANES] = pole.real, pole.imag
-            # Late by the peak of the impulse response, so that all filters line up with the frame.
+            # Delay each window to its impulse response's peak, so all filters align with the frame.
             windows[j // LANES, delay : delay + length, j % LANES] = gain * hanning
         groups = [delays[j : j + LANES] for j in range(0, len(delays), LANES)]
         spans = np.array([(min(group), max(group) + length) for group in groups], np.int64)
@@ -65,7 +65,7 @@ class AuditoryBank(NamedTuple):
 
 
 class AuditoryFilters:
-    """An `AuditoryBank` on one signal. It runs on from each block of frames to the next."""
+    """An `AuditoryBank` on one signal, which keeps its state from block to block."""
 
     def __init__(self, bank: AuditoryBank, preemphasis: float) -> None:
         self._bank, self._preemphasis = bank, np.float32(preemphasis)
@@ -98,7 +98,15 @@ def _windowed_magnitudes(
     carried: Floats,
     kept: int,
 ) -> Floats:
-    """`carried` is the state before the signal. It gets the state after `kept` samples."""
+    """(frames, vectors·LANES): each filter's rectified output, summed under its window.
+
+    signal: (samples,). All sample numbers are indices into it.
+    poles, windows, spans: the fields of `AuditoryBank`.
+    stages: a tuple as long as the filters' order; its values are not used.
+    starts: (frames,), the first sample of each frame.
+    carried: (vectors, 2·order, LANES), the state before the signal. Overwritten.
+    kept: the number of samples after which the state is saved in `carried`.
+    """
     vectors, length, _ = windows.shape
     if starts[-1] + length > len(signal):
         raise ValueError("a window reaches past the signal")
@@ -109,7 +117,7 @@ def _windowed_magnitudes(
         for row in range(2 * len(stages)):
             simd.put(state, row, simd.get(carried, 2 * len(stages) * v + row))
         for n in range(len(signal)):
-            re, im = simd.splat(signal[n] + np.float32(_TRICKLE)), simd.splat(0)
+            re, im = simd.splat(signal[n] + np.float32(_TINY_OFFSET)), simd.splat(0)
             for row in range(0, 2 * len(stages), 2):
                 last_re, last_im = simd.get(state, row), simd.get(state, row + 1)
                 re = re + pole_re * last_re - pole_im * last_im

@@ -1,8 +1,8 @@
 """The magnitudes of narrow filters on the multiples of F0, at a fraction of the sample rate.
 
 The signal is split once into subbands, and filter j is a fixed low-pass on exp(-ijφ) times the
-subband around it, where φ is the phase of F0. A filter that moves on fades from one subband into
-the next, since a switch would let far components through.
+subband around it, where φ is the phase of F0. A filter that leaves its subband is crossfaded into
+the next, since an abrupt switch would let distant components through.
 
 The low-pass is running sums, as in `recursion`. The full-rate impulse response is a polynomial
 times a decay, so a weighted sum of the stages gives every `stride`th value of it exactly. What is
@@ -23,15 +23,15 @@ from kaldi_nsgt.dsp.gammatone.filters import (
     filter_outputs,
     running_filters,
 )
-from kaldi_nsgt.dsp.gammatone.recursion import pair, phasor_less_one, put_pair, times
+from kaldi_nsgt.dsp.gammatone.recursion import complex_product, pair, phasor_less_one, put_pair
 from kaldi_nsgt.dsp.gammatone.split import (
-    AT_ONCE,
+    INSTANTS_AT_ONCE,
     MARGIN,
     ROW,
-    faded,
+    crossfaded,
+    keeps_subband,
     split,
     split_design,
-    stays,
     subband_at,
     subband_of,
 )
@@ -42,16 +42,17 @@ from kaldi_nsgt.dsp.vector.simd import LANES
 _ORDER = 4
 _STAGES = 2 * _ORDER  # vectors in the state of a vector of filters
 _STRIDES = (8, 7, 6, 5, 4)
-# At 2 kHz, frames in which F0 jumps would be off by 7% of a deviation.
+# The subbands' lowest rate, in Hz. At 2 kHz, frames in which F0 jumps would be off by 7% of a
+# standard deviation.
 _LEAST_RATE = 3200.0
 _LARGEST_DECAY = 0.16  # in a stride; wider skirts would leave the subband
 _LARGEST_GROWTH = 20.0  # of log |z| from knot to knot
 _LARGEST_SWEEP = 0.25  # of the subbands' rate, during one fade
-_LARGEST_LEAP = 1.25  # of F0 from knot to knot; a faster sweep is wider than a subband
+_LARGEST_JUMP = 1.25  # F0's ratio from knot to knot; a faster sweep is wider than a subband
 
 
 def stride_for(shape: Gammatone, rate: float, spacing: int, reads_per_knot: int) -> int:
-    """The largest that meets every knot and lies alike at every read; 1 if none will do."""
+    """The largest usable stride that divides the spacing of the reads; 1 if there is none."""
     if shape.order != _ORDER or shape.decay * spacing > _LARGEST_GROWTH:
         return 1
     most = min(rate / _LEAST_RATE, _LARGEST_DECAY / shape.decay)
@@ -61,28 +62,31 @@ def stride_for(shape: Gammatone, rate: float, spacing: int, reads_per_knot: int)
 
 
 @kernel
-def leaps(frequencies: Floats) -> bool:
-    """Whether F0 moves too fast anywhere for the subbands to keep the values within 1%."""
+def has_f0_jump(frequencies: Floats) -> bool:
+    """Whether F0 moves too fast anywhere for the subbands to keep the values within 1%.
+
+    frequencies: (knots, filters), in cycles a sample. Column 0 is F0.
+    """
     for knot in range(len(frequencies) - 1):
         one, other = frequencies[knot, 0], frequencies[knot + 1, 0]
-        if max(one, other) > _LARGEST_LEAP * min(one, other):
+        if max(one, other) > _LARGEST_JUMP * min(one, other):
             return True
     return False
 
 
 class _Design(NamedTuple):
-    """A step is one stride. Steps count from the knot."""
+    """The decimated bank's constants. A step is one stride, and steps count from the last knot."""
 
     stride: int
     growth: float  # of |z| in a step
     subbands: tuple[Floats, Floats]
     weights: Floats  # (steps, stages), with |z| taken out
-    fades: Floats  # row n rises over n steps
+    fades: Floats  # row n is a crossfade's weights, which rise over n steps
 
 
 @functools.lru_cache(maxsize=16)
 def _design(shape: Gammatone, stride: int, lateness: int, spacing: int) -> _Design:
-    """For reads that come `lateness` samples after a step."""
+    """The constants for reads that come `lateness` samples after a step."""
     steps = np.arange(spacing // stride + 1)
     # n steps after an impulse, running sum number s holds (n + s choose s).
     held = [[math.comb(n + s, s) for s in range(_ORDER)] for n in range(_ORDER)]
@@ -91,8 +95,8 @@ def _design(shape: Gammatone, stride: int, lateness: int, spacing: int) -> _Desi
         np.exp(-shape.decay * (lateness + stride * steps)) * (1 - math.exp(-shape.decay)) ** _ORDER
     )
     weights = np.outer(gains, np.linalg.solve(held, wanted)).astype(np.float32)
-    done = (steps + 1) / (steps[:, None] + 1)
-    fades = (done**3 * (10 - 15 * done + 6 * done**2)).astype(np.float32)
+    x = (steps + 1) / (steps[:, None] + 1)
+    fades = (x**3 * (10 - 15 * x + 6 * x**2)).astype(np.float32)
     return _Design(stride, math.exp(shape.decay * stride), split_design(stride), weights, fades)
 
 
@@ -106,9 +110,10 @@ def decimated_outputs(
     kept_read: int,
     stride: int,
 ) -> Floats:
-    """As `filter_outputs`, but each output is turned by some angle. Reads are whole strides apart.
+    """As `filter_outputs`, but only the outputs' magnitudes are right, not their phases.
 
-    The state is left as it was at the last knot before reads[kept_read].
+    The reads must be whole strides apart. The state is left as it was at the last knot before
+    reads[kept_read].
     """
     frequencies, _, first, spacing = contours
     state.prepare(stride, _STAGES * frequencies.shape[1])
@@ -122,14 +127,18 @@ def decimated_outputs(
     running = running_filters(contours, shape, reach, state)
     outputs = np.empty((len(reads), 2, frequencies.shape[1]), np.float32)
     bank = frequencies, running, first, spacing, *_design(shape, stride, lateness, spacing)
-    carried = state.values, state.cycles, state.sample, state.awake, kept
-    state.awake, state.sample = _run(signal, *bank, reads, outputs, *carried), kept
+    carried = state.values, state.cycles, state.sample, state.active, kept
+    state.active, state.sample = _run(signal, *bank, reads, outputs, *carried), kept
     return outputs
 
 
 @functools.cache
 def compile_both_banks() -> None:
-    """Or the first leap would compile in mid-recording, and add the compiler's memory to it."""
+    """Compile the full-rate and the decimated bank now.
+
+    Otherwise the first F0 jump would compile one in mid-recording, and add the compiler's memory
+    to that of the recording.
+    """
     contours = Contours(np.zeros((1, LANES), np.float32), np.ones(1, np.int64), 0, 8)
     silence, reads = np.zeros(4 * MARGIN, np.float32), np.array([2 * MARGIN])
     bank = silence, contours, Gammatone(_ORDER, 0.01), reads, 0
@@ -153,68 +162,86 @@ def _run(
     outputs: Floats,
     carried: Floats,
     cycles: Doubles,
-    done: int,
-    awake: int,
+    last_sample: int,
+    active: int,
     kept: int,
 ) -> int:
-    """From knot to knot. The arguments are those of `run_bank`, but `kept` is a sample."""
+    """Filter `signal` from knot to knot, and fill `outputs` as `decimated_outputs` describes.
+
+    Returns the number of vectors of filters that are active in the saved state.
+
+    signal: (samples,). All sample numbers are indices into it.
+    frequencies: (knots, filters), in cycles a sample. Only column 0, which is F0, is read.
+    running: (knots,), how many of the first filters must run from each knot to the next.
+    first, spacing: the sample at knot 0, and the samples between knots.
+    stride, growth, subbands, weights, fades: the fields of `_Design`.
+    reads: (reads,), the ascending samples at which the outputs are wanted.
+    outputs: (reads, 2, filters), real and imaginary parts. Written; zero for inactive vectors.
+    carried: (_STAGES·filters,), the running sums to start from. Overwritten with those at `kept`.
+    cycles: (1,), the phase of F0 at the start, in cycles. Overwritten with that at `kept`.
+    last_sample, active: the knot's sample at which `carried` holds, and its active vectors.
+    kept: the sample of the knot at which the state is saved.
+    """
     (knots, filters), steps = frequencies.shape, spacing // stride
     state, z = lanes.vectors(_STAGES * filters // LANES), lanes.vectors(2 * steps)
-    rows, inputs = lanes.vectors((steps + AT_ONCE) * ROW // LANES), lanes.vectors(2 * steps)
-    turns = np.zeros((2, steps + LANES), np.float32)
-    due = np.empty(steps + 1, np.int64)  # the steps after which to read; then the last one
-    read, awake, kept_awake, phase = 0, min(awake, filters // LANES), 0, cycles[0]
+    rows, inputs = (
+        lanes.vectors((steps + INSTANTS_AT_ONCE) * ROW // LANES),
+        lanes.vectors(2 * steps),
+    )
+    rotations = np.zeros((2, steps + LANES), np.float32)
+    read_steps = np.empty(steps + 1, np.int64)  # the steps after which to read; then the last one
+    read, active, kept_active, phase = 0, min(active, filters // LANES), 0, cycles[0]
     shrinking = np.float32(growth**-steps)
-    for row in range(awake * _STAGES):
+    for row in range(active * _STAGES):
         simd.put(state, row, simd.get(carried, row))
     while read < len(reads):
-        if done == kept:
-            kept_awake, cycles[0] = awake, phase
-            for row in range(awake * _STAGES):
+        if last_sample == kept:
+            kept_active, cycles[0] = active, phase
+            for row in range(active * _STAGES):
                 simd.put(carried, row, simd.get(state, row))
-        knot = (done - first) // spacing
+        knot = (last_sample - first) // spacing
         left, right = min(max(knot, 0), knots - 1), min(max(knot + 1, 0), knots - 1)
         if running[left] > filters:
             raise ValueError("more filters are in use than there are contours")
         needed = (running[left] + LANES - 1) // LANES
-        for row in range(awake * _STAGES, needed * _STAGES):
+        for row in range(active * _STAGES, needed * _STAGES):
             simd.put(state, row, simd.splat(0))
-        awake, count = needed, 0
-        while read + count < len(reads) and reads[read + count] - done < spacing + stride:
-            due[count] = (reads[read + count] - done) // stride
+        active, count = needed, 0
+        while read + count < len(reads) and reads[read + count] - last_sample < spacing + stride:
+            read_steps[count] = (reads[read + count] - last_sample) // stride
             count += 1
-        due[count] = steps if read + count < len(reads) else due[count - 1]
-        split(signal, done + stride, stride, due[count], subbands, rows)
+        read_steps[count] = steps if read + count < len(reads) else read_steps[count - 1]
+        split(signal, last_sample + stride, stride, read_steps[count], subbands, rows)
         f0 = np.float64(frequencies[left, 0])
         glide = (frequencies[right, 0] - f0) / steps
-        _first_phasors(phase, f0 * stride, glide * stride, growth, steps, z, turns)
+        _first_phasors(phase, f0 * stride, glide * stride, growth, steps, z, rotations)
         phase += spacing * (f0 + glide * steps / 2)  # eq. 6
         phase -= np.rint(phase)
 
-        for v in range(awake):
+        for v in range(active):
             harmonics = simd.lane_numbers() + (v * LANES + 1)
             sweeps = abs(glide) * (v + 1) * LANES * spacing / _LARGEST_SWEEP
             fade = steps if sweeps <= 1 else math.ceil(steps / math.ceil(sweeps))
             begin, new = 0, subband_of(harmonics * f0)
-            while begin < due[count]:
+            while begin < read_steps[count]:
                 end = min(begin + fade, steps)
                 old, new = new, subband_of(harmonics * (f0 + glide * end))
-                stop = min(end, due[count])
-                if stays(old, new):
+                stop = min(end, read_steps[count])
+                if keeps_subband(old, new):
                     for n in range(begin, stop):
-                        _demodulate(subband_at(rows, n, old[0]), z, turns, n, inputs)
+                        _demodulate(subband_at(rows, n, old[0]), z, rotations, n, inputs)
                 else:
                     for n in range(begin, stop):
                         share = fades[np.uint64(end - begin), np.uint64(n - begin)]
-                        _demodulate(faded(rows, n, old, new, share), z, turns, n, inputs)
+                        _demodulate(crossfaded(rows, n, old, new, share), z, rotations, n, inputs)
                 begin = end
 
             sums, m = simd.stack(), 0
             for row in range(_STAGES):
                 simd.put(sums, row, simd.get(state, v * _STAGES + row))
             for event in range(count + 1):
-                _add_up(inputs, m, due[event], sums)
-                m = due[event]
+                _accumulate(inputs, m, read_steps[event], sums)
+                m = read_steps[event]
                 if event < count:
                     re, im = _output(sums, weights, m)
                     simd.store(outputs, 2 * (read + event) * filters + v * LANES, re)
@@ -223,51 +250,67 @@ def _run(
                 simd.put(state, v * _STAGES + row, simd.get(sums, row) * shrinking)
 
         for row in range(2 * read, 2 * (read + count)):
-            for j in range(awake * LANES, filters, LANES):
+            for j in range(active * LANES, filters, LANES):
                 simd.store(outputs, row * filters + j, simd.splat(0))
-        read, done = read + count, done + spacing
-    return kept_awake
+        read, last_sample = read + count, last_sample + spacing
+    return kept_active
 
 
 @helper
 def _first_phasors(
-    phase: float, rate: float, bend: float, growth: float, steps: int, z: Floats, turns: Floats
+    phase: float, rate: float, chirp: float, growth: float, steps: int, z: Floats, rotations: Floats
 ) -> None:
-    """z = growth^m · exp(-ijφ) for the first vector, and exp(-i·LANES·φ), which gives the next.
+    """Compute z = growth^m·exp(-ijφ) for the first vector of harmonics j, at steps m = 1, 2, ...
 
-    At step m, φ = phase + rate·m + bend·m²/2 cycles.
+    phase, rate, chirp: at step m, the phase of F0 is φ = phase + rate·m + chirp·m²/2 cycles.
+    growth, steps: the factor by which |z| grows in a step, and the number of steps.
+    z: `steps` complex vectors. Written.
+    rotations: (2, steps + LANES). Written with the real and imaginary parts of exp(-i·LANES·φ),
+        which turns the z of one vector of harmonics into that of the next.
     """
     for n in range(steps):  # in double precision, or φ's jitter would be heard as noise
         m = np.float64(np.int32(n + 1))
-        cycles = LANES * (phase + m * (rate + m * bend / 2))
-        turns[0, n] = np.rint(cycles) - cycles
+        cycles = LANES * (phase + m * (rate + m * chirp / 2))
+        rotations[0, n] = np.rint(cycles) - cycles
     harmonics = -1 - simd.lane_numbers()
     z_re, z_im = phasor_less_one(harmonics * phase)
-    step_re, step_im = phasor_less_one(harmonics * (rate + bend / 2))
-    chirp_re, chirp_im = phasor_less_one(harmonics * bend)
+    step_re, step_im = phasor_less_one(harmonics * (rate + chirp / 2))
+    chirp_re, chirp_im = phasor_less_one(harmonics * chirp)
     z_re, step_re, step_im = z_re + 1, growth + step_re * growth, step_im * growth
     for n in range(steps):
-        z_re, z_im = times(z_re, z_im, step_re, step_im)
-        step_re, step_im = times(step_re, step_im, chirp_re + 1, chirp_im)
+        z_re, z_im = complex_product(z_re, z_im, step_re, step_im)
+        step_re, step_im = complex_product(step_re, step_im, chirp_re + 1, chirp_im)
         put_pair(z, 2 * n, z_re, z_im)
     for n in range(0, steps, LANES):
-        cosine_less_one, sine = phasor_less_one(simd.load(turns, n))
-        simd.store(turns, n, cosine_less_one + 1)
-        simd.store(turns, turns.shape[1] + n, sine)
+        cosine_less_one, sine = phasor_less_one(simd.load(rotations, n))
+        simd.store(rotations, n, cosine_less_one + 1)
+        simd.store(rotations, rotations.shape[1] + n, sine)
 
 
 @helper
-def _demodulate(sample: tuple[Any, Any], z: Floats, turns: Floats, n: int, out: Floats) -> None:
-    """out[n] = z[n]·sample, and z[n] becomes that of the next vector of filters."""
+def _demodulate(sample: tuple[Any, Any], z: Floats, rotations: Floats, n: int, out: Floats) -> None:
+    """Set out[n] = z[n]·sample, and rotate z[n] for the next vector of filters.
+
+    sample: the real and imaginary parts of each lane's subband at index `n` of the steps.
+    z, rotations: from `_first_phasors`. z[n] is overwritten.
+    out: a complex vector for each step. out[n] is written.
+    """
     z_re, z_im = pair(z, 2 * n)
-    next_re, next_im = times(z_re, z_im, turns[0, np.uint64(n)], turns[1, np.uint64(n)])
-    re, im = times(sample[0], sample[1], z_re, z_im)
+    next_re, next_im = complex_product(
+        z_re, z_im, rotations[0, np.uint64(n)], rotations[1, np.uint64(n)]
+    )
+    re, im = complex_product(sample[0], sample[1], z_re, z_im)
     put_pair(z, 2 * n, next_re, next_im)
     put_pair(out, 2 * n, re, im)
 
 
 @helper
-def _add_up(inputs: Floats, start: int, stop: int, sums: Floats) -> None:
+def _accumulate(inputs: Floats, start: int, stop: int, sums: Floats) -> None:
+    """Pass inputs[start:stop] through the cascade of running sums.
+
+    inputs, start, stop: a complex vector for each step, and the range of steps.
+    sums: a complex vector for each stage. Updated.
+    """
     for n in range(start, stop):
         re, im = pair(inputs, 2 * n)
         for row in range(0, _STAGES, 2):
@@ -277,6 +320,11 @@ def _add_up(inputs: Floats, start: int, stop: int, sums: Floats) -> None:
 
 @helper
 def _output(sums: Floats, weights: Floats, step: int) -> tuple[Any, Any]:
+    """The real and imaginary parts of the filters' output: a weighted sum of the stages.
+
+    sums: a complex vector for each stage.
+    weights, step: `_Design.weights`, and the steps since the knot.
+    """
     re = im = simd.splat(0)
     for stage in range(_ORDER):
         weight = weights[np.uint64(step), np.uint64(stage)]

@@ -8,7 +8,7 @@ from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats
 from kaldi_nsgt.dsp.gammatone.filters import Contours, Gammatone, filter_outputs
 
 FIT_SECONDS = 0.04
-_STEPS_A_FIT = 16  # 2.5 ms, in which a detuning of up to 200 Hz is unambiguous
+_STEPS_PER_FIT = 16  # steps of 2.5 ms, over which a detuning of up to 200 Hz is unambiguous
 
 
 def output_frequencies(
@@ -20,15 +20,15 @@ def output_frequencies(
     (1989) parabolic weights. Only the voiced part of that window counts.
     """
     knots, spacing = len(voiced), contours.spacing
-    per_knot = min(spacing, math.ceil(_STEPS_A_FIT * spacing / fit_length))
+    per_knot = min(spacing, math.ceil(_STEPS_PER_FIT * spacing / fit_length))
     half = max(1, round(fit_length / 2 * per_knot / spacing))
     offsets = np.arange(-half, (knots - 1) * per_knot + half + 1) * spacing // per_knot
     times, reads = contours.first + offsets, contours.first + offsets + shape.delay
 
     parts = filter_outputs(signal, contours, shape, reads, fit_length + shape.delay)
     baseband = (parts[:, 0] + 1j * parts[:, 1]) * np.exp(-2j * np.pi * contours.cycles_at(reads))
-    turns = baseband[1:] * baseband[:-1].conj()
-    detuning = np.where(turns == 0, 0, np.angle(turns)) / (2 * np.pi)
+    rotations = baseband[1:] * baseband[:-1].conj()
+    detuning = np.where(rotations == 0, 0, np.angle(rotations)) / (2 * np.pi)
     measured = (np.diff(contours.cycles_at(times), axis=0) + detuning) / np.diff(times)[:, None]
 
     steps = np.arange(knots)[:, None] * per_knot + np.arange(2 * half)

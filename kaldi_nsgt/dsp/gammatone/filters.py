@@ -6,7 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
-from kaldi_nsgt.dsp.gammatone.recursion import phasor_less_one, run_bank, state_size, times
+from kaldi_nsgt.dsp.gammatone.recursion import (
+    complex_product,
+    phasor_less_one,
+    run_bank,
+    state_size,
+)
 from kaldi_nsgt.dsp.sliding import sliding_maximum
 from kaldi_nsgt.dsp.vector import simd
 from kaldi_nsgt.dsp.vector.jit import kernel
@@ -23,7 +28,7 @@ class Gammatone(NamedTuple):
 
     @classmethod
     def of(cls, bandwidth: float, order: int, rate: float) -> "Gammatone":
-        """From the equivalent rectangular bandwidth in Hz."""
+        """The envelope whose equivalent rectangular bandwidth is `bandwidth` Hz."""
         erb_factor = math.pi * math.comb(2 * order - 2, order - 1) / 4 ** (order - 1)
         return cls(order, 2 * math.pi * bandwidth / erb_factor / rate)
 
@@ -58,27 +63,27 @@ class Contours(NamedTuple):
 
 
 class BankState:
-    """Where a bank stands between one block of a signal and the next. It starts at rest."""
+    """The state that a bank carries from one block of a signal to the next. It starts at rest."""
 
     def __init__(self, is_causal: bool = False) -> None:
         # A filter starts to run before it is needed, to settle. A stream cannot foresee that.
         self.is_causal = is_causal
         self.values = np.empty(0, np.float32)
-        self.awake = 0  # vectors of filters
-        self.sample = -1  # the last one that the state has taken in
-        self.cycles = np.zeros(1)  # the phase of F0 there, for the decimated bank
+        self.active = 0  # the number of vectors of filters that are running
+        self.sample = -1  # the last sample that has been filtered
+        self.cycles = np.zeros(1)  # the phase of F0 at that sample, for the decimated bank
         self._stride = 1
 
     def prepare(self, stride: int, size: int) -> None:
-        """For a bank with that stride and so many floats of state. Another's state is dropped."""
+        """Make room for `size` floats of state, and return to rest if the stride has changed."""
         if stride != self._stride:
-            self._stride, self.awake, self.sample = stride, 0, -1
+            self._stride, self.active, self.sample = stride, 0, -1
         if (missing := size - len(self.values)) > 0:
             self.values = np.concatenate((self.values, np.empty(missing, np.float32)))
 
 
 def running_filters(contours: Contours, shape: Gammatone, reach: int, state: BankState) -> Integers:
-    """How many must run at each knot, to be settled within `reach` samples of their use."""
+    """How many filters must run at each knot, to have settled within `reach` samples of use."""
     knots, filters = contours.frequencies.shape
     if filters % LANES or len(contours.counts) != knots:
         raise ValueError("the contours do not fill whole vectors, or do not match their counts")
@@ -113,19 +118,22 @@ def filter_outputs(
     stages = (0,) * shape.order
     frequencies, _, first, spacing = contours
     bank = frequencies, running, first, spacing, shape.decay, stages
-    carried = state.values, state.sample, state.awake, kept_read
-    state.awake = run_bank(signal, *bank, reads, outputs, *carried)
+    carried = state.values, state.sample, state.active, kept_read
+    state.active = run_bank(signal, *bank, reads, outputs, *carried)
     state.sample = int(reads[kept_read])
     return outputs
 
 
 @kernel
-def turn_back(
+def undo_delay_phase(
     parts: Floats, frequencies: Floats, counts: Integers, spacing: int, delay: int
 ) -> None:
     """Undo the phase that outputs gain in the `delay` samples after each knot (eq. 6).
 
-    `parts` are as from `filter_outputs`. Filters that are not in use at the knot get zero.
+    parts: (frames, 2, filters), from `filter_outputs`; row t belongs to knot t. Overwritten.
+    frequencies: (knots, filters), centre frequencies in cycles a sample.
+    counts: (frames,), the number of filters in use. The others are set to zero.
+    spacing, delay: the samples between knots, and from a knot to its read.
     """
     knots, filters = frequencies.shape
     for t in range(len(parts)):
@@ -140,7 +148,7 @@ def turn_back(
             cosine_less_one, sine = phasor_less_one(0 - cycles)
             at = 2 * t * filters + j
             re, im = simd.load(parts, at), simd.load(parts, at + filters)
-            re, im = times(re, im, 1 + cosine_less_one, sine)
+            re, im = complex_product(re, im, 1 + cosine_less_one, sine)
             unused = simd.lane_numbers() + j >= counts[t]
             simd.store(parts, at, simd.where(unused, 0, re))
             simd.store(parts, at + filters, simd.where(unused, 0, im))

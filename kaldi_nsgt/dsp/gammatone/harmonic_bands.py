@@ -22,6 +22,11 @@ def harmonic_bands(harmonics: Floats, edges: Doubles) -> Floats:
 
 @kernel
 def _harmonic_bands(harmonics: Floats, corners: Doubles) -> Floats:
+    """The kernel of `harmonic_bands`, which gives the equations. Returns (frames, bands).
+
+    harmonics: (frames, 2, filters), the magnitudes and their ascending frequencies in mel.
+    corners: (bands + 2,), the triangles' corners in mel.
+    """
     frames, _, filters = harmonics.shape
     bands = len(corners) - 2
     out = np.empty((frames, bands), np.float32)
@@ -50,7 +55,11 @@ def _harmonic_bands(harmonics: Floats, corners: Doubles) -> Floats:
 
 @helper
 def _interpolated(magnitudes: Floats, mels: Floats, above: int, mel: float) -> float:
-    """The magnitude at `mel`, given the first filter that is not below it."""
+    """The magnitude at `mel`, linear between the two nearest filters and held beyond the ends.
+
+    magnitudes, mels: (filters,), one frame's magnitudes and ascending frequencies in mel.
+    above: the index of the first filter that is not below `mel`.
+    """
     if above == 0 or above == len(mels):
         return float(magnitudes[max(above - 1, 0)])
     # An unused filter lies at infinity, so it gets no share.

@@ -11,7 +11,7 @@ from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
 from kaldi_nsgt.dsp.gammatone.decimated import (
     compile_both_banks,
     decimated_outputs,
-    leaps,
+    has_f0_jump,
     stride_for,
 )
 from kaldi_nsgt.dsp.gammatone.filter_update import FIT_SECONDS, output_frequencies
@@ -20,7 +20,7 @@ from kaldi_nsgt.dsp.gammatone.filters import (
     Contours,
     Gammatone,
     filter_outputs,
-    turn_back,
+    undo_delay_phase,
 )
 from kaldi_nsgt.dsp.gammatone.split import MARGIN
 from kaldi_nsgt.dsp.mel import MEL_CORNER, MEL_FACTOR
@@ -41,7 +41,7 @@ class HarmonicBank(NamedTuple):
     contours: Contours
     shape: Gammatone
     rate: float
-    knots: slice  # those of the block's own frames
+    knots: slice  # the knots of `contours` that are the centres of the block's frames
     state: BankState
 
     @property
@@ -58,7 +58,9 @@ class HarmonicBank(NamedTuple):
         spacing, delay = self.contours.spacing, self.shape.delay
         # Read τ late, where the envelope peaks; then take back the phase gained meanwhile.
         parts = self._read(np.arange(0, len(self.counts) * spacing, spacing), 0)
-        turn_back(parts, self.contours.frequencies[self.knots.start :], self.counts, spacing, delay)
+        undo_delay_phase(
+            parts, self.contours.frequencies[self.knots.start :], self.counts, spacing, delay
+        )
         return parts
 
     def outputs(self) -> Complexes:
@@ -80,25 +82,25 @@ class HarmonicBank(NamedTuple):
     def mean_power(self, taper: Floats, gain: float = 1.0, may_decimate: bool = False) -> Floats:
         """(frames, filters): gain·|X|² averaged over each frame, weighted by the squared taper.
 
-        `may_decimate` is for contours that are the multiples of F0.
+        Set `may_decimate` only if the contours are exact multiples of F0.
         """
         shift, half = self.contours.spacing, len(taper) // 2
         step = min(_READ_SECONDS * self.rate, _READ_TIME_CONSTANTS / self.shape.decay)
         per_frame = min(shift, math.ceil(shift / step - 0.01))
         frames = self.knots.stop - self.knots.start
         offsets, places = _read_offsets(frames, shift, per_frame, half)
-        # A lone read would show the subbands' error in full.
+        # With one read a frame, the subbands' error would not be averaged down.
         may_decimate = may_decimate and len(places) > 1
         stride = stride_for(self.shape, self.rate, shift, per_frame) if may_decimate else 1
         if stride > 1 and not self.state.is_causal:  # a stream has too little past to change banks
             compile_both_banks()
-            stride = 1 if leaps(self.contours.frequencies) else stride
-        # The next block goes on from the read before its own first one.
+            stride = 1 if has_f0_jump(self.contours.frequencies) else stride
+        # Save the state at the last read before the next block's first.
         parts = self._read(offsets, half, frames * per_frame - 1, stride)
         return _weighted_power(parts, taper[places], gain, per_frame, frames)
 
     def _read(self, offsets: Integers, reach: int, kept: int = -1, stride: int = 1) -> Floats:
-        """The outputs τ after these samples, which count from the first frame's centre."""
+        """The outputs τ samples after `offsets`, which count from the first frame's centre."""
         delay, (_, _, first, spacing) = self.shape.delay, self.contours
         reads = offsets + (first + self.knots.start * spacing + delay)
         bank = self.signal, self.contours, self.shape, reads, reach + delay, self.state, kept
@@ -107,7 +109,11 @@ class HarmonicBank(NamedTuple):
 
 @functools.lru_cache(maxsize=16)
 def _read_offsets(frames: int, shift: int, per_frame: int, half: int) -> tuple[Integers, Integers]:
-    """Samples from the first frame's centre; and the first frame's own, from its start."""
+    """Where to read the outputs, in samples.
+
+    Returns all the reads, counted from the first frame's centre, and those within the first frame,
+    counted from its start.
+    """
     side = (half - 1) * per_frame // shift
     reads = max((frames - 1) * per_frame + 2 * side + 1, frames * per_frame)
     offsets = np.arange(-side, reads - side) * shift // per_frame
@@ -115,13 +121,19 @@ def _read_offsets(frames: int, shift: int, per_frame: int, half: int) -> tuple[I
 
 
 def harmonic_counts(f0: Floats, rate: float, highest: float = math.inf) -> Integers:
-    """The harmonics below Nyquist, or as many as put one pair's midpoint above `highest` Hz."""
+    """The number of harmonics below Nyquist in each frame.
+
+    With `highest`, they stop at the first pair of neighbours whose midpoint reaches that many Hz.
+    """
     return _counts(np.ascontiguousarray(f0, np.float32), rate / 2, float(highest))
 
 
 @kernel
 def _counts(f0: Floats, nyquist: float, highest: float) -> Integers:
-    """In two loops, or the divisions would share a reciprocal and miss whole quotients."""
+    """`harmonic_counts` for `f0`, (frames,). `f0`, `nyquist` and `highest` are in Hz.
+
+    In a single loop the two divisions would share a reciprocal, and miss quotients that are whole.
+    """
     counts = np.empty(len(f0), np.int64)
     for t in range(len(f0)):
         counts[t] = np.ceil(nyquist / np.float64(f0[t])) - 1
@@ -132,7 +144,7 @@ def _counts(f0: Floats, nyquist: float, highest: float) -> Integers:
 
 
 class HarmonicFilters:
-    """Filters on the harmonics of one signal, which run on from one block to the next."""
+    """Filters on the harmonics of one signal, which keep their state from block to block."""
 
     def __init__(
         self,
@@ -143,7 +155,7 @@ class HarmonicFilters:
         preemphasis: float = 0.0,
         is_causal: bool = False,
     ) -> None:
-        """Of `grid`, only the frames' length and shift count."""
+        """Only the frame length and shift of `grid` are used."""
         self._rate, self._shape, self._updates = rate, shape, updates
         self._preemphasis, self._fit_length = np.float32(preemphasis), round(FIT_SECONDS * rate)
         self._state = BankState(is_causal)
@@ -157,7 +169,7 @@ class HarmonicFilters:
         else:
             settling = 2 * (self._reach + shape.delay) + shape.memory
             self.frames_behind = self.frames_ahead = (updates + 1) * (settling // shift + 3)
-        # And the samples that it needs before and after its frames' centres.
+        # The samples that a block needs before and after its frames' centres.
         self._margin = MARGIN if stride_for(shape, rate, shift, 1) > 1 else 0
         self._run_up = self._reach + shape.memory + (shift + MARGIN if self._margin else 0)
         self.samples_behind = self.frames_behind * shift + self._run_up + 1
@@ -166,7 +178,7 @@ class HarmonicFilters:
     def bank(
         self, signal: Signal, grid: FrameGrid, pitch: Pitch, counts: Integers, own: slice
     ) -> HarmonicBank:
-        """For the frames of `grid`, which are the rows `own` of `pitch` and `counts`.
+        """The bank for the frames of `grid`, which are the rows `own` of `pitch` and `counts`.
 
         Each bank must be read once, before the next is made. The signal is mirrored at its ends.
         """
@@ -191,7 +203,7 @@ class HarmonicFilters:
 
 @kernel
 def emphasised(span: Floats, preemphasis: np.float32) -> Floats:
-    """span[n] - preemphasis·span[n-1], from the second sample on."""
+    """span[n] - preemphasis·span[n-1] for n ≥ 1; the result is one sample shorter than `span`."""
     out = np.empty(len(span) - 1, np.float32)
     for n in range(len(out)):
         out[n] = span[n + 1] - preemphasis * span[n]
@@ -200,7 +212,10 @@ def emphasised(span: Floats, preemphasis: np.float32) -> Floats:
 
 @kernel
 def _multiples(values: Floats, counts: Integers) -> Floats:
-    """Whole vectors of them, enough for the largest count."""
+    """(frames, filters): 1, 2, 3, ... times each of `values`, (frames,).
+
+    counts: (frames,). The largest, rounded up to whole vectors, is the number of filters.
+    """
     count = -(-max(counts) // simd.LANES) * simd.LANES
     out = np.empty((len(values), count), np.float32)
     for t in range(len(values)):
@@ -213,6 +228,12 @@ def _multiples(values: Floats, counts: Integers) -> Floats:
 def _to_magnitudes_and_mels(
     parts: Floats, logs: Floats, counts: Integers, gain: np.float32
 ) -> None:
+    """Overwrite `parts` with the result of `HarmonicBank.magnitudes_and_mels`.
+
+    parts: (frames, 2, filters), the outputs' real and imaginary parts.
+    logs: (frames, filters), log(1 + f / MEL_CORNER) of the centre frequencies f in Hz.
+    counts, gain: (frames,), the number of filters in use; and the factor on the magnitudes.
+    """
     frames, _, filters = parts.shape
     for t in range(frames):
         for j in range(0, filters, simd.LANES):
@@ -227,6 +248,12 @@ def _to_magnitudes_and_mels(
 def _weighted_power(
     parts: Floats, heights: Floats, gain: float, per_frame: int, frames: int
 ) -> Floats:
+    """(frames, filters): `gain` times each frame's mean of |X|², weighted by the squared taper.
+
+    parts: (reads, 2, filters), the outputs' real and imaginary parts.
+    heights: the taper's value at each read within a frame.
+    per_frame, frames: the reads from one frame's start to the next, and the number of frames.
+    """
     filters, total = parts.shape[2], np.float32(0)
     for height in heights:
         total += height * height

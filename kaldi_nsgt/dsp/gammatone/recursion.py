@@ -21,15 +21,16 @@ from kaldi_nsgt.dsp.vector.simd import LANES
 # The rounding error of z grows with the square of a run's length, and |z| exponentially.
 _LONGEST_RUN = 80
 _LARGEST_GROWTH = 8.0
-# Each z waits for the one before. Vectors take turns this often, so that their waits overlap.
-_TURN_SAMPLES = 4
-# A vector of filters has a record of vectors in the state. All but the bend are complex pairs.
-_Z, _STEP, _CHANGE, _BEND, _SUMS = 0, 2, 4, 6, 7
+# Each z depends on the one before. Switching between vectors this often hides that latency.
+_INTERLEAVED_SAMPLES = 4
+# The state holds a record for each vector of filters. These are its fields' offsets, in vectors.
+# The curvature is real; the other fields are pairs of a real and an imaginary part.
+_Z, _STEP, _CHANGE, _CURVATURE, _SUMS = 0, 2, 4, 6, 7
 _TERMS = 5
 
 
 def _series(function: Callable[[Doubles], Doubles]) -> Floats:
-    """Of √2·function(x), in x², from -½ to ½."""
+    """Coefficients of a polynomial in x², lowest first, that fits √2·function(x) for |x| ≤ ½."""
     fit = Chebyshev.interpolate(lambda square: function(np.sqrt(square)), _TERMS - 1, (0, 0.25))
     return np.asarray((math.sqrt(2) * fit).convert(kind=Polynomial).coef, np.float32)
 
@@ -39,7 +40,10 @@ _SINE, _COSINE = _series(lambda x: np.pi * np.sinc(x)), _series(lambda x: np.cos
 
 @helper
 def phasor_less_one(cycles: Any) -> tuple[Any, Any]:
-    """exp(2πi cycles) - 1, which keeps small angles precise. By series at half the angle."""
+    """The real and imaginary parts of exp(2πi·cycles) - 1, for a vector of angles in `cycles`.
+
+    Leaving out the 1 keeps small angles precise. The series are evaluated at half the angle.
+    """
     rest = cycles - simd.rint(cycles)
     square = rest * rest
     sine, cosine = simd.splat(_SINE[-1]), simd.splat(_COSINE[-1])
@@ -50,7 +54,7 @@ def phasor_less_one(cycles: Any) -> tuple[Any, Any]:
 
 
 @helper
-def times(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
+def complex_product(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
     """(a + ib)(c + id)."""
     return a * c - b * d, a * d + b * c
 
@@ -67,14 +71,25 @@ def run_bank(
     reads: Integers,
     outputs: Floats,
     carried: Floats,
-    done: int,
-    awake: int,
+    last_sample: int,
+    active: int,
     kept_read: int,
 ) -> int:
-    """Fill `outputs` as `filter_outputs` describes, with `running` filters at each knot.
+    """Filter `signal` and fill `outputs`, as `filter_outputs` describes.
 
-    `carried` is the state of `awake` vectors of filters after sample `done`. It is overwritten
-    with the state at read number `kept_read`, and the number awake there is returned.
+    Returns the number of vectors of filters that are active in the saved state.
+
+    signal: (samples,). All sample numbers are indices into it.
+    frequencies: (knots, filters), centre frequencies in cycles a sample, as in `Contours`.
+    running: (knots,), how many of the first filters must run from each knot to the next.
+    first, spacing: the sample at knot 0, and the samples between knots.
+    decay: -ln λ, the poles' decay in one sample.
+    stages: a tuple as long as the filters' order; its values are not used.
+    reads: (reads,), the ascending samples at which the outputs are wanted.
+    outputs: (reads, 2, filters), real and imaginary parts. Written; zero for inactive vectors.
+    carried: (`state_size`,), the state to start from. Overwritten with the state to save.
+    last_sample, active: the last sample filtered into `carried`, and its active vectors of filters.
+    kept_read: the index into `reads` at which the state is saved.
     """
     knots, filters = frequencies.shape
     size = _SUMS + 2 * len(stages)
@@ -82,33 +97,33 @@ def run_bank(
     growth, gain = math.exp(decay), (1 - math.exp(-decay)) ** len(stages)
     longest = max(1, min(_LONGEST_RUN, int(_LARGEST_GROWTH / decay)))
 
-    read, awake, kept_awake = 0, min(awake, filters // LANES), 0
-    for row in range(awake * size):
+    read, active, kept_active = 0, min(active, filters // LANES), 0
+    for row in range(active * size):
         simd.put(state, row, simd.get(carried, row))
     while read < len(reads):
         # A run ends at a read or a knot, so that the frequency is linear within it.
-        knot = (done - first) // spacing
+        knot = (last_sample - first) // spacing
         knot_sample = first + knot * spacing
-        end = min(reads[read], knot_sample + spacing, done + longest)
+        end = min(reads[read], knot_sample + spacing, last_sample + longest)
         left, right = min(max(knot, 0), knots - 1), min(max(knot + 1, 0), knots - 1)
         if running[left] > filters:
             raise ValueError("more filters are in use than there are contours")
         needed = (running[left] + LANES - 1) // LANES
-        for row in range(awake * size, needed * size):
+        for row in range(active * size, needed * size):
             simd.put(state, row, simd.splat(0))
-        awake = needed
+        active = needed
 
-        for v in range(awake):
+        for v in range(active):
             at_knot = simd.load(frequencies, left * filters + v * LANES)
             slope = (simd.load(frequencies, right * filters + v * LANES) - at_knot) * (1 / spacing)
             # 1/a for the first sample is taken half a sample back (eq. 7).
-            cycles = 0 - at_knot - slope * (done + 0.5 - knot_sample)
+            cycles = 0 - at_knot - slope * (last_sample + 0.5 - knot_sample)
             _start_run(state, v * size, cycles, slope, growth)
-        rest = (end - done) % _TURN_SAMPLES
-        for start in range(done + 1, end + 1 - rest, _TURN_SAMPLES):
-            for v in range(awake):
-                _advance(state, v * size, stages, signal, start, _TURN_SAMPLES)
-        for v in range(awake):
+        rest = (end - last_sample) % _INTERLEAVED_SAMPLES
+        for start in range(last_sample + 1, end + 1 - rest, _INTERLEAVED_SAMPLES):
+            for v in range(active):
+                _advance(state, v * size, stages, signal, start, _INTERLEAVED_SAMPLES)
+        for v in range(active):
             if rest:
                 _advance(state, v * size, stages, signal, end + 1 - rest, rest)
             re, im = _end_run(state, v * size, stages)
@@ -116,52 +131,66 @@ def run_bank(
                 simd.store(outputs, 2 * read * filters + v * LANES, re * gain)
                 simd.store(outputs, (2 * read + 1) * filters + v * LANES, im * gain)
 
-        done = end
+        last_sample = end
         if end == reads[read]:
-            for j in range(awake * LANES, filters, LANES):
+            for j in range(active * LANES, filters, LANES):
                 simd.store(outputs, 2 * read * filters + j, simd.splat(0))
                 simd.store(outputs, (2 * read + 1) * filters + j, simd.splat(0))
             if read == kept_read:
-                kept_awake = awake
-                for row in range(awake * size):
+                kept_active = active
+                for row in range(active * size):
                     simd.put(carried, row, simd.get(state, row))
             read += 1
-    return kept_awake
+    return kept_active
 
 
 def state_size(filters: int, order: int) -> int:
-    """Of `run_bank`'s carried state, in floats."""
+    """The number of floats in the state that `run_bank` carries."""
     return (_SUMS + 2 * order) * filters
 
 
 @helper
 def _start_run(state: Floats, record: int, cycles: Any, slope: Any, growth: float) -> None:
-    """The step is 1/a. It turns by the slope at each sample, so its second difference is the bend
-    times itself: two products, not four."""
+    """Set z to 1, and start the recurrence for the step 1/a, which multiplies z at each sample.
+
+    The step rotates by a fixed angle each sample, so its second difference is a real curvature
+    times the step itself. That takes two products, where a rotation takes four.
+
+    state, record: the bank's state, and the first vector of the record that is written.
+    cycles: a vector, the angle of the first step in cycles (minus the centre frequency).
+    slope: a vector, the frequency's rise in one sample, in cycles a sample.
+    growth: |1/a|, which is 1/λ.
+    """
     step_re, step_im = phasor_less_one(cycles)
     step_re, step_im = growth + step_re * growth, step_im * growth
     chirp_re, chirp_im = phasor_less_one(0 - slope)
-    change_re, change_im = times(step_re, step_im, chirp_re, chirp_im)
+    change_re, change_im = complex_product(step_re, step_im, chirp_re, chirp_im)
     put_pair(state, record + _Z, simd.splat(1), simd.splat(0))
     put_pair(state, record + _STEP, step_re, step_im)
     put_pair(state, record + _CHANGE, change_re, change_im)
-    simd.put(state, record + _BEND, 2 * chirp_re)
+    simd.put(state, record + _CURVATURE, 2 * chirp_re)
 
 
 @helper
 def _advance(
     state: Floats, record: int, stages: tuple[int, ...], signal: Floats, start: int, count: int
 ) -> None:
+    """Add samples, each times its z, to the running sums of one vector of filters.
+
+    state, record: the bank's state, and the first vector of the record that is updated.
+    stages: a tuple as long as the filters' order.
+    signal, start, count: the input, the first sample to filter, and the number of samples.
+    """
     z_re, z_im = pair(state, record + _Z)
     step_re, step_im = pair(state, record + _STEP)
     change_re, change_im = pair(state, record + _CHANGE)
-    bend, sums = simd.get(state, record + _BEND), simd.stack()
+    curvature, sums = simd.get(state, record + _CURVATURE), simd.stack()
     for row in range(2 * len(stages)):
         simd.put(sums, row, simd.get(state, record + _SUMS + row))
     for i in range(count):
-        z_re, z_im = times(z_re, z_im, step_re, step_im)
+        z_re, z_im = complex_product(z_re, z_im, step_re, step_im)
         step_re, step_im = step_re + change_re, step_im + change_im
-        change_re, change_im = change_re + bend * step_re, change_im + bend * step_im
+        change_re, change_im = change_re + curvature * step_re, change_im + curvature * step_im
         sample = signal[np.uint64(start + i)]
         re, im = z_re * sample, z_im * sample
         for row in range(0, 2 * len(stages), 2):
@@ -176,13 +205,17 @@ def _advance(
 
 @helper
 def _end_run(state: Floats, record: int, stages: tuple[int, ...]) -> tuple[Any, Any]:
-    """Turn each stage's U into X = U / z. Returns the last."""
+    """Turn each stage's U into X = U / z. Returns the last stage's real and imaginary parts.
+
+    state, record: the bank's state, and the first vector of the record that is updated.
+    stages: a tuple as long as the filters' order.
+    """
     z_re, z_im = pair(state, record + _Z)
     scale = 1 / (z_re * z_re + z_im * z_im)
     z_re, z_im = z_re * scale, 0 - z_im * scale
     for stage in range(len(stages)):
         row = record + _SUMS + 2 * stage
-        re, im = times(simd.get(state, row), simd.get(state, row + 1), z_re, z_im)
+        re, im = complex_product(simd.get(state, row), simd.get(state, row + 1), z_re, z_im)
         put_pair(state, row, re, im)
     return re, im
 

@@ -8,7 +8,7 @@ from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats
 from kaldi_nsgt.dsp.vector.elementary import angle
 from kaldi_nsgt.dsp.vector.jit import kernel
 
-# The centre is taken from the lowest pairs, which are strong and least touched by F0 errors.
+# The centre is taken from the lowest pairs, which are strong and least affected by F0 errors.
 CENTRING_PAIRS = 3
 _WEAKEST = np.float32(1e-20)  # a smaller output has no phase
 _GAIN = np.float32(1024)  # keeps the square of such an output within single precision
@@ -16,9 +16,11 @@ _GAIN = np.float32(1024)  # keeps the square of such an output within single pre
 
 @kernel
 def difference_phasors(parts: Floats) -> Floats:
-    """exp(iΔφ) with Δφ = φ[j] - φ[j-1] - φ[1], for j = 2, 3, ...; zero where an output is.
+    """exp(iΔφ) with Δφ = φ[j] - φ[j-1] - φ[1], for the harmonics j = 2, 3, ...
 
-    Both arrays are (frames, 2, filters), of real and imaginary parts. The last pair is zero.
+    parts: (frames, 2, filters), the outputs' real and imaginary parts.
+
+    The result has the same layout. It is zero where an output is zero, and in the last column.
     """
     frames, _, filters = parts.shape
     phasors = np.empty_like(parts)
@@ -40,7 +42,10 @@ def difference_phasors(parts: Floats) -> Floats:
 
 @kernel
 def lowest_resultants(phasors: Floats) -> Floats:
-    """(frames, 2): the real and imaginary parts of the sum over each frame's lowest pairs."""
+    """(frames, 2): the real and imaginary parts of the sum over each frame's lowest pairs.
+
+    phasors: (frames, 2, pairs), from `difference_phasors`.
+    """
     out = np.zeros((len(phasors), 2), np.float32)
     for t in range(len(phasors)):
         for j in range(CENTRING_PAIRS):
@@ -51,7 +56,11 @@ def lowest_resultants(phasors: Floats) -> Floats:
 
 @kernel
 def add_resultants(sums: Doubles, resultants: Floats, voiced: Booleans) -> None:
-    """To sums[0] those of all frames, and to sums[1] those of the voiced ones."""
+    """Add the resultants of all frames to sums[0], and those of the voiced frames to sums[1].
+
+    sums: (2, 2), each row a real and an imaginary part. Updated.
+    resultants, voiced: (frames, 2) from `lowest_resultants`, and (frames,).
+    """
     for t in range(len(resultants)):
         for part in range(2):
             sums[0, part] += resultants[t, part]
@@ -60,7 +69,11 @@ def add_resultants(sums: Doubles, resultants: Floats, voiced: Booleans) -> None:
 
 @kernel
 def angles(phasors: Floats, centres: Floats) -> Floats:
-    """(frames, pairs): radians within ±π, from the directions `centres`: (frames or 1, 2)."""
+    """(frames, pairs): each phasor's angle from the centre's direction, in radians within ±π.
+
+    phasors: (frames, 2, pairs), from `difference_phasors`.
+    centres: (frames or 1, 2), real and imaginary parts of any magnitude. Zero stands for angle 0.
+    """
     frames, _, pairs = phasors.shape
     out, cos, sin = np.empty((frames, pairs), np.float32), np.float32(1), np.float32(0)
     for t in range(frames):

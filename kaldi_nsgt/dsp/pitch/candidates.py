@@ -26,8 +26,8 @@ _TILE_LAGS, _TILE_SAMPLES = 8 if LANES == 16 else 4, 4
 
 class Candidates(NamedTuple):
     f0: Floats  # (frames, CANDIDATES) in Hz; 0 where a frame has fewer peaks
-    nccf: Floats
-    energy: Floats  # (frames,) below the cutoff
+    nccf: Floats  # (frames, CANDIDATES): the peaks' heights
+    energy: Floats  # (frames,): of the signal below the cutoff
 
 
 class _Correlation(NamedTuple):
@@ -84,7 +84,7 @@ def find_candidates(
 
 
 def _band_pass_taps(cutoff: float, step: int) -> Floats:
-    """A low-pass filter and a difference: DC and rumble would correlate at every lag."""
+    """A low-pass and a first difference, which removes DC and rumble: they correlate at any lag."""
     offsets = np.arange(-4 * step, 4 * step)
     low_pass = np.sinc(2 * cutoff * offsets) * np.cos(np.pi * offsets / (8 * step)) ** 2
     taps = np.diff(low_pass / low_pass.sum(), append=0) * step
@@ -93,7 +93,11 @@ def _band_pass_taps(cutoff: float, step: int) -> Floats:
 
 @kernel
 def _decimated(signal: Floats, taps: Floats, leak: np.float32, step: int, size: int) -> Floats:
-    """Every `step`th output of the taps, through a leaky integrator."""
+    """(size,): `signal` filtered by `taps`, decimated, and passed through a leaky integrator.
+
+    signal, taps: the samples, and an FIR filter padded to whole vectors.
+    leak, step: the integrator's pole, and the input samples for each output sample.
+    """
     out = np.empty(size, np.float32)
     level = np.float32(0)
     for n in range(size):
@@ -108,23 +112,30 @@ def _decimated(signal: Floats, taps: Floats, leak: np.float32, step: int, size: 
 def _correlate(
     signal: Floats, starts: Integers, window: int, first_lag: int, last_lag: int, energy: Floats
 ) -> Floats:
-    """The NCCF of each window with the signal a lag before and after it. Fills `energy` too.
+    """The NCCF of each window with the signal a lag before and after it.
 
     Looking both ways keeps the estimate centred on the frame at every lag. The result has the
     shape (groups, lags, LANES), with a frame in each lane.
+
+    signal: the decimated signal. The other arguments count its samples.
+    starts, window: (frames,), the first sample of each window; and the windows' length.
+    first_lag, last_lag: the range of lags, both included.
+    energy: (frames,). Written with each window's sum of squares.
     """
     frames, lags = len(starts), last_lag - first_lag + 1
     nccf = np.empty((-(-frames // LANES), lags, LANES), np.float32)
     reach = last_lag + _TILE_LAGS
     length = 2 * reach + window + _TILE_SAMPLES
     around, squares = lanes.vectors(length), lanes.vectors(length)
-    own, products = lanes.vectors(window + _TILE_SAMPLES), lanes.vectors(lags + _TILE_LAGS)
+    windowed, products = lanes.vectors(window + _TILE_SAMPLES), lanes.vectors(lags + _TILE_LAGS)
     origins = starts - reach
     for t in range(0, frames, LANES):
         lanes.gather(signal, origins[t:], length, around, 1)
         for n in range(window + _TILE_SAMPLES):
-            simd.put(own, n, simd.get(around, reach + n) if n < window else simd.splat(0))
-        _sum_products(own, window, around, reach + first_lag, reach - first_lag, lags, products)
+            simd.put(windowed, n, simd.get(around, reach + n) if n < window else simd.splat(0))
+        _sum_products(
+            windowed, window, around, reach + first_lag, reach - first_lag, lags, products
+        )
         _sum_squares(around, window, 2 * reach, squares)
         root = simd.sqrt(2 * simd.get(squares, reach))
         for i in range(lags):
@@ -139,9 +150,15 @@ def _correlate(
 
 @helper
 def _sum_products(
-    own: Floats, window: int, around: Floats, later: int, earlier: int, lags: int, out: Floats
+    windowed: Floats, window: int, around: Floats, later: int, earlier: int, lags: int, out: Floats
 ) -> None:
-    """out[i] = Σ own[n] (around[later + i + n] + around[earlier - i + n])."""
+    """out[i] = Σ windowed[n]·(around[later + i + n] + around[earlier - i + n]), a frame a lane.
+
+    windowed, window: a vector for each of the `window` samples, then `_TILE_SAMPLES` of zeros.
+    around: a vector for each sample of the window and of its margins.
+    later, earlier: where the window starts in `around`, when moved on or back by the first lag.
+    lags, out: the number of lags, and a vector for each. `out` is written in whole `_TILE_LAGS`.
+    """
     sums = simd.stack()
     for first in range(0, lags, _TILE_LAGS):
         for i in range(_TILE_LAGS):
@@ -149,7 +166,7 @@ def _sum_products(
         for start in range(0, window, _TILE_SAMPLES):
             ahead, behind = later + first + start, earlier - first + start
             for n in range(_TILE_SAMPLES):
-                sample = simd.get(own, start + n)
+                sample = simd.get(windowed, start + n)
                 for i in range(_TILE_LAGS):
                     both = simd.get(around, ahead + (n + i)) + simd.get(around, behind + (n - i))
                     simd.put(sums, i, simd.get(sums, i) + sample * both)
@@ -159,10 +176,13 @@ def _sum_products(
 
 @helper
 def _sum_squares(samples: Floats, window: int, count: int, out: Floats) -> None:
-    """The energy of the windows that start at the first `count` samples.
+    """The energy of the windows that start at the first `count` samples, a frame in each lane.
 
     Each is the end of one block plus the beginning of the next. A difference of running sums
     would lose a quiet window that follows a loud one.
+
+    samples, window: a vector for each sample, and the windows' length in samples.
+    out: a vector for each window. Written, with up to `window` more as scratch.
     """
     for border in range(window, count + window, window):
         before = after = simd.splat(0)
@@ -175,22 +195,28 @@ def _sum_squares(samples: Floats, window: int, count: int, out: Floats) -> None:
 
 
 @helper
-def _summit(before: Any, peak: Any, after: Any) -> tuple[Any, Any]:
-    """The offset and height of the top between samples.
+def _interpolated_peak(before: Any, peak: Any, after: Any) -> tuple[Any, Any]:
+    """A peak's offset from the middle lag, in samples, and its height.
+
+    before, peak, after: vectors of the NCCF at three consecutive lags.
 
     The height is that of the cosine through the three points: a parabola's falls short when a
     formant makes the peak narrow, and a multiple of the period that hits a sample would then win.
     """
-    bend, tilt = (peak - before) + (peak - after), after - before
-    cosine = 1 - bend / (2 * peak)
+    curvature, slope = (peak - before) + (peak - after), after - before
+    cosine = 1 - curvature / (2 * peak)
     cosine = simd.where(cosine > -0.5, cosine, -0.5)
-    height = simd.sqrt(peak * peak + tilt * tilt * peak / (2 * bend * (1 + cosine)))
-    return 0.5 * tilt / bend, simd.where(height > 1, 1, height)
+    height = simd.sqrt(peak * peak + slope * slope * peak / (2 * curvature * (1 + cosine)))
+    return 0.5 * slope / curvature, simd.where(height > 1, 1, height)
 
 
 @helper
-def _rank(best: Floats, score: Any, height: Any, period: Any) -> None:
-    """Insert a peak among the `CANDIDATES` triples in `best`, whose scores descend."""
+def _insert_peak(best: Floats, score: Any, height: Any, period: Any) -> None:
+    """Insert a peak into each lane's list of the best peaks, and drop the worst.
+
+    best: `CANDIDATES` triples of vectors (score, height, period), by descending score. Updated.
+    score, height, period: vectors of the new peak's rank score, NCCF, and lag in samples.
+    """
     for at in range(0, 3 * CANDIDATES, 3):
         held = simd.get(best, at), simd.get(best, at + 1), simd.get(best, at + 2)
         wins = score > held[0]
@@ -211,7 +237,12 @@ def _pick_peaks(
     f0: Floats,
     heights: Floats,
 ) -> None:
-    """Keep each frame's best peaks. Among equals the shorter lag wins: multiples peak as well."""
+    """Keep each frame's best peaks. Among equals the shorter lag wins, since multiples peak too.
+
+    nccf, first_lag: (groups, lags, LANES) from `_correlate`, and its first lag in samples.
+    rate, min_f0, max_f0: the decimated sample rate and the limits of F0, in Hz.
+    f0, heights: (frames, CANDIDATES). Written with each peak's Hz and NCCF, or 0 if there is none.
+    """
     lags = nccf.shape[1]
     best = lanes.vectors(3 * CANDIDATES)
     for t in range(0, len(f0), LANES):
@@ -223,10 +254,10 @@ def _pick_peaks(
             rises = c > b
             before, peak = simd.where(rises, b, a), simd.where(rises, c, b)
             after, lag = simd.where(rises, d, c), simd.where(rises, i + 1, i)
-            offset, height = _summit(before, peak, after)
+            offset, height = _interpolated_peak(before, peak, after)
             score = simd.where(peak > _WEAKEST_PEAK, 1 + height - lag * (0.2 / lags), 0)
             score = simd.where(peak > before, simd.where(peak >= after, score, 0), 0)
-            _rank(best, score, height, first_lag + lag + offset)
+            _insert_peak(best, score, height, first_lag + lag + offset)
         for lane in range(min(LANES, len(f0) - t)):
             for slot in range(CANDIDATES):
                 heights[t + lane, slot] = best[(3 * slot + 1) * LANES + lane]

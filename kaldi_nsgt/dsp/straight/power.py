@@ -19,10 +19,15 @@ def summed_power(pairs: Floats) -> Floats:
 
 @kernel
 def _summed_power(pairs: Floats, frames: int, twiddles: Floats, places: Integers) -> Floats:
+    """The kernel of `summed_power`, for sizes that are a power of two.
+
+    pairs, frames: (frames, 2, size) flattened, and the number of frames.
+    twiddles, places: the `fft.Plan` for `size`.
+    """
     size, bins = len(places), len(places) // 2 + 1
     out = np.empty(frames * bins, np.float32)
     points, power = lanes.vectors(2 * size), lanes.vectors(bins)
-    sources, targets = lanes.evenly(0, 2 * size, frames), lanes.evenly(0, bins, frames)
+    sources, targets = lanes.even_starts(0, 2 * size, frames), lanes.even_starts(0, bins, frames)
     for t in range(0, frames, LANES):
         for part in range(2):
             lanes.gather(pairs[part * size :], sources[t:], size, points[part * LANES :], 2)

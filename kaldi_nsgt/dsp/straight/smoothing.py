@@ -11,8 +11,8 @@ from kaldi_nsgt.dsp.vector.jit import helper, kernel
 _EXPONENT = 0.3  # of the power, while it is smoothed
 _SOFTPLUS_SCALE = 0.175
 _LEAST_POWER = 1e-20  # gives silence a level to divide by; far below the floor of the mel bands
-# Of the mean, after the exponent: 167 dB of power, beyond the precision of the FFT. Anything less
-# would drown in the rounding of the running sums.
+# A floor, as a share of the mean after the exponent. That is 167 dB of power, beyond the precision
+# of the FFT. Anything less would be lost in the rounding of the running sums.
 _LEAST_SHARE = 1e-5
 _LEVEL_HARMONICS = 3  # the half-width of the local level's triangle
 # Triangles at -2·F0 to 2·F0. The negative ones undo the blur of the window and the middle one.
@@ -25,10 +25,10 @@ _SMOOTHING_TAPS = tuple(np.convolve(_TRIANGLE_WEIGHTS, _LEVEL_TAPS).tolist())
 
 @kernel
 def smoothed(power: Floats, spacings: Doubles, size: int, stride: int) -> Floats:
-    """The envelope of each row of `power`, at every `stride`-th bin.
+    """The spectral envelope of each row of `power`, at every `stride`-th bin.
 
-    A row holds bins 0 to size // 2 of an FFT of `size`. `spacings` are F0 in bins, from 1 to
-    size / 4.
+    power, size: (frames, size // 2 + 1), power spectra from an FFT of `size`.
+    spacings: (frames,), F0 in bins, from 1 to size / 4.
     """
     frames, bins = power.shape
     kept = (bins - 1) // stride + 1
@@ -51,10 +51,10 @@ def smoothed(power: Floats, spacings: Doubles, size: int, stride: int) -> Floats
             mirrored = (1 - fraction) * spectrum[below] + fraction * spectrum[below + 1]
             values[k] = max(mirrored, least)
 
-        _triangles(values, size, _LEVEL_TAPS, _LEVEL_HARMONICS * spacing, sums, level)
+        _convolve_triangles(values, size, _LEVEL_TAPS, _LEVEL_HARMONICS * spacing, sums, level)
         for k in range(bins):
             values[k] /= level[k]
-        _triangles(values, size, _SMOOTHING_TAPS, spacing, sums, detail)
+        _convolve_triangles(values, size, _SMOOTHING_TAPS, spacing, sums, detail)
 
         if stride > 1:
             for k in range(kept):
@@ -73,7 +73,7 @@ def _raised(value: np.float32, exponent: float) -> np.float32:
 
 
 @helper
-def _triangles(
+def _convolve_triangles(
     values: Floats,
     size: int,
     taps: tuple[float, ...],
@@ -81,10 +81,16 @@ def _triangles(
     sums: Doubles,
     out: Floats,
 ) -> None:
-    """Convolve half an even spectrum with a row of triangles, at unit gain. `sums` is scratch.
+    """Convolve half an even spectrum with a row of triangles, at unit gain.
 
     The second sum is linear between bins, so interpolating it is exact at any width. Its
     differences cancel most of their digits, hence double precision.
+
+    values, size: (size // 2 + 1,), the spectrum from an FFT of `size`.
+    taps: the second difference of the triangles' weights.
+    half_width: each triangle's half-width, and the distance between them, in bins.
+    sums: scratch for the spectrum and its reflected margins. Overwritten.
+    out: the result, shaped like `values`. Written.
     """
     bins, middle = len(values), len(taps) // 2
     margin = int(middle * half_width) + 2
@@ -113,7 +119,10 @@ def _triangles(
 
 @helper
 def _sum_twice(values: Doubles, half: int) -> None:
-    """In place. From the middle outwards, as two sums need not wait for each other."""
+    """Replace the first 2·half of `values` by their second cumulative sum.
+
+    It runs from the middle outwards, so that the processor can work on both directions at once.
+    """
     once_up = twice_up = once_down = twice_down = 0.0
     for k in range(half):
         up, down = np.uint64(half + k), np.uint64(half - 1 - k)

@@ -12,8 +12,8 @@ from kaldi_nsgt.dsp.vector.jit import helper, kernel
 
 _REACH_PERIODS = 2.5  # to either side; there the window is 98 dB below its peak
 _COMPLEMENT_GAIN = 0.36
-_STEPS_A_PERIOD = 512  # of the table, which is then good to a millionth of the peak
-_BATCH_SAMPLES = 1 << 15  # their spectra fit in a processor's cache
+_STEPS_PER_PERIOD = 512  # in the windows' table, which is then good to a millionth of the peak
+_BATCH_SAMPLES = 1 << 15  # so that a batch's spectra fit in a processor's cache
 
 
 def window_reach(period: float) -> int:
@@ -22,14 +22,15 @@ def window_reach(period: float) -> int:
 
 
 def batches(periods: Doubles, fft_size: int) -> Iterator[tuple[Integers, int]]:
-    """Groups of frames, each with the least `fft_size` times a power of two that holds its windows.
+    """Yield groups of frames, each with its FFT size.
 
-    So the bins of `fft_size` are among the group's, and harmonics are about five bins apart or
-    more, which the smoothing needs.
+    That is the least `fft_size` times a power of two that holds the group's windows. So the bins of
+    `fft_size` are among the group's, and harmonics are about five bins apart or more, which the
+    smoothing needs.
     """
     size, left = fft_size, len(periods)
     while left:
-        frames = _with_lengths(periods, size // 2 if size > fft_size else 0, size)
+        frames = _frames_with_lengths(periods, size // 2 if size > fft_size else 0, size)
         most = max(1, _BATCH_SAMPLES // size)
         for first in range(0, len(frames), most):
             yield frames[first : first + most], size
@@ -37,7 +38,11 @@ def batches(periods: Doubles, fft_size: int) -> Iterator[tuple[Integers, int]]:
 
 
 @kernel
-def _with_lengths(periods: Doubles, above: int, most: int) -> Integers:
+def _frames_with_lengths(periods: Doubles, above: int, most: int) -> Integers:
+    """The indices of the frames whose windows have more than `above` samples and at most `most`.
+
+    periods: (frames,), in samples.
+    """
     frames, count = np.empty(len(periods), np.int64), 0
     for t in range(len(periods)):
         frames[count] = t
@@ -77,7 +82,7 @@ def _half_windows() -> Floats:
         once = np.array([math.erfc(-math.sqrt(math.pi) * value) / 2 for value in u])
         return u * once + np.exp(-np.pi * u**2) / (2 * np.pi)
 
-    u = np.arange(_REACH_PERIODS * _STEPS_A_PERIOD + 2) / _STEPS_A_PERIOD
+    u = np.arange(_REACH_PERIODS * _STEPS_PER_PERIOD + 2) / _STEPS_PER_PERIOD
     # Convolving with a triangle is taking the second difference of the second integral.
     before, here, after = (gaussian_integrated_twice(u + shift) for shift in (-1, 0, 1))
     window = before - 2 * here + after
@@ -96,14 +101,23 @@ def _fill_pairs(
     preemphasis: np.float32,
     out: Floats,
 ) -> None:
+    """The kernel of `adaptive_frames`.
+
+    span: the samples, which cover every window and one sample before it.
+    centres, periods: (frames,), the frames' centres in `span` and their periods, in samples.
+    table: (steps, 2), from `_half_windows`.
+    energy: the sum of squares to which the main window is scaled.
+    remove_dc, preemphasis: whether to subtract each frame's mean; the pre-emphasis coefficient.
+    out: (frames, 2, width). Written.
+    """
     window, complement = np.empty(out.shape[2], np.float32), np.empty(out.shape[2], np.float32)
     gain = np.float32(0)
     for t in range(len(out)):
         reach = int(_REACH_PERIODS * periods[t])
         length = 2 * reach + 1
         if t == 0 or periods[t] != periods[t - 1]:  # unvoiced frames share one pair
-            step = np.float32(_STEPS_A_PERIOD / periods[t])
-            squares = _stretch(table, step, window[:length], complement[:length])
+            step = np.float32(_STEPS_PER_PERIOD / periods[t])
+            squares = _fill_windows(table, step, window[:length], complement[:length])
             gain = np.float32(math.sqrt(energy / squares))
         first = centres[t] - reach
         frame, delayed = span[first : first + length], span[first - 1 : first - 1 + length]
@@ -121,8 +135,14 @@ def _fill_pairs(
 
 
 @helper
-def _stretch(table: Floats, step: np.float32, window: Floats, complement: Floats) -> np.float32:
-    """Fill both windows, `step` rows of `table` a sample. Returns the main one's energy."""
+def _fill_windows(
+    table: Floats, step: np.float32, window: Floats, complement: Floats
+) -> np.float32:
+    """Interpolate both windows from the table. Returns the main window's sum of squares.
+
+    table, step: (steps, 2) from `_half_windows`, and the rows of it for each sample.
+    window, complement: of the same odd length. Written.
+    """
     # Unsigned indices spare numba's check for negative ones.
     centre, squares = np.uint64(len(window) // 2), np.float32(0)
     for n in range(centre + np.uint64(1)):

@@ -1,6 +1,6 @@
-"""Tracks with a value a frame, from the signals of bands.
+"""Turns the signal of a band into tracks, which have one value for each frame.
 
-Each band takes one call: it is too little work to bear Python between its steps.
+One kernel does all the steps for a band: they are so short that Python's overhead would dominate.
 """
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats
@@ -22,6 +22,7 @@ from kaldi_nsgt.dsp.vector.jit import kernel
 
 @kernel
 def teager_track(band: BandSignal) -> Floats:
+    """(frames,): each frame's mean Teager energy, for a `band` with `Gabor.differences` filters."""
     return averages(band, teager_energies(filtered(band)))
 
 
@@ -29,13 +30,16 @@ def teager_track(band: BandSignal) -> Floats:
 def analytic_tracks(
     band: BandSignal, carrier: float, phase: float, phases: Doubles
 ) -> tuple[Floats, float]:
-    """Fill `phases` with the unwrapped phase less that of `carrier`, in radians a sample.
+    """Returns each frame's mean log envelope, and the `phase` with which the next block starts.
 
-    Returns the log envelope, and the `phase` with which the next block starts.
+    band: a block of a band whose two filters give the analytic signal.
+    carrier: the frequency whose phase is subtracted, in radians a sample.
+    phase: the unwrapped phase at the start of the block, less the carrier's, in radians.
+    phases: (frames,). Written with each frame's mean of that phase.
     """
     analytic = filtered(band)
     advances = phase_advances(analytic, carrier * band.step)
-    # A turn more or less stays in the phase for good, so the FFT's rounding must not decide it.
+    # A slip of 2π stays in the unwrapped phase for good, so the FFT's rounding must not cause one.
     if len(band.convolution.gains) and may_slip(analytic, advances, band.rounding):
         advances = phase_advances(tap_by_tap(band), carrier * band.step)
     phase = averages_of_total(band, advances, phase, phases)
@@ -44,7 +48,10 @@ def analytic_tracks(
 
 @kernel
 def detrend(phases: Doubles, out: Floats) -> None:
-    """Each row less the line from its first value to its last."""
+    """Write to `out` each row of `phases` less the line from its first value to its last.
+
+    Both are (bands, frames), in radians.
+    """
     for band in range(len(phases)):
         row = phases[band]
         slope = (row[-1] - row[0]) / max(len(row) - 1, 1)
@@ -54,7 +61,11 @@ def detrend(phases: Doubles, out: Floats) -> None:
 
 @kernel
 def standardise(tracks: Floats, mean: float, deviation: float, least_deviation: float) -> None:
-    """Give each row that mean and deviation, in place. A row that varies less is scaled less."""
+    """Shift and scale each row of `tracks`, (rows, frames), in place.
+
+    mean, deviation: the mean and the standard deviation that each row gets.
+    least_deviation: a floor on a row's own deviation, so that a nearly flat row is not blown up.
+    """
     for row in range(len(tracks)):
         track, total, squares = tracks[row], 0.0, 0.0
         for t in range(len(track)):

@@ -9,7 +9,7 @@ from kaldi_nsgt.dsp.arrays import Doubles
 
 _CORNER = 600.0  # Hz; the scale is linear below and logarithmic above
 _DURATION = 6  # in periods of the band's width: the response is smoothed over ±1/3 Bark
-_TAPERED = 0.75  # of the Tukey window; a flat middle keeps the skirts' slopes
+_TAPERED = 0.75  # the Tukey window's tapered share; a flat middle keeps the skirts' slopes
 
 
 def bark_scale(hertz: ArrayLike) -> Doubles:
@@ -23,12 +23,12 @@ def bark_centres(low: float, high: float) -> Doubles:
 
 
 def bark_width(hertz: float) -> float:
-    """Hz to a Bark at that frequency."""
+    """The width of one Bark at that frequency, in Hz."""
     return math.hypot(hertz, _CORNER) / 6
 
 
 def critical_band(barks: Doubles) -> Doubles:
-    """Eq. 2: the gain at a distance from the centre."""
+    """Eq. 2: the gain at a distance of `barks` from the centre."""
     skirts = 10 ** np.minimum(2.5 * (barks + 0.5), 0.5 - barks)
     return np.where((barks >= -1.3) & (barks <= 2.5), np.minimum(skirts, 1), 0)
 

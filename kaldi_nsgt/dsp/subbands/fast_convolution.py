@@ -1,8 +1,8 @@
-"""Long FIR filters by the FFT, for `fir`. The values are the same, but for rounding.
+"""Long FIR filters by the FFT, for `fir`. They match direct filtering, up to rounding.
 
 A block's 2·LANES segments are transformed once, as the real and imaginary parts of each lane.
-Each filter weights that spectrum, and folds it by its step, which samples the output exactly. So
-the transform back is that much shorter.
+Each filter weights that spectrum and aliases it by its step, which decimates the output exactly.
+So the inverse transform is shorter by that factor.
 """
 
 from typing import NamedTuple
@@ -21,14 +21,14 @@ _BINS_AT_ONCE = 4
 class Convolution(NamedTuple):
     """What a band needs for one size of the transform."""
 
-    gains: Floats  # (filters, size); of an odd filter, the imaginary part
-    roots: Floats  # `fft.MixedPlan`, of the size over the step
+    gains: Floats  # (filters, size): frequency responses; for an odd filter, the imaginary part
+    roots: Floats  # this and the next two are the `fft.MixedPlan` for size / step
     twiddles: Floats
     places: Integers
 
     @classmethod
     def of(cls, taps: tuple[Floats, ...], step: int, size: int) -> "Convolution":
-        """From the halves of responses that are in turn even and odd, as in `Subband`."""
+        """Transform `taps`: the halves of alternately even and odd responses, as in `Subband`."""
         halves = 2 / size * np.fft.fft(np.array(taps, np.float64), size)
         gains = np.where(np.arange(len(taps))[:, None] % 2, halves.imag, halves.real)
         return cls(np.ascontiguousarray(gains, np.float32), *fft.mixed_plan(size // step))
@@ -41,8 +41,12 @@ UNUSED = Convolution(np.empty((0, 0), np.float32), *fft.mixed_plan(1))
 def segment_spectra(
     span: Floats, hop: int, roots: Floats, twiddles: Floats, places: Integers
 ) -> Floats:
-    """Of the segments that begin every `hop` samples, in the order of the bins."""
-    size, starts = len(places), lanes.evenly(0, hop, 2 * LANES)
+    """The spectra of 2·LANES segments, as `size` complex vectors in the order of the bins.
+
+    span, hop: the samples, and the number of them from one segment's start to the next.
+    roots, twiddles, places: the `fft.MixedPlan` for the segments' length, `size`.
+    """
+    size, starts = len(places), lanes.even_starts(0, hop, 2 * LANES)
     points, spectra = lanes.vectors(2 * size), lanes.vectors(2 * size)
     for part in range(2):
         lanes.gather(span, starts[part * LANES :], size, points[part * LANES :], 2)
@@ -53,25 +57,34 @@ def segment_spectra(
 
 
 @kernel
-def convolved(spectra: Floats, band: Convolution, skipped: int, each: int) -> Floats:
-    """(filters, instants): `each` outputs of every segment, after its first `skipped`."""
+def convolved(spectra: Floats, band: Convolution, skipped: int, count: int) -> Floats:
+    """(filters, 2·LANES·count): the filters' decimated outputs, one segment after another.
+
+    spectra, band: from `segment_spectra`, and the band's filters for that FFT size.
+    skipped, count: the instants to drop at the start of each segment, and those to keep after them.
+    """
     gains, roots, twiddles, places = band
-    size, starts = len(places), lanes.evenly(0, each, 2 * LANES)
-    points, kept = lanes.vectors(2 * size), lanes.vectors(each)
-    out = np.empty((len(gains), 2 * LANES * each), np.float32)
+    size, starts = len(places), lanes.even_starts(0, count, 2 * LANES)
+    points, kept = lanes.vectors(2 * size), lanes.vectors(count)
+    out = np.empty((len(gains), 2 * LANES * count), np.float32)
     for f in range(len(gains)):
         _fold(spectra, gains[f], f % 2 == 1, points)
         fft.mixed_transform(points, roots, twiddles)
         for part in range(2):
-            for m in range(each):  # the inverse transform is the forward one, read backwards
+            for m in range(count):  # the inverse transform is the forward one, read backwards
                 simd.put(kept, m, simd.get(points, 2 * places[-skipped - m] + part))
-            lanes.scatter(kept, each, out[f], starts[part * LANES :])
+            lanes.scatter(kept, count, out[f], starts[part * LANES :])
     return out
 
 
 @helper
 def _fold(spectra: Floats, gains: Floats, is_imaginary: bool, points: Floats) -> None:
-    """The sum of each bin's aliases, under the filter."""
+    """Apply one filter to the spectra, and sum the aliases of each bin.
+
+    spectra: `size` complex vectors, from `segment_spectra`.
+    gains, is_imaginary: (size,), the frequency response; and whether to multiply it by i.
+    points: size / step complex vectors. Written.
+    """
     size, sums = len(points) // (2 * LANES), simd.stack()
     for next_bin in range(0, size, _BINS_AT_ONCE):
         first = min(next_bin, size - _BINS_AT_ONCE)

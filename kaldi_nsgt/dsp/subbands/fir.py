@@ -1,6 +1,7 @@
 """Banks of FIR filters, each evaluated only as often as its band needs, and averaged over frames.
 
-A band with a step of D is evaluated at samples 0, D, 2D and so on, wherever the blocks fall.
+A band with a step of D is evaluated at samples 0, D, 2D and so on, wherever the blocks fall. These
+samples are its instants.
 """
 
 import math
@@ -30,7 +31,7 @@ _MOST_INSTANTS = 4
 _MOST_SUMS = 16 if LANES == 16 else 8  # half the registers
 _BLOCK_SAMPLES = 1 << 16  # a band's outputs stay in the processor's cache
 _FEWEST_BLOCK_FRAMES = 16
-_FEWEST_FFT_TAPS = 56  # on each side
+_FEWEST_FFT_TAPS = 56  # on each side of the centre; shorter filters are applied directly
 _FFT_ROUNDING = 1e-7  # of the signal's root mean square
 
 
@@ -40,7 +41,7 @@ def step_for(rate: float) -> int:
 
 
 class Subband(NamedTuple):
-    """Filters that are evaluated together, and the window that averages what is made of them."""
+    """Filters that are evaluated together, and the window that averages their results by frame."""
 
     taps: tuple[Floats, ...]  # each impulse response from time 0 on, with that first tap halved
     step: int
@@ -50,7 +51,7 @@ class Subband(NamedTuple):
 
     @classmethod
     def of(cls, responses: Sequence[Doubles], step: int, window: Doubles) -> "Subband":
-        """From up to four responses of one odd length, in turn even and odd about the middle."""
+        """A band of up to four `responses`, alternately even and odd, of the same odd length."""
         taps = np.array(responses, np.float32)[:, len(responses[0]) // 2 :].copy()
         taps[:, 0] /= 2
         weights = np.pad(window, (0, -len(window) % (step * LANES))).reshape(-1, step).T
@@ -70,10 +71,10 @@ class Subband(NamedTuple):
 class BandSignal(NamedTuple):
     """One band over a run of frames. Its instants begin one step or more before the first frame."""
 
-    samples: Floats  # a stretch of the signal in each lane, each following the one before
-    spectra: Floats  # of the halves of those stretches, with their margins
+    samples: Floats  # consecutive stretches of the signal, one in each lane
+    spectra: Floats  # the FFT of each half of those stretches, with its margins
     rounding: float  # a bound on how much the FFT changes an output
-    origin: int  # the vector of the first instant
+    origin: int  # the index of the vector of `samples` that holds the first instant
     stretch: int  # samples from one lane to the next, a multiple of the step
     lead: int  # samples from the first instant to the start of the first frame
     shift: int
@@ -98,9 +99,9 @@ def filter_reach(bands: Sequence[Subband]) -> int:
 def subband_blocks(
     signal: Signal, grid: FrameGrid, bands: Sequence[Subband], by_fft: bool = False
 ) -> Iterator[tuple[int, slice, BandSignal]]:
-    """Each band of each block in turn, with its number and frames.
+    """Yield the band's index, the block's frames and the `BandSignal`, for each block and band.
 
-    The bands' windows are as long as the grid's frames.
+    The bands' windows must be as long as the grid's frames.
     """
     period = math.lcm(*[band.step for band in bands])
     reach = filter_reach(bands)
@@ -128,13 +129,14 @@ def subband_blocks(
 
 
 def _fft_size(segment: int, reach: int) -> int:
-    """0 where the margins would outweigh the gain."""
+    """The smallest size that holds a segment and its margins; 0 if the FFT would not pay off."""
     fitting = (size for size in SIZES if segment + 2 * reach <= size <= 4 * segment)
     return next(fitting, 0)
 
 
 @kernel
 def _root_mean_square(span: Floats) -> float:
+    """The RMS of `span`, (samples,), summed in single precision."""
     total = np.float32(0)
     for n in range(len(span)):
         total += span[n] * span[n]
@@ -143,14 +145,15 @@ def _root_mean_square(span: Floats) -> float:
 
 @kernel
 def _in_lanes(span: Floats, stretch: int, length: int) -> Floats:
+    """`length` vectors, in which lane i holds the samples of `span` from sample i·stretch on."""
     samples = lanes.vectors(length)
-    lanes.gather(span, lanes.evenly(0, stretch, LANES), length, samples, 1)
+    lanes.gather(span, lanes.even_starts(0, stretch, LANES), length, samples, 1)
     return samples
 
 
 @kernel
 def filtered(band: BandSignal) -> Floats:
-    """(filters, instants): the outputs."""
+    """(filters, instants): the outputs of the filters of `band`, by the FFT where it is set up."""
     if len(band.convolution.gains) == 0:
         return tap_by_tap(band)
     instants = band.origin // band.step, band.stretch // (2 * band.step)
@@ -159,15 +162,16 @@ def filtered(band: BandSignal) -> Floats:
 
 @kernel
 def tap_by_tap(band: BandSignal) -> Floats:
-    """`filtered` without the FFT. Symmetry halves the products.
+    """(filters, instants): the outputs of the filters of `band`, by direct convolution.
 
-    The number of filters is part of the tuple's type, so the loops over them unroll.
+    Symmetry halves the products. The number of filters is part of the tuple's type, so the loops
+    over them unroll.
     """
     samples, taps, step = band.samples, band.taps, band.step
     filters, each = len(taps), band.stretch // step
     run = min(_MOST_INSTANTS, _MOST_SUMS // filters)
-    room = each + run
-    outputs, sums = lanes.vectors(filters * room), simd.stack()
+    row_length = each + run
+    outputs, sums = lanes.vectors(filters * row_length), simd.stack()
     for m in range(0, each, run):
         for i in range(filters * run):
             simd.put(sums, i, simd.splat(0))
@@ -181,24 +185,27 @@ def tap_by_tap(band: BandSignal) -> Floats:
                     simd.put(sums, f * run + i, simd.get(sums, f * run + i) + product)
         for f in range(filters):
             for i in range(run):
-                simd.put(outputs, f * room + m + i, simd.get(sums, f * run + i))
-    out, starts = np.empty((filters, LANES * each), np.float32), lanes.evenly(0, each, LANES)
+                simd.put(outputs, f * row_length + m + i, simd.get(sums, f * run + i))
+    out, starts = np.empty((filters, LANES * each), np.float32), lanes.even_starts(0, each, LANES)
     for f in range(filters):
-        lanes.scatter(outputs[f * room * LANES :], each, out[f], starts)
+        lanes.scatter(outputs[f * row_length * LANES :], each, out[f], starts)
     return out
 
 
 @kernel
 def averages(band: BandSignal, values: Floats) -> Floats:
-    """Each frame's mean of `values`, which has one for each instant."""
+    """(frames,): each frame's mean of `values`, (instants,), under the window of `band`."""
     return _weighted_sums(values, band.weights, band.lead, band.shift, band.frames)
 
 
 @kernel
 def averages_of_total(band: BandSignal, increments: Floats, before: float, out: Doubles) -> float:
-    """Each frame's mean of a running total, which is `before` where the first window starts.
+    """Average a running total over each frame. Returns the `before` of the next block.
 
-    Returns the total before the next block's first frame. Windows must be longer than the shift.
+    band: gives the frames and their window, which must be longer than the shift.
+    increments: (instants,), what each instant adds to the total.
+    before: the total where the first window starts.
+    out: (frames,). Written with the means.
     """
     # Summed by parts, only the totals before each window need double precision.
     within = _weighted_sums(increments, band.tails, band.lead, band.shift, band.frames)
@@ -214,24 +221,34 @@ def averages_of_total(band: BandSignal, increments: Floats, before: float, out: 
 
 @helper
 def _weighted_sums(values: Floats, weights: Floats, lead: int, shift: int, count: int) -> Floats:
+    """(count,): the weighted sum of `values`, (instants,), over each of `count` frames.
+
+    weights: (step, width), `Subband.weights` or `Subband.tails`.
+    lead, shift: the samples from the first instant to the first frame's start, and between frames.
+    """
     step, width = weights.shape
-    # Frames this far apart lie alike among the instants, so four of them share each weight.
+    # Frames `frame_step` apart use the same row of weights, so four of them share each load.
     common = math.gcd(step, shift)
-    apart, hop = step // common, shift // common
+    frame_step, hop = step // common, shift // common
     out = np.empty(count, np.float32)
     sums = simd.stack()
-    for earliest in range(min(apart, count)):
+    for earliest in range(min(frame_step, count)):
         start = lead + earliest * shift
         first = (start + step - 1) // step
-        row, alike = (first * step - start) * width, (count - earliest + apart - 1) // apart
-        for member in range(0, alike, 4):
+        row, group_size = (
+            (first * step - start) * width,
+            (count - earliest + frame_step - 1) // frame_step,
+        )
+        for member in range(0, group_size, 4):
             for i in range(4):
                 simd.put(sums, i, simd.splat(0))
             for j in range(0, width, LANES):
                 weight = simd.load(weights, row + j)
                 for i in range(4):
-                    at = first + min(member + i, alike - 1) * hop + j
+                    at = first + min(member + i, group_size - 1) * hop + j
                     simd.put(sums, i, simd.get(sums, i) + weight * simd.load(values, at))
             for i in range(4):
-                out[earliest + min(member + i, alike - 1) * apart] = simd.total(simd.get(sums, i))
+                out[earliest + min(member + i, group_size - 1) * frame_step] = simd.total(
+                    simd.get(sums, i)
+                )
     return out

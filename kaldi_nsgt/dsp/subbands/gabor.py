@@ -12,7 +12,7 @@ _CUT = 1e-6  # of the envelope's peak; any higher, and loud harmonics leak into 
 
 
 class Gabor(NamedTuple):
-    """Unit gain at the centre, and no delay."""
+    """A Gabor filter with unit gain at its centre, and no delay."""
 
     centre: float
     bandwidth: float  # equivalent rectangular
@@ -21,7 +21,7 @@ class Gabor(NamedTuple):
         return np.exp(-np.pi * ((frequencies - self.centre) / self.bandwidth) ** 2)
 
     def analytic(self) -> list[Doubles]:
-        """The responses that give Re z, Im z, and Im and Re of z' less the carrier's share."""
+        """The responses that give Re z, Im z, Im z' and Re z', with z' less the carrier's term."""
         response = self._complex_response()
         slope = -2 * self._decay * self._times * response
         return [response.real, response.imag, slope.imag, slope.real]

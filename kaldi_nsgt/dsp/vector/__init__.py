@@ -1,1 +1,1 @@
-"""The machinery of the kernels, apart from the speech: compiling, vectors and the FFT."""
+"""What the kernels are built from: compilation, SIMD vectors, elementary functions and the FFT."""

@@ -22,21 +22,21 @@ _ARCTANGENT = tuple(
 
 @helper
 def angle(real: np.float32, imaginary: np.float32) -> np.float32:
-    """atan2(imaginary, real)."""
-    across, up = abs(real), abs(imaginary)
-    ratio = min(across, up) / max(across, up, TINY)
+    """atan2(imaginary, real), in radians."""
+    x, y = abs(real), abs(imaginary)
+    ratio = min(x, y) / max(x, y, TINY)
     series = np.float32(0)
     for coefficient in _ARCTANGENT:
         series = series * (ratio * ratio) + coefficient
-    turn = ratio * series
-    turn = np.float32(math.pi / 2) - turn if up > across else turn
-    turn = np.float32(math.pi) - turn if real < 0 else turn
-    return -turn if imaginary < 0 else turn
+    radians = ratio * series
+    radians = np.float32(math.pi / 2) - radians if y > x else radians
+    radians = np.float32(math.pi) - radians if real < 0 else radians
+    return -radians if imaginary < 0 else radians
 
 
 @helper
 def log(value: np.float32) -> np.float32:
-    """For normal positive numbers: the exponent, and a series for the rest."""
+    """The natural logarithm of a positive, normal `value`: its exponent plus a series."""
     bits = np.float32(value).view(np.int32)
     exponent = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> 23)
     rest = np.int32(bits - (exponent << 23)).view(np.float32)  # from √½ to √2
@@ -50,7 +50,7 @@ def log(value: np.float32) -> np.float32:
 
 @helper
 def exp(value: np.float32) -> np.float32:
-    """A power of two, and a series for the rest. Infinite from 88.4 on; never below 1e-38."""
+    """exp(value), as 2^n times a series. Infinite from 88.4 on, and never below 1e-38."""
     value = min(max(value, np.float32(-87)), np.float32(88.8))
     exponent = np.rint(value * np.float32(1 / math.log(2)))
     rest = value - exponent * np.float32(math.log(2))

@@ -9,11 +9,11 @@ from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.dsp.vector import simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
 
-_SINE_OF_A_THIRD = 0.75**0.5
+_SINE_120_DEGREES = 0.75**0.5
 
 
 def any_size_power(rows: Floats) -> Floats:
-    """|FFT|² along the last axis, up to Nyquist, by numpy: slower, but for every size."""
+    """|FFT|² along the last axis, up to Nyquist. numpy's FFT is slower, but takes any size."""
     # With the default norm, numpy runs a float32 transform in double precision.
     bins = np.fft.rfft(rows, norm="forward").astype(np.complex64, copy=False)
     return (np.square(bins.real) + np.square(bins.imag)) * np.float32(rows.shape[-1] ** 2)
@@ -21,25 +21,25 @@ def any_size_power(rows: Floats) -> Floats:
 
 class Plan(NamedTuple):
     twiddles: Floats  # (2 · size, 2): cosine and sine of -πk/size
-    places: Integers  # where `transform` leaves each bin: at its number with the bits reversed
+    places: Integers  # the index at which `transform` leaves each bin: its number, bit-reversed
 
 
 @functools.lru_cache(maxsize=16)
 def plan(size: int) -> Plan:
-    """For `size` complex points, a power of two."""
+    """The tables for an FFT of `size` complex points, where `size` is a power of two."""
     places = np.arange(size).reshape((2,) * (size.bit_length() - 1)).T.flatten()
     return Plan(_roots(2 * size), places)
 
 
 class MixedPlan(NamedTuple):
     roots: Floats  # (size, 2): cosine and sine of -2πk/size
-    twiddles: Floats  # of the power of two in the size
-    places: Integers
+    twiddles: Floats  # `Plan.twiddles` for the largest power of two that divides the size
+    places: Integers  # the index at which `mixed_transform` leaves each bin
 
 
 @functools.lru_cache(maxsize=128)
 def mixed_plan(size: int) -> MixedPlan:
-    """For a power of two times a power of three."""
+    """The tables for an FFT whose `size` is a power of two times a power of three."""
     twiddles, places = plan(size & -size)
     while len(places) < size:
         places = np.add.outer(places, len(places) * np.arange(3)).flatten()
@@ -53,7 +53,7 @@ def _roots(count: int) -> Floats:
 
 @helper
 def point(points: Floats, index: int) -> tuple[Any, Any]:
-    """Real and imaginary parts take turns."""
+    """Complex point `index`: its real part is vector 2·index, and its imaginary part the next."""
     return simd.get(points, 2 * index), simd.get(points, 2 * index + 1)
 
 
@@ -65,13 +65,18 @@ def set_point(points: Floats, index: int, value: tuple[Any, Any]) -> None:
 
 @helper
 def twiddled(real: Any, imaginary: Any, twiddles: Floats, k: int) -> tuple[Any, Any]:
+    """The complex vector (`real`, `imaginary`) times row `k` of `twiddles`, a cosine and a sine."""
     cos, sin = twiddles[np.uint64(k), 0], twiddles[np.uint64(k), 1]
     return real * cos - imaginary * sin, real * sin + imaginary * cos
 
 
 @helper
 def _butterfly(points: Floats, at: int, spacing: int) -> tuple[Any, Any, Any, Any]:
-    """The DFT of four points: bins 0, 2, 1 and 3."""
+    """The DFT of four points, in the order of bins 0, 2, 1 and 3.
+
+    points: complex vectors, laid out as for `point`. Only read.
+    at, spacing: the index of the first of the four, and the distance between them, in points.
+    """
     (a_re, a_im), (b_re, b_im) = point(points, at), point(points, at + spacing)
     (c_re, c_im), (d_re, d_im) = point(points, at + 2 * spacing), point(points, at + 3 * spacing)
     a_re, a_im, c_re, c_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
@@ -86,13 +91,17 @@ def _butterfly(points: Floats, at: int, spacing: int) -> tuple[Any, Any, Any, An
 
 @helper
 def transform(points: Floats, twiddles: Floats) -> None:
-    """In place, by decimation in frequency, two halvings a pass."""
+    """The FFT in place, by radix-4 decimation in frequency.
+
+    points: `size` complex vectors. Overwritten, with bin k at `Plan.places[k]`.
+    twiddles: (2·size, 2), from `plan`.
+    """
     size = span = len(twiddles) // 2
     while span > 4:
-        quarter, turn = span // 4, 2 * size // span
+        quarter, twiddle_step = span // 4, 2 * size // span
         for first in range(0, size, span):
             for j in range(quarter):
-                at, k = first + j, j * turn
+                at, k = first + j, j * twiddle_step
                 a, b, c, d = _butterfly(points, at, quarter)
                 set_point(points, at, a)
                 set_point(points, at + quarter, twiddled(b[0], b[1], twiddles, 2 * k))
@@ -115,19 +124,23 @@ def transform(points: Floats, twiddles: Floats) -> None:
 
 @kernel
 def mixed_transform(points: Floats, roots: Floats, twiddles: Floats) -> None:
-    """In place: splits into thirds until a power of two is left."""
+    """The FFT in place: radix-3 passes until a power of two is left, then `transform`.
+
+    points: `size` complex vectors. Overwritten, with bin k at `MixedPlan.places[k]`.
+    roots, twiddles: the tables of `mixed_plan`; `roots` is (size, 2).
+    """
     size = span = len(roots)
     while span % 3 == 0:
-        third, turn = span // 3, size // span
+        third, twiddle_step = span // 3, size // span
         for first in range(0, size, span):
             for j in range(third):
-                at, k = first + j, j * turn
+                at, k = first + j, j * twiddle_step
                 (a_re, a_im), (b_re, b_im) = point(points, at), point(points, at + third)
                 c_re, c_im = point(points, at + 2 * third)
                 b_re, b_im, c_re, c_im = b_re + c_re, b_im + c_im, b_re - c_re, b_im - c_im
                 set_point(points, at, (a_re + b_re, a_im + b_im))
                 re, im = a_re - 0.5 * b_re, a_im - 0.5 * b_im
-                c_re, c_im = c_re * _SINE_OF_A_THIRD, c_im * _SINE_OF_A_THIRD
+                c_re, c_im = c_re * _SINE_120_DEGREES, c_im * _SINE_120_DEGREES
                 set_point(points, at + third, twiddled(re + c_im, im - c_re, roots, k))
                 set_point(points, at + 2 * third, twiddled(re - c_im, im + c_re, roots, 2 * k))
         span = third

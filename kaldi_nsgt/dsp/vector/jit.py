@@ -1,4 +1,4 @@
-"""Compiles kernels."""
+"""The decorators that compile kernels with numba and cache their machine code."""
 
 import functools
 import hashlib
@@ -24,12 +24,12 @@ _SETTINGS = {
 
 
 def helper(function: Function) -> Function:
-    """Compile a function into the kernels that call it. Inlined, it counts no references."""
+    """Inline a function into the kernels that call it, which saves numba's reference counting."""
     return register_jitable(forceinline=True, **_SETTINGS)(function)
 
 
 def uncached(function: Function) -> Function:
-    """A kernel that each process compiles for itself."""
+    """Make a kernel that is not cached on disk, so each process compiles it again."""
     return numba.njit(**_SETTINGS)(function)
 
 
@@ -37,18 +37,18 @@ def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep the machine code on disk where possible."""
     dispatcher = uncached(function)
     if not numba.config.DISABLE_JIT:
-        keep_on_disk(dispatcher, _origin())
+        keep_on_disk(dispatcher, _source_digest())
     return dispatcher
 
 
 @functools.cache
-def _origin() -> bytes:
+def _source_digest() -> bytes:
     """A digest of what the machine code depends on.
 
     numba itself only notices edits to a kernel's own file, not to the helpers that it calls.
     """
     package = Path(__file__).parents[1]
-    # An editor's lock is a link to nowhere, named like its file.
+    # Skip dangling links: an editor's lock file can be one, with a name that ends in .py.
     sources = [path.read_bytes() for path in sorted(package.rglob("*.py")) if path.is_file()]
     return hashlib.sha256(b"".join([*sources, repr((package, cpu_features())).encode()])).digest()
 

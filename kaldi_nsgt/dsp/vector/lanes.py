@@ -1,4 +1,4 @@
-"""Puts stretches of an array side by side, one in each lane of `simd`'s vectors, and back.
+"""Copies segments of an array into the lanes of `simd`'s vectors, one segment a lane, and back.
 
 With a frame in each lane, scalar code for one frame works on `LANES` of them, without shuffles or
 sums across lanes. A frame's result does not depend on its neighbours.
@@ -19,15 +19,15 @@ from kaldi_nsgt.dsp.vector.simd import LANES
 
 @helper
 def vectors(count: int) -> Floats:
-    """Room for `count` vectors, none of which straddles two cache lines."""
-    room = np.empty((count + 1) * LANES, np.float32)
-    skipped = -np.int64(room.ctypes.data // 4) % LANES
-    return room[skipped : skipped + count * LANES]
+    """A flat, uninitialised array of `count` vectors, aligned so none straddles two cache lines."""
+    buffer = np.empty((count + 1) * LANES, np.float32)
+    skipped = -np.int64(buffer.ctypes.data // 4) % LANES
+    return buffer[skipped : skipped + count * LANES]
 
 
 @helper
-def evenly(first: int, spacing: int, count: int) -> Integers:
-    """The starts of `count` evenly spaced stretches."""
+def even_starts(first: int, spacing: int, count: int) -> Integers:
+    """The `count` indices first, first + spacing, ..., as `starts` for `gather` or `scatter`."""
     starts = np.empty(count, np.int64)
     for index in range(count):
         starts[index] = first + index * spacing
@@ -36,9 +36,13 @@ def evenly(first: int, spacing: int, count: int) -> Integers:
 
 @helper
 def gather(source: Floats, starts: Integers, length: int, lanes: Floats, stride: int) -> None:
-    """Vector n·stride of `lanes` becomes element n of the stretches that begin at `starts`.
+    """Copy segments of `source` into `lanes`: element n of each goes to vector n·stride.
 
-    The first `LANES` stretches are used. If there are fewer, the last is repeated.
+    source: a flat array.
+    starts: each segment's first index. The first `LANES` are used; if fewer, the last is repeated.
+    length: the elements in a segment.
+    lanes: flat vectors, with a segment in each lane. Written.
+    stride: the distance between the vectors written; 2 fills one part of complex points.
     """
     last = len(starts) - 1
     if length < LANES:
@@ -58,7 +62,12 @@ def gather(source: Floats, starts: Integers, length: int, lanes: Floats, stride:
 
 @helper
 def scatter(lanes: Floats, length: int, target: Floats, starts: Integers) -> None:
-    """The reverse of `gather`. Lanes beyond the last of `starts` are dropped."""
+    """The reverse of `gather`: copy each lane to a segment of `target`.
+
+    lanes, length: flat vectors, and how many of them to copy.
+    target: a flat array. Written.
+    starts: each segment's first index in `target`. Lanes beyond the last of these are dropped.
+    """
     used = min(len(starts), LANES)
     if length < LANES:
         for i in range(length * LANES):
@@ -78,7 +87,10 @@ def scatter(lanes: Floats, length: int, target: Floats, starts: Integers) -> Non
 
 @intrinsic
 def _transpose(_: Any, tile: Any) -> Any:
-    """Of the first `LANES` vectors: zipping row i with row i + LANES/2, log2(LANES) times."""
+    """Transpose the first `LANES` vectors of `tile` in place.
+
+    Each of the log2(LANES) passes interleaves row i with row i + LANES/2.
+    """
     half = LANES // 2
     zips = [[first + i // 2 + i % 2 * LANES for i in range(LANES)] for first in (0, half)]
 

@@ -18,7 +18,7 @@ from kaldi_nsgt.dsp.vector.jit import cpu_features
 
 LANES = 16 if "+avx512f" in cpu_features() else 8
 STACK_VECTORS = 16
-TABLE_SIZE = 8  # of `look_up`
+TABLE_SIZE = 8  # the entries in a table of `look_up`
 
 _FLOAT = ir.FloatType()
 _INT = ir.IntType(32)
@@ -87,7 +87,7 @@ def splat(_: Any, value: Any) -> Any:
 
 @intrinsic
 def lane_numbers(_: Any) -> Any:
-    """0, 1, 2 and so on."""
+    """The vector (0, 1, ..., LANES - 1)."""
     return _vector(), lambda *_: _VECTOR([float(lane) for lane in range(LANES)])
 
 
@@ -134,7 +134,7 @@ def _lane_by_lane(builder: Any, table: Any, indices: Any) -> Any:
 
 
 def _permuted(builder: Any, table: Any, indices: Any) -> Any:
-    """LLVM has no portable shuffle by variable indices, so this names AVX2's."""
+    """Look up with AVX2's permute, since LLVM has no portable shuffle by variable indices."""
     floats, integers = ir.VectorType(_FLOAT, TABLE_SIZE), ir.VectorType(_INT, TABLE_SIZE)
     kind = ir.FunctionType(floats, [floats, integers])
     permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps")
@@ -158,11 +158,11 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
 
 @intrinsic
 def stack(_: Any) -> Any:
-    """Room for `STACK_VECTORS` vectors, kept in registers if all indices are constants."""
+    """`STACK_VECTORS` uninitialised vectors, kept in registers if all indices are constants."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        room = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, STACK_VECTORS))
-        return builder.bitcast(room, _FLOAT.as_pointer())
+        buffer = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, STACK_VECTORS))
+        return builder.bitcast(buffer, _FLOAT.as_pointer())
 
     return types.CPointer(types.float32)(), generate
 
