@@ -6,8 +6,8 @@ folders=()
 code=$({
   python -c 'from kaldi_nsgt.extraction.code_state import *
 print(package_digest(), library_versions(SIGNAL_LIBRARIES + RECOGNISER_LIBRARIES))'
-  cat run.sh conf/*.conf "$common"/*.{sh,py} "$common"/../../local/*.sh
-  find local -name '*.sh' -o -name '*.py' ! -name write_results.py | sort | xargs cat
+  cat run.sh conf/*.conf "$common"/*.sh "$common"/{peers,tasks}.py "$common"/../../local/*.sh
+  find local -name '*.sh' -o -name '*.py' ! -name 'write_*' | sort | xargs cat
 } | cksum)
 
 is_skipped() { [[ ${skip-} && ${1#"$work"/} =~ $skip ]]; }

@@ -116,8 +116,9 @@ make_feats() {
 
 task() { python "$common/tasks.py" "$@"; }
 
+# write_results <script in local/> <file>
 write_results() {
-  python local/write_results.py "$work" >"$work/RESULTS.part"
-  mv "$work/RESULTS.part" "$work/RESULTS"
-  echo "See $work/RESULTS"
+  PYTHONPATH=$common${PYTHONPATH:+:$PYTHONPATH} python "local/$1" "$work" >"$work/$2.part"
+  mv "$work/$2.part" "$work/$2"
+  echo "See $work/$2"
 }

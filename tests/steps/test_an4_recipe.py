@@ -62,7 +62,7 @@ def test_a_finished_task_is_kept_until_its_arguments_or_the_code_change(tmp_path
 
 def test_a_system_comes_after_those_that_it_is_made_from():
     def waves(arguments):
-        plan = shell(f"python {ROOT}/egs/an4/s5/local/tables.py {arguments}").stdout
+        plan = shell(f"python ../../common/tables.py {arguments}", cwd=ROOT / "egs/an4/s5").stdout
         return [set(re.findall(r"^\S+", part, re.M)) for part in plan.split("wait\n")[:-1]]
 
     members = {"mfcc", "auditory", "nsgt_magnitude"}

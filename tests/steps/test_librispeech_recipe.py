@@ -64,20 +64,20 @@ def test_the_quick_run(data, tmp_path):
 
     assert "exp/embedded/" not in shell(run).stdout  # all is kept
     shutil.rmtree(tmp_path / "exp")  # the scores alone give RESULTS
-    shell(f"{run} --stage 7")
+    shell(f"{run} --stage 8")
     assert (tmp_path / "RESULTS").read_text() == results
     for source, name, mask in (("limit_40dB", "second_40dB", 2), ("raw", "limit_40dB", "")):
         scores = json.loads((tmp_path / f"scores/{source}.mono.test.json").read_text())
         scores["features"] = f"enhance --mask=enhanced{mask} --max-attenuation=40"
         (tmp_path / f"scores/{name}.mono.test.json").write_text(json.dumps(scores))
-    shell(f"{run} --stage 7")
+    shell(f"{run} --stage 8")
     row = (tmp_path / "RESULTS").read_text().partition("against the first mask")[2]
     change, low, high = map(float, re.findall(r"(\S+)% \[(\S+), (\S+)\]", row)[1])
     assert low < change < high
     assert 1 + change / 100 == pytest.approx(unchanged["limit_40dB"][1] / unchanged["raw"][1], 0.01)
     stored = tmp_path / "scores/robust.mono.test.json"
     stored.write_text(json.dumps({**json.loads(stored.read_text()), "data_digest": "other"}))
-    shell(f"{run} --stage 7")
+    shell(f"{run} --stage 8")
     assert "robust" not in (tmp_path / "RESULTS").read_text()
 
 

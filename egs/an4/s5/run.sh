@@ -25,13 +25,14 @@ extras=eval,plot
 if given lhotse; then extras=eval,lhotse,plot; fi
 if runs_stage 6 || runs_stage 7; then extras+=,tandem; fi
 if given dev; then work=${work:-$(dirname "$(realpath "$0")")/exp/dev}; fi
-gaussians='' iterations=24 epochs=''
-if given quick; then gaussians=300 iterations=10 epochs=4 systems=${systems:-quick}; fi
+gaussians='' iterations=24 net_epochs=''
+if given quick; then gaussians=300 iterations=10 net_epochs=4 systems=${systems:-quick}; fi
 set_up "$extras"
 settings="$corpus $noise ${switches[*]}${lm_weight:+ $lm_weight}"
 check_settings
+systems_dir=$exp
 # shellcheck source=/dev/null
-. ./local/systems.sh
+. "$common/systems.sh"
 
 if begin 0 "corpus" && [[ -z $corpus ]]; then
   download "${AN4_URL:-https://github.com/cmusphinx/an4/archive/b567d132.tar.gz}" "$work/data/an4" 1
@@ -44,19 +45,8 @@ titles=([2]="Tüske et al.: NSGT in noise" "Garau and Renals: STRAIGHT, VTLN and
   "Shen et al.: trajectory filters" "Potamianos and Maragos: Teager cepstra and frequencies"
   "Kubo et al. and Tüske et al.: tandem nets" "the presets" "Tüske et al. as published")
 for number in "${!titles[@]}"; do
-  begin "$number" "${titles[number]}" || continue
-  plan=$(python local/tables.py "$number" "$recogniser" "${systems:-all}")
-  while read -r name digest train test way rest; do
-    read -ra arguments <<<"$rest"
-    if [[ ${name:-wait} == wait ]]; then
-      finish
-    elif [[ $way == rover ]] && ! has_rover; then
-      echo "  SCTK's rover is not installed, so the results leave out $name"
-    else
-      start "$exp/$name" make_system "$digest" "$train" "$test" "$way" "${arguments[@]/#@/"$exp"/}"
-    fi
-  done <<<"$plan"
+  if begin "$number" "${titles[number]}"; then make_stage "$number" "${systems:-all}"; fi
 done
 
 echo "Stage 9: results"
-write_results
+write_results write_results.py RESULTS

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Front ends on Mini LibriSpeech, in noise and in rooms. conf/systems lists them, a line each.
 # conf/enhancers lists enhancers of the audio, for models that stay as they are.
+# conf/tables lists the papers' own experiments, on clean speech, which need Kaldi.
 # With KALDI_ROOT set, Kaldi trains and decodes; without, the embedded recogniser does.
 # Finished systems are kept, so a second run goes on from there.
 # shellcheck disable=SC2034,SC2154 # variables are shared with the files sourced below
@@ -13,8 +14,10 @@ usage="Usage: $0 [options]
   --mask-noise <dir>  other noises, for training: stage 4 then makes --mask=enhanced anew
   --mask-speech <dir>  more speech, for training: stage 4 then makes --mask=enhanced2 instead
   --work <dir>      where data/, exp/, scores/ and RESULTS go (here; exp/quick for a quick run)
-  --systems <list>  names from conf/systems, with commas (all; none if only enhancers are named)
-  --enhancers <list>  names from conf/enhancers, with commas (all; none if only systems are named)
+  --systems <list>  names from conf/systems, with commas (all)
+  --enhancers <list>  names from conf/enhancers, with commas (all)
+  --papers <list>   names from conf/tables, with commas, or all (all). Giving some of these three
+                    options leaves out the lists of the others
   --models <list>   some of sat,sat_multi,tdnn,tdnn_multi,pocketsphinx,wav2vec2,whisper_tiny and
                     whisper_base (all that each line lists)
   --halves <list>   what to decode: dev for tuning, test for reporting (dev,test)
@@ -24,14 +27,15 @@ usage="Usage: $0 [options]
   --lm-weight <n>   in place of each model's default"
 # shellcheck source=/dev/null
 . "$(dirname "$(realpath "$0")")/../../common/recipe.sh"
-rooms='' systems='' enhancers='' models='' halves=dev,test mask_noise='' mask_speech='' stop_stage=6
+rooms='' systems='' enhancers='' papers='' models='' halves=dev,test mask_noise='' mask_speech='' stop_stage=7
 pretrained=pocketsphinx,wav2vec2,whisper_tiny,whisper_base
 parse_options "$@"
 [[ $halves =~ ^(dev|test|dev,test|test,dev)$ ]] || fail "--halves must be dev, test or dev,test"
 [[ $models =~ ^(((sat|tdnn)(_multi)?|${pretrained//,/|})(,|$))*$ ]] ||
   fail "--models takes some of sat,sat_multi,tdnn,tdnn_multi,$pretrained"
 if given quick; then
-  [[ $systems$enhancers ]] || systems=mfcc,robust enhancers=raw,limit_40dB
+  [[ $systems$enhancers$papers ]] || systems=mfcc,robust enhancers=raw,limit_40dB
+  [[ $papers != all ]] || papers=quick
   models=${models:-sat,sat_multi,tdnn,tdnn_multi}
   if [[ -z $corpus && -d ${KALDI_NSGT_DATA-}/librispeech-sample ]]; then
     corpus=$(realpath "$KALDI_NSGT_DATA/librispeech-sample")
@@ -43,13 +47,18 @@ fi
 # Whether a list with commas has the item. An empty list has all.
 has() { [[ -z $1 || ,$1, == *",$2,"* ]]; }
 
-# Naming only systems leaves the enhancers out, and the other way round.
-[[ -z $systems$enhancers ]] || systems=${systems:-,} enhancers=${enhancers:-,}
+[[ -z $papers || ${KALDI_ROOT-} ]] || fail "--papers needs Kaldi; set KALDI_ROOT, as in docs/kaldi.md"
+if [[ $systems$enhancers$papers ]]; then
+  systems=${systems:-,} enhancers=${enhancers:-,}
+elif [[ ${KALDI_ROOT-} ]]; then
+  papers=all
+fi
 extras=eval,librispeech
 if [[ $enhancers != , ]] && { ! given quick || [[ $models =~ ${pretrained//,/|} ]]; }; then
   extras+=,pretrained
 fi
 if [[ ${KALDI_ROOT-}$mask_noise ]]; then extras+=,tandem; fi
+if [[ $papers ]]; then extras+=,plot; fi
 set_up $extras
 settings="$corpus $noise $rooms ${switches[*]}${lm_weight:+ $lm_weight}"
 check_settings
@@ -189,5 +198,14 @@ if begin 5 "those models, not retrained, on enhanced audio"; then
   run_unchanged "$(IFS=, && echo "${acoustic_models[*]}")"
 fi
 if begin 6 "recognisers that others trained, on enhanced audio"; then run_unchanged $pretrained; fi
-echo "Stage 7: results"
-write_results
+if [[ $papers ]] && begin 7 "the papers' experiments"; then
+  [[ -d $data/test_papers ]] || fail "$data is from an earlier version; remove it, and run again"
+  systems_dir=$exp/papers
+  # shellcheck source=/dev/null
+  . "$common/systems.sh"
+  train "$baseline/sat" && finish
+  make_stage 7 "$papers"
+  write_results write_papers.py RESULTS.papers
+fi
+echo "Stage 8: results"
+write_results write_results.py RESULTS

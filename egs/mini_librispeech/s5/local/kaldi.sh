@@ -8,10 +8,9 @@ short_utterances=300 first_triphones=(1500 7000) triphones=(2500 15000) epochs=3
 if given quick; then short_utterances=64 first_triphones=(200 800) triphones=(300 1500) epochs=20; fi
 # Chosen on the development half. Noise fills any beam, so --max-active sets the cost.
 sat_weight=${lm_weight:-14} tdnn_weight=${lm_weight:-9}
+gmm_weight=$sat_weight beams=(--beam 11 --max-active 1000 --lattice-beam 3)
 
-acoustic_models=(sat tdnn)
-
-prepare_recogniser() { prepare_language '<UNK>'; }
+acoustic_models=(sat tdnn) unknown_word='<UNK>'
 
 normalised_feats() {
   make_feats "$@"

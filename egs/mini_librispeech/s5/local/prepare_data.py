@@ -23,6 +23,7 @@ from kaldi_nsgt.io.text import table_text
 
 UNKNOWN = "<UNK>"
 WORDS_OF_A_SPEAKER = 200  # at least; times 20 speakers in a half
+WORDS_FOR_THE_PAPERS = 300  # at least; times the 40 speakers of both halves
 TRAINING_ROOMS = [f"0.{tenths}s" for tenths in range(2, 10)]
 
 
@@ -50,11 +51,15 @@ def first_of(speakers: Speakers, count: int, utterances: int) -> Speakers:
     return {name: own[:utterances] for name, own in itertools.islice(speakers.items(), count)}
 
 
-def split_by_speaker(speakers: Speakers, table: Path) -> dict[str, Speakers]:
-    """Women and men go to the two halves in turn, in the order of their numbers."""
+def read_sexes(speakers: Speakers, table: Path) -> dict[str, str]:
     sexes = dict(re.findall(r"^(\d+) *\| ([FM]) ", table.read_text(errors="replace"), re.M))
     if missing := speakers.keys() - sexes.keys():
         raise InputError(f"{table} lacks speaker {min(missing)}")
+    return sexes
+
+
+def split_by_speaker(speakers: Speakers, sexes: Mapping[str, str]) -> dict[str, Speakers]:
+    """Women and men go to the two halves in turn, in the order of their numbers."""
     names = sorted(speakers, key=lambda name: (sexes[name], int(name)))
     return {
         half: {name: speakers[name] for name in names[first::2]}
@@ -71,6 +76,19 @@ def fixed_part(speakers: Speakers, vocabulary: set[str], least_words: int) -> Sp
             if not enough and vocabulary.issuperset(utterance.words):
                 part[name].append(utterance)
     return dict(part)
+
+
+def untuned_part(speakers: Speakers, dev: Speakers, sexes: Mapping[str, str]) -> Speakers:
+    """All speakers, without the utterances that settings are tuned on.
+
+    Ids start with the condition and the sex, which is where the papers' tables look for them.
+    """
+    part = {}
+    for name, own in speakers.items():
+        prefix = f"clean-{sexes[name].lower()}"
+        others = (one for one in own if one not in dev.get(name, ()))
+        part[prefix + name] = [one._replace(key=prefix + one.key) for one in others]
+    return part
 
 
 def write_directory(speakers: Speakers, vocabulary: set[str], directory: Path) -> None:
@@ -170,14 +188,17 @@ def main() -> None:
     lexicon = read_pronunciations({word for words in spoken for word in words})
     vocabulary = set(lexicon.words) - {UNKNOWN}
     least_words = 20 if arguments.quick else WORDS_OF_A_SPEAKER
+    sexes = read_sexes(test, corpus / "SPEAKERS.TXT")
     halves = {
         half: fixed_part(speakers, vocabulary, least_words)
-        for half, speakers in split_by_speaker(test, corpus / "SPEAKERS.TXT").items()
+        for half, speakers in split_by_speaker(test, sexes).items()
     }
 
     shutil.rmtree(data, ignore_errors=True)
     for name, speakers in {"train": train, **{f"{h}_clean": s for h, s in halves.items()}}.items():
         write_directory(speakers, vocabulary, data / name)
+    papers = fixed_part(untuned_part(test, halves["dev"], sexes), vocabulary, WORDS_FOR_THE_PAPERS)
+    write_directory(papers, vocabulary, data / "test_papers")
     sentences = [one.words for own in train.values() for one in own]
     lexicon.write_directory(data / "dict", ["SPN"])
     (data / "dict/lm.arpa").write_text(bigram_arpa(sentences, vocabulary))

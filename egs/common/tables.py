@@ -1,6 +1,19 @@
-"""Reads conf/tables. As a program, it prints the systems to make for a stage, in order.
+"""Reads the conf/tables of the recipe in the current folder.
 
-Usage: tables.py <stage> <recogniser> <systems with commas, or "all", or "quick">
+As a program, it prints the systems to make for a stage, in order. Usage:
+tables.py <stage> <recogniser> <systems with commas, or "all", or "quick">
+
+conf/tables has three kinds of line. Cells are divided by |, and the last ones may be left out.
+
+A table:  = stage | training set | test set | what is scored: word, phone or frame | title
+A row:    system | label | the paper's error rate | conditions | how the system is made
+A claim:  ? system < other system | column | the paper's words and figures
+
+The first row of a table is its baseline, and a row without a label is not shown. Only one row of a
+system says how it is made: by a function make_<way> of systems.sh, here or in the recipe's local/,
+in whose arguments @name is another system's folder. Among the conditions, "quick" puts the system
+in the quick run, "kaldi" keeps it from the embedded recogniser, and any other word is a Python
+package that it needs. Claims compare the numbers of errors, with <, = or >.
 """
 
 import functools
@@ -44,7 +57,7 @@ class System(NamedTuple):
 @functools.cache
 def read_tables() -> tuple[list[Table], dict[str, System]]:
     tables, systems, used = [], {}, set()
-    for line in (Path(__file__).parents[1] / "conf/tables").read_text("utf-8").splitlines():
+    for line in Path("conf/tables").read_text("utf-8").splitlines():
         cells = [cell.strip() for cell in line.lstrip("=?").split("|")]
         try:
             if line.startswith("="):
