@@ -1,6 +1,6 @@
 # shellcheck shell=bash disable=SC2034,SC2154
 # What the recipes share when Kaldi is the recogniser. Each recipe's local/kaldi.sh sets
-# $unknown_word, and for decode_gmm, $gmm_weight and $beams.
+# $unknown_word, and for decode_gmm, $gmm_weight and a function gmm_lattices.
 
 lang=$exp/lang
 one_job=(--nj 1 --cmd "$train_cmd")
@@ -35,8 +35,7 @@ decode_gmm() {
     awk -v weight="$gmm_weight" '/dimension/ { printf "%.0f", weight * sqrt($NF / 39) }')}
   scale=$(awk "BEGIN { print 1 / $weight }")
   [[ -d $dir/graph ]] || utils/mkgraph.sh "$lang" "$dir" "$dir/graph"
-  steps/decode.sh "${one_job[@]}" --skip-scoring true --acwt "$scale" "${beams[@]}" \
-    --decode-extra-opts --min-active=50 "$dir/graph" "$test" "$dir/decode"
+  gmm_lattices "$dir" "$test" "$scale"
   if [[ -f $lang/phones/word_boundary.int ]]; then
     steps/get_ctm_conf.sh --cmd "$train_cmd" --min-lmwt "$weight" --max-lmwt "$weight" \
       "$test" "$dir/graph" "$dir/decode"

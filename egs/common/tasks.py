@@ -8,10 +8,14 @@ from kaldi_nsgt.cli.parsing import Parser
 from kaldi_nsgt.dsp.arrays import Integers
 from kaldi_nsgt.evaluation.alignment import aligned_phones
 from kaldi_nsgt.evaluation.lexicon import Lexicon
+from kaldi_nsgt.evaluation.likelihoods import MixtureScorer
 from kaldi_nsgt.evaluation.recogniser import Recogniser
 from kaldi_nsgt.evaluation.settings import RecogniserOptions
 from kaldi_nsgt.extraction.derived import pasted, write_derived
-from kaldi_nsgt.io.tables.reader import MATRICES
+from kaldi_nsgt.io.gmm_file import read_mixtures
+from kaldi_nsgt.io.tables.matrices import matrix_bytes
+from kaldi_nsgt.io.tables.reader import MATRICES, read_table
+from kaldi_nsgt.io.tables.writer import ArchiveWriter
 from kaldi_nsgt.io.text import table_text
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
 from kaldi_nsgt.transforms.tandem.net import TandemNet
@@ -50,6 +54,13 @@ def main() -> None:
             net = TandemNet.read(str(model))
             features = read_prepared(test, net.dynamics)
             write_classes(folder, ((key, net.best_classes(one)) for key, one in features))
+        case "likelihoods", [model]:
+            scorer, archive = (
+                MixtureScorer(read_mixtures(str(model))),
+                ArchiveWriter(sys.stdout.buffer),
+            )
+            for key, features in read_table("ark:-", MATRICES):
+                archive.write(key, matrix_bytes(scorer.pdf_scores(features).T))
         case _:
             sys.exit(__doc__)
 

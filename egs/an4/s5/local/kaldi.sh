@@ -3,12 +3,18 @@
 
 model=final.mdl
 normalised=(--cmvn-opts --norm-vars=true)
-gmm_weight=10 beams=(--beam 10 --lattice-beam 3) unknown_word='<OOV>' # Kaldi's usual weight
+gmm_weight=10 unknown_word='<OOV>' # Kaldi's usual weight
 # The schedule of the embedded recogniser.
 schedule=(--num-iters "$iterations" --max-iter-inc $((iterations * 3 / 4)))
 triphone_size=(300 2000) # leaves and Gaussians
 
 word_lang=$exp/phone_language/words phone_lang=$exp/phone_language/phones
+
+# gmm_lattices <model's folder> <data> <acoustic scale>
+gmm_lattices() {
+  steps/decode.sh "${one_job[@]}" --skip-scoring true --acwt "$3" --beam 10 --lattice-beam 3 \
+    --decode-extra-opts --min-active=50 "$1/graph" "$2" "$1/decode"
+}
 
 # train_monophones <folder> <train> <test> <option of train_mono.sh>...
 train_monophones() {

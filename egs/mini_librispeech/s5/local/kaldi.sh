@@ -8,7 +8,7 @@ short_utterances=300 first_triphones=(1500 7000) triphones=(2500 15000) epochs=3
 if given quick; then short_utterances=64 first_triphones=(200 800) triphones=(300 1500) epochs=20; fi
 # Chosen on the development half. Noise fills any beam, so --max-active sets the cost.
 sat_weight=${lm_weight:-14} tdnn_weight=${lm_weight:-9}
-gmm_weight=$sat_weight beams=(--beam 11 --max-active 1000 --lattice-beam 3)
+gmm_weight=$sat_weight
 
 acoustic_models=(sat tdnn) unknown_word='<UNK>'
 
@@ -47,6 +47,18 @@ decode_sat() {
   steps/decode_fmllr.sh "${options[@]}" --si-dir "$dir.si" --beam 11 --max-active 700 \
     --lattice-beam 2 "$model/graph" "$dir/data" "$dir"
   rough_ctm "$dir" "$sat_weight"
+}
+
+# gmm_lattices <model's folder> <data> <acoustic scale>: as steps/decode.sh, in under half the time.
+# Kaldi searches, but the Gaussians are scored by matrix products, for all frames at once.
+gmm_lattices() {
+  mkdir "$1/decode"
+  echo 1 >"$1/decode/num_jobs"
+  apply-cmvn "$(<"$1/cmvn_opts")" --utt2spk="ark:$2/utt2spk" "scp:$2/cmvn.scp" "scp:$2/feats.scp" ark:- |
+    add-deltas "$(<"$1/delta_opts")" ark:- ark:- | task likelihoods "$1/final.mdl" |
+    latgen-faster-mapped --acoustic-scale="$3" --beam=11 --max-active=700 --min-active=50 \
+      --lattice-beam=3 --allow-partial=true "$1/final.mdl" "$1/graph/HCLG.fst" ark:- \
+      "ark:| gzip -c >$1/decode/lat.1.gz"
 }
 
 hires_feats() { make_feats "$1" "$2" "$3" --config conf/mfcc_hires.conf "${@:4}"; }

@@ -6,7 +6,7 @@
 
 sat=$exp/$baseline/sat
 word_lang=$systems_dir/phone_language/words phone_lang=$systems_dir/phone_language/phones
-triphone_gaussians=15000 monophone_gaussians=4000 iterations=14
+triphone_gaussians=15000 monophone_gaussians=4000 iterations=11
 if given quick; then triphone_gaussians=1500 monophone_gaussians=600 iterations=8 net_epochs=4; fi
 warp_utterances=10 # of each speaker: about two minutes, which are plenty for one factor
 
