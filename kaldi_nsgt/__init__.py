@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from kaldi_nsgt.enhancement.api import OnlineEnhancer, enhance
     from kaldi_nsgt.features.api import OnlineExtractor, compute, part_tones
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["OnlineEnhancer", "OnlineExtractor", "compute", "enhance", "part_tones"]
 
 

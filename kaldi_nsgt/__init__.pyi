@@ -965,23 +965,49 @@ def compute(
 ) -> NDArray[np.float32]:
     """Compute the features of one utterance.
 
-    Args:
-        feature_type: The front end, such as "nsgt", "phasegram", "f0" or "mfcc", or several
-            side by side, as in "fbank + pitch".
-        samples: One channel, of shape (N,), (1, N) or (N, 1). Integers are at their type's full
-            scale, and floats at ±1.
-        sample_rate: In Hz.
-        f0: Replaces the tracker: Hz a frame with 0 for unvoiced, or Kaldi's (frames, 2) pitch
-            matrix. Types that use no pitch ignore it.
-        **options: The program's flags with underscores, such as `num_ceps=20`.
-            `sample_frequency` defaults to `sample_rate`.
+    Parameters
+    ----------
+    feature_type : str
+        The front end, such as "nsgt", "phasegram", "f0" or "mfcc", or several side by side, as in
+        "fbank + pitch".
+    samples : array_like [shape=(N,), (1, N) or (N, 1)]
+        One channel of audio. Integers are at their type's full scale, and floats at ±1.
+    sample_rate : float
+        The rate of `samples`, in Hz.
+    f0 : array_like [shape=(frames,) or (frames, 2)], optional
+        A pitch track to use in place of the tracker's: F0 in Hz with 0 for unvoiced frames, or
+        Kaldi's two columns of NCCF and Hz. Types that use no pitch ignore it.
+    **options
+        The program's flags with underscores, such as `num_ceps=20`. `sample_frequency` defaults to
+        `sample_rate`.
 
-    Returns:
-        float32 of shape (frames, dimensions), on the frames of Kaldi's MFCC.
+    Returns
+    -------
+    features : np.ndarray [shape=(frames, dimensions), dtype=float32]
+        One row for each frame of Kaldi's MFCC: by default, 25 ms every 10 ms.
 
-    Raises:
-        ValueError: For an unknown or impossible option, audio that is not finite or shorter than
-            a frame, or an unusable F0 track."""
+    Raises
+    ------
+    ValueError
+        For an unknown or impossible option, audio that is not finite or is shorter than a frame,
+        or an unusable F0 track.
+
+    Examples
+    --------
+    One second of a 200 Hz tone with ten harmonics gives 98 frames of 13 cepstra:
+
+    >>> import numpy as np
+    >>> import kaldi_nsgt
+    >>> time = np.arange(16000) / 16000
+    >>> tone = sum(0.1 / j * np.cos(2 * np.pi * 200 * j * time) for j in range(1, 11))
+    >>> kaldi_nsgt.compute("nsgt", tone, 16000).shape
+    (98, 13)
+
+    The type "f0" gives the voicing strength, and F0 in Hz:
+
+    >>> strength, f0 = kaldi_nsgt.compute("f0", tone, 16000)[50]
+    >>> print(f"{strength:.1f}, {f0:.0f} Hz")
+    1.0, 200 Hz"""
 
 @overload
 def compute(
@@ -1085,29 +1111,88 @@ def part_tones(
     f0: ArrayLike | None = None,
     **options: Unpack[_PartTones],
 ) -> NDArray[np.complex64]:
-    """The complex output of the filter on each harmonic (Tüske et al. 2012, eq. 1).
+    """Compute the complex output of the filter on each harmonic (Tüske et al. 2012, eq. 1).
 
-    The arguments are those of `compute`, with the frame, pitch and filter options of "nsgt".
-    There is no pre-emphasis.
+    The filters have unit gain, and there is no pre-emphasis. So a harmonic A cos φ(t) gives
+    (A/2) exp(iφ(t)), with t at the frame's centre.
 
-    Returns:
-        complex64 of shape (frames, harmonics), on the int16 scale. Column j - 1 is harmonic j,
-        and is zero in frames where that lies above Nyquist. The filters have unit gain: a
-        harmonic A cos φ(t) gives (A/2) exp(iφ(t)), with t at the frame's centre."""
+    Parameters
+    ----------
+    samples : array_like [shape=(N,), (1, N) or (N, 1)]
+        One channel of audio. Integers are at their type's full scale, and floats at ±1.
+    sample_rate : float
+        The rate of `samples`, in Hz.
+    f0 : array_like [shape=(frames,) or (frames, 2)], optional
+        A pitch track in Hz to use in place of the tracker's, as for `compute`.
+    **options
+        The frame, pitch and filter options of "nsgt", such as `bandwidth` in Hz.
+
+    Returns
+    -------
+    tones : np.ndarray [shape=(frames, harmonics), dtype=complex64]
+        The outputs on the int16 scale, where full scale is 32768. Column j - 1 is harmonic j, and
+        is zero in frames where that harmonic lies above Nyquist.
+
+    Raises
+    ------
+    ValueError
+        For bad options, audio or F0, as in `compute`.
+
+    Examples
+    --------
+    Recover the amplitudes of three harmonics while F0 glides from 250 to 350 Hz. The fourth
+    harmonic is absent:
+
+    >>> import numpy as np
+    >>> import kaldi_nsgt
+    >>> phase = 2 * np.pi * np.cumsum(np.linspace(250, 350, 16000)) / 16000
+    >>> glide = 0.4 * np.cos(phase) + 0.2 * np.cos(2 * phase) + 0.1 * np.cos(3 * phase)
+    >>> tones = kaldi_nsgt.part_tones(glide, 16000)
+    >>> print(np.round(2 * np.abs(tones[50, :4]) / 32768, 2))
+    [0.4 0.2 0.1 0. ]"""
 
 class OnlineExtractor:
-    """Computes features while the audio arrives, in memory that does not grow.
+    """Compute features while the audio arrives, in constant memory.
 
     However the audio is cut into chunks, the frames are those of `compute(..., online=True)`.
 
-    Args:
-        feature_type: Any front end but "hilbert".
-        sample_rate: Of the chunks, in Hz.
-        **options: As for `compute`.
+    Parameters
+    ----------
+    feature_type : str
+        Any front end but "hilbert".
+    sample_rate : float
+        The rate of the chunks, in Hz.
+    **options
+        As for `compute`.
 
-    Attributes:
-        dim: The number of columns.
-        delay: The most seconds of audio that must follow a frame's end before it is returned."""
+    Attributes
+    ----------
+    dim : int
+        The number of columns.
+    delay : float
+        The most audio that must follow a frame's end before the frame is returned, in seconds.
+
+    Examples
+    --------
+    Track the F0 of a 200 Hz tone, in chunks of 100 ms:
+
+    >>> import numpy as np
+    >>> import kaldi_nsgt
+    >>> time = np.arange(16000) / 16000
+    >>> tone = sum(0.1 / j * np.cos(2 * np.pi * 200 * j * time) for j in range(1, 11))
+    >>> extractor = kaldi_nsgt.OnlineExtractor("f0", 16000)
+    >>> ready = [extractor.accept_waveform(chunk) for chunk in np.split(tone, 10)]
+    >>> print(f"{ready[5][0, 1]:.0f} Hz")
+    200 Hz
+
+    The last frames wait for the end of the input. With them, the result equals that of `compute`:
+
+    >>> rest = extractor.input_finished()
+    >>> print(f"{len(rest)} frames, for a delay of {extractor.delay:.2f} s")
+    11 frames, for a delay of 0.11 s
+    >>> whole = kaldi_nsgt.compute("f0", tone, 16000, online=True)
+    >>> np.array_equal(np.vstack([*ready, rest]), whole)
+    True"""
 
     dim: int
     delay: float
@@ -1160,12 +1245,16 @@ class OnlineExtractor:
     def accept_waveform(self, samples: ArrayLike) -> NDArray[np.float32]:
         """Take the next chunk, of any length, in a form that `compute` takes.
 
-        Returns:
-            float32 of shape (frames, dim): the frames that became ready, which may be none.
+        Returns
+        -------
+        features : np.ndarray [shape=(frames, dim), dtype=float32]
+            The frames that became ready, which may be none.
 
-        Raises:
-            ValueError: For a chunk that is not one channel of finite numbers. It is left out, and
-                the stream goes on."""
+        Raises
+        ------
+        ValueError
+            For a chunk that is not one channel of finite numbers. The chunk is left out, and the
+            stream goes on."""
     def input_finished(self) -> NDArray[np.float32]:
         """End the stream, and return its remaining frames. A second call returns none."""
 
@@ -1180,31 +1269,77 @@ class _Enhancer(TypedDict, total=False):
 def enhance(
     samples: ArrayLike, sample_rate: float, **options: Unpack[_Enhancer]
 ) -> NDArray[np.float32]:
-    """Turn down noise and reverberation, for a recogniser that was trained without this.
+    """Reduce noise and reverberation in audio, for a recogniser that need not be retrained.
 
-    Args:
-        samples: Of shape (N,), (N, channels) or (channels, N). Each channel is enhanced by itself.
-            Integers are at their type's full scale, and floats at ±1.
-        sample_rate: In Hz, from 8000 up.
-        **options: `max_attenuation` in dB, `mask` and `online`, as for `kaldi-nsgt enhance`.
+    Parameters
+    ----------
+    samples : array_like [shape=(N,), (N, channels) or (channels, N)]
+        The audio. Each channel is enhanced by itself. Integers are at their type's full scale, and
+        floats at ±1.
+    sample_rate : float
+        The rate of `samples`, in Hz, from 8000 up.
+    **options
+        `max_attenuation` in dB, `mask` and `online`, as for `kaldi-nsgt enhance`.
 
-    Returns:
-        float32 at ±1, with the shape, rate and timing of the input. It is not clipped.
+    Returns
+    -------
+    enhanced : np.ndarray [shape=samples.shape, dtype=float32]
+        Samples with full scale at ±1, at the rate and timing of the input. They are not clipped.
 
-    Raises:
-        ValueError: For an unknown or impossible option, or audio that is not finite."""
+    Raises
+    ------
+    ValueError
+        For an unknown or impossible option, or audio that is not finite.
+
+    Examples
+    --------
+    Two seconds of white noise have half a second of a voice-like glide in the middle:
+
+    >>> import numpy as np
+    >>> import kaldi_nsgt
+    >>> phase = 2 * np.pi * np.cumsum(np.linspace(140, 110, 8000)) / 16000
+    >>> voice = np.hanning(8000) * sum(0.2 / j * np.sin(j * phase) for j in range(1, 30))
+    >>> noisy = np.pad(voice, 12000) + np.random.default_rng(0).normal(0, 0.01, 32000)
+    >>> enhanced = kaldi_nsgt.enhance(noisy, 16000, max_attenuation=12)
+
+    The noise falls by almost `max_attenuation`, while the voice loses only about 1 dB:
+
+    >>> def gain_in_db(part):
+    ...     return round(20 * np.log10(enhanced[part].std() / noisy[part].std()))
+    >>> gain_in_db(slice(0, 8000)), gain_in_db(slice(12000, 20000))
+    (-11, -1)"""
 
 class OnlineEnhancer:
-    """Enhances audio while it arrives, in memory that does not grow.
+    """Enhance audio while it arrives, in constant memory.
 
     However the audio is cut into chunks, the samples are those of `enhance(..., online=True)`.
 
-    Args:
-        sample_rate: Of the chunks, in Hz, from 8000 up.
-        **options: As for `enhance`.
+    Parameters
+    ----------
+    sample_rate : float
+        The rate of the chunks, in Hz, from 8000 up.
+    **options
+        As for `enhance`.
 
-    Attributes:
-        delay: The most seconds of audio that must follow a sample before it is returned."""
+    Attributes
+    ----------
+    delay : float
+        The most audio that must follow a sample before the sample is returned, in seconds.
+
+    Examples
+    --------
+    White noise, fed in chunks of 100 ms, falls by `max_attenuation`:
+
+    >>> import numpy as np
+    >>> import kaldi_nsgt
+    >>> noise = np.random.default_rng(0).normal(0, 0.01, 32000)
+    >>> enhancer = kaldi_nsgt.OnlineEnhancer(16000, max_attenuation=6)
+    >>> ready = [enhancer.accept_waveform(chunk) for chunk in np.split(noise, 20)]
+    >>> enhanced = np.concatenate([*ready, enhancer.input_finished()])
+    >>> print(f"{20 * np.log10(enhanced.std() / noise.std()):.0f} dB")
+    -6 dB
+    >>> np.array_equal(enhanced, kaldi_nsgt.enhance(noise, 16000, max_attenuation=6, online=True))
+    True"""
 
     delay: float
     def __init__(self, sample_rate: float, **options: Unpack[_Enhancer]) -> None: ...
@@ -1213,11 +1348,16 @@ class OnlineEnhancer:
 
         The first chunk that has samples sets the number of channels, and their axis.
 
-        Returns:
-            float32 at ±1: the samples that became ready, which may be none.
+        Returns
+        -------
+        enhanced : np.ndarray [dtype=float32]
+            The samples that became ready, which may be none. Full scale is ±1, and the channels
+            lie on the same axis as in the input.
 
-        Raises:
-            ValueError: For a chunk that is not finite numbers, or has other channels. It is left
-                out, and the stream goes on."""
+        Raises
+        ------
+        ValueError
+            For a chunk that is not finite numbers, or whose channels differ from the first
+            chunk's. The chunk is left out, and the stream goes on."""
     def input_finished(self) -> NDArray[np.float32]:
         """End the stream, and return its remaining samples. A second call returns none."""

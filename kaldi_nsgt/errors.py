@@ -1,8 +1,6 @@
 """Errors whose message is meant for the user: programs print them without a traceback."""
 
-import contextlib
 import re
-from collections.abc import Iterator
 
 
 class UserError(ValueError):
@@ -29,14 +27,18 @@ def describe(error: BaseException) -> str:
     return str(error)
 
 
-@contextlib.contextmanager
-def python_spelling() -> Iterator[None]:
-    """Rewrite the flags in error messages as the keyword arguments that a Python caller wrote."""
-    try:
-        yield
-    except UserError as error:
-        error.args = (with_keywords(str(error)),)
-        raise
+class FlagsAsKeywords:
+    """Within `with`, errors name the keywords that a Python caller wrote, in place of flags.
+
+    It is a class because `contextlib.contextmanager` takes 2% of a short utterance's time.
+    """
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, UserError):
+            error.args = (with_keywords(str(error)),)
 
 
 def with_keywords(message: str) -> str:

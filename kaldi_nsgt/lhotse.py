@@ -37,7 +37,7 @@ from lhotse.utils import compute_num_frames_from_samples, fastcopy
 from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.enhancement.api import enhance
 from kaldi_nsgt.enhancement.options import EnhancerOptions
-from kaldi_nsgt.errors import InputError, OptionError, python_spelling, with_keywords
+from kaldi_nsgt.errors import FlagsAsKeywords, InputError, OptionError, with_keywords
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions
 from kaldi_nsgt.features.shared.presets import after_edit
@@ -85,7 +85,7 @@ class _Config:
     def options(self, sampling_rate: float) -> FrontEndOptions:
         rate = sampling_rate if self.sample_frequency is None else self.sample_frequency
         values = {**self._values(), "sample_frequency": rate}
-        with python_spelling():
+        with FlagsAsKeywords():
             return front_end(self.feature_type).options.of(values)
 
     def to_dict(self) -> dict[str, Any]:
@@ -159,7 +159,7 @@ class _Extractor(NonOverlappingMixing, FeatureExtractor):  # type: ignore[misc]
         options = self.config.options(sampling_rate)
         self._check_shift(options.frames)
         self._warn_of_mixed_rates(options.frames.sample_frequency)
-        with python_spelling():
+        with FlagsAsKeywords():
             scaled = int16_scale(samples)
             features = front_end(self.config.feature_type)(scaled, sampling_rate, options)
         if not self._has_whole_shift(sampling_rate):
@@ -257,7 +257,7 @@ def _with_implied_values(init: Callable[..., None], feature_type: str) -> Callab
     @functools.wraps(init)
     def completed_init(self: _Config, **values: Any) -> None:
         options = front_end(feature_type).options
-        with python_spelling():
+        with FlagsAsKeywords():
             init(self, **options.completed(values))
         for message in ineffective([options], values):
             warnings.warn(with_keywords(message), stacklevel=2)
@@ -303,7 +303,7 @@ class JoinedConfig(_Config):
     values: dict[str, Any]
 
     def __init__(self, types: str = "fbank + pitch", **values: Any) -> None:
-        with python_spelling():
+        with FlagsAsKeywords():
             chosen = front_end(types)
             chosen.options.refuse_unknown(values)
         declared = chosen.options.declared()
@@ -377,7 +377,7 @@ def enhanced(cuts: Any, **options: Any) -> Any:
     >>> print(f"{20 * np.log10(audio.std() / noise.std()):.0f} dB")
     -6 dB
     """
-    with python_spelling():
+    with FlagsAsKeywords():
         values = EnhancerOptions.of(options).values()
     change = functools.partial(_enhanced_cut, values=values)
     return change(cuts) if isinstance(cuts, Cut) else cuts.map(change)

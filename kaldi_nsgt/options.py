@@ -112,7 +112,7 @@ class Options:
         return {}
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         """Map each option that has no effect under `values` to a reason, such as "without X".
 
         `values` holds all options of the command, whether the user gave them or not.
@@ -141,12 +141,17 @@ class Options:
     def of(cls: type[Group], values: Mapping[str, Any]) -> Group:
         """Build the group and its nested groups from flat values. Unknown names are refused."""
         cls.refuse_unknown(values)
+        return _build(cls, cls.resolved(values), {})
+
+    @classmethod
+    def resolved(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The given `values`, with all that presets imply and that groups enforce; unchecked."""
         declared = cls.declared()
         defaults = {name: declared[name].default for name in cls.REDECLARED}
         values = {**defaults, **cls.completed(values)}
         for group in _groups(cls).values():
             values |= group.enforced(values)
-        return _build(cls, values, {})
+        return values
 
     @classmethod
     def refuse_unknown(cls, names: Iterable[str]) -> None:
@@ -205,11 +210,11 @@ def ineffective(
 
 
 def idle_options(groups: Sequence[type[Options]], given: Mapping[str, Any]) -> dict[str, str]:
-    """Collect the results of `Options.idle` from these groups and their nested groups."""
+    """Collect the results of `Options.without_effect` from these groups and their nested groups."""
     values = {**_declared_and_defaults(groups, given)[1], **given}
     reasons: dict[str, str] = {}
     for kind in _all_groups(groups):
-        reasons = kind.idle(values) | reasons
+        reasons = kind.without_effect(values) | reasons
     return reasons
 
 

@@ -18,13 +18,13 @@ from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.compression import COMPRESSION_STEPS
 from kaldi_nsgt.features.shared.frontend import FrontEnd, whole_utterance
 from kaldi_nsgt.features.shared.masking import masks_spectrum
-from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_in, track_pitch
+from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_from_rows, track_pitch
 from kaldi_nsgt.features.shared.spectrum import power_spectra
 from kaldi_nsgt.features.shared.traits import (
     Panel,
 )
 from kaldi_nsgt.options import Options, Value, option
-from kaldi_nsgt.pipeline.blocks import Blocks, frames_of, joined
+from kaldi_nsgt.pipeline.blocks import Blocks, concatenate_blocks, frames_of
 from kaldi_nsgt.pipeline.frames import FrameOptions, WindowOptions
 from kaldi_nsgt.pipeline.source import Utterance
 
@@ -85,9 +85,9 @@ def draw(
     if first >= utterance.grid.size:
         raise InputError(f"it ends before --start={view.start:g}")
     shown = slice(first, min(first + math.ceil(view.duration / shift), utterance.grid.size))
-    track = joined(track_pitch(utterance, view.pitch)).values[shown]
+    track = concatenate_blocks(track_pitch(utterance, view.pitch)).values[shown]
     utterance.grid, utterance.given_f0 = utterance.grid.part(shown), track
-    pitch, times = pitch_in(track), utterance.grid.centres / frames.sample_frequency
+    pitch, times = pitch_from_rows(track), utterance.grid.centres / frames.sample_frequency
 
     spectra = power_spectra(frames_of(utterance), view.window)
     images = [_spectrum_image("Spectrogram and F0", spectra, view)]
@@ -190,7 +190,7 @@ def _drawn_options(chosen: FrontEnd[Any], values: Values) -> Any:
 
 def _bands(chosen: FrontEnd[Any], utterance: Utterance, values: Values) -> Floats:
     options = chosen.options.picked_from({**values, **_LOG_BANDS})
-    return joined(chosen.blocks(utterance, options, chosen.warp_of(options))).values
+    return concatenate_blocks(chosen.blocks(utterance, options, chosen.warp_of(options))).values
 
 
 def _band_image(panel: Panel, bands: Floats, view: ViewOptions, pitch: Pitch) -> Image:
@@ -215,7 +215,7 @@ def _decibels(logs: Floats, panel: Panel) -> Floats:
 
 
 def _spectrum_image(title: str, spectra: Blocks, view: ViewOptions) -> Image:
-    decibels = _DECIBELS * floored_log(joined(spectra).values)
+    decibels = _DECIBELS * floored_log(concatenate_blocks(spectra).values)
     return Image(title, decibels, "dB", _levels(decibels), view.bin_hz)
 
 

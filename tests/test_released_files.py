@@ -9,7 +9,7 @@ import pytest
 
 from kaldi_nsgt.extraction.job import load_plan
 from kaldi_nsgt.extraction.shares import Task
-from kaldi_nsgt.extraction.store import Catalogue, Entry
+from kaldi_nsgt.extraction.store import Entry, EntryFinder
 from kaldi_nsgt.io.data_dir import read_sources
 from kaldi_nsgt.io.hlda_stats_file import read_stats, stats_bytes
 from kaldi_nsgt.transforms.tandem.net import TandemNet
@@ -21,6 +21,7 @@ STORED = ROOT / "tests/stored/0.2.0"
 VALUES = dict(np.load(STORED / "file_values.npz"))
 SPEECH = np.load(STORED / "values.npz")["speech"]
 WITH_MASK = ROOT / "tests/stored/0.3.0"
+WITH_ENHANCER = ROOT / "tests/stored/0.4.0"
 ARCHIVE = Path("feats/raw_mfcc_train.1.ark")
 
 
@@ -39,10 +40,11 @@ def read_json(path):
     return json.loads(Path(path).read_text())
 
 
-def test_a_lhotse_config():
+@pytest.mark.parametrize("folder", [STORED, WITH_ENHANCER], ids=lambda folder: folder.name)
+def test_a_lhotse_config(folder):
     pytest.importorskip("lhotse")
-    ours = released.lhotse_features(STORED, SPEECH)
-    assert_within_a_hundredth_of_a_deviation(ours, VALUES["lhotse"])
+    ours = released.lhotse_features(folder, SPEECH)
+    assert_within_a_hundredth_of_a_deviation(ours, np.load(folder / "file_values.npz")["lhotse"])
 
 
 def test_a_modulation_filter():
@@ -65,19 +67,23 @@ def test_a_tandem_net(architecture):
     np.testing.assert_allclose(ours, VALUES[architecture], atol=1e-5)
 
 
-def test_a_mask():
-    stored = np.load(WITH_MASK / "file_values.npz")["mask"]
-    assert_within_a_hundredth_of_a_deviation(
-        released.masked(WITH_MASK / "mask.npz", SPEECH), stored
-    )
+@pytest.mark.parametrize("folder", [WITH_MASK, WITH_ENHANCER], ids=lambda folder: folder.name)
+def test_a_mask(folder):
+    stored = np.load(folder / "file_values.npz")["mask"]
+    assert_within_a_hundredth_of_a_deviation(released.masked(folder / "mask.npz", SPEECH), stored)
 
 
-def test_a_checkpoint_lets_its_run_end_with_the_same_mask(cli):
+@pytest.mark.parametrize(
+    ("folder", "training"),
+    [(WITH_MASK, released.TRAIN_MASK), (WITH_ENHANCER, released.TRAIN_VARIED)],
+    ids=["0.3.0", "0.4.0"],
+)
+def test_a_checkpoint_lets_its_run_end_with_the_same_mask(cli, folder, training):
     released.write_voices(SPEECH)
-    shutil.copy(WITH_MASK / "mask.npz.checkpoint", ".")
-    result = cli(*released.TRAIN_MASK.split())
+    shutil.copy(folder / "mask.npz.checkpoint", ".")
+    result = cli(*training.split())
     assert "Going on from mask.npz.checkpoint, after 1.2 hours" in result.err
-    ours, stored = np.load("mask.npz"), np.load(WITH_MASK / "mask.npz")
+    ours, stored = np.load("mask.npz"), np.load(folder / "mask.npz")
     for name in set(stored.files) - {"mask.json"}:
         np.testing.assert_allclose(ours[name], stored[name], atol=2e-3, err_msg=name)
 
@@ -121,7 +127,7 @@ def test_the_record_of_installed_steps_allows_an_upgrade(cli, recorded):
     assert step.read_text() == ((ROOT / step).read_text() if recorded else released.OLD_STEP)
 
 
-@pytest.fixture(params=[STORED, WITH_MASK], ids=lambda folder: folder.name)
+@pytest.fixture(params=[STORED, WITH_MASK, WITH_ENHANCER], ids=lambda folder: folder.name)
 def release(request):
     return request.param
 
@@ -157,7 +163,7 @@ def test_the_notes_of_an_unfinished_run_let_it_be_finished(release, staging, cli
 def test_an_index_gives_each_utterance_of_its_archive(staging):
     kept = list(load_plan(staging).note("kept"))
     assert len(kept) == PUBLISHED
-    with Catalogue([ARCHIVE.absolute()]) as catalogue:
+    with EntryFinder([ARCHIVE.absolute()]) as catalogue:
         assert [catalogue.find(row[0], row[2]) for row in kept] == [
             Entry.from_row(row) for row in kept
         ]

@@ -37,7 +37,7 @@ class ApplyOptions(OutputOptions):
     )
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         reason = "without --append-to: the net's input is treated as its training data was"
         return {} if values["append_to"] else dict.fromkeys(DynamicsOptions.declared(), reason)
 

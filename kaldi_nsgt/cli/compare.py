@@ -96,7 +96,7 @@ class CompareOptions(Options):
             raise OptionError("--training-rooms needs --training=multi or both")
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         return {} if values["noise"] else {"snrs": "without --noise"}
 
     def conditions(self) -> tuple[list[Condition], list[Condition]]:
@@ -155,7 +155,7 @@ class PartOptions(Options):
     )
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         idle = {"min_duration": "here: all systems get the same utterances"}
         if not values["enhance"]:
             idle["enhance_training"] = "without --enhance=true"

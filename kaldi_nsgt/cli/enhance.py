@@ -16,7 +16,7 @@ from kaldi_nsgt.enhancement.options import EnhancerOptions
 from kaldi_nsgt.errors import InputError, OptionError, UserError
 from kaldi_nsgt.extraction.audio_run import plan_enhancement, prepare_directory
 from kaldi_nsgt.extraction.enhanced_sound import enhanced_live, enhanced_recording
-from kaldi_nsgt.extraction.extractor import Tally
+from kaldi_nsgt.extraction.extractor import UtteranceCounter
 from kaldi_nsgt.extraction.fingerprints import audio_paths
 from kaldi_nsgt.extraction.plan import RunPlan
 from kaldi_nsgt.io import streams
@@ -121,7 +121,7 @@ def _enhance_table(rspecifier: str, wspecifier: str, options: EnhancerOptions) -
     outputs = [line.text for line in destinations.values()] if destinations else writing[:2]
     paths = (path for name in inputs for path in audio_paths(name))
     _refuse_overwriting(paths, [str(name) for name in outputs if name is not None])
-    tally = Tally()
+    tally = UtteranceCounter()
     with (
         contextlib.suppress(_NothingDone),
         write_table(wspecifier, destinations) as table,

@@ -61,7 +61,7 @@ class DesignOptions(Options):
     )
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         idle = {} if values["online"] else {"subtract_mean": "on a modulation spectrum"}
         return idle | idle_vtln_knees(values)
 

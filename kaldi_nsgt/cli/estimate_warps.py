@@ -39,7 +39,7 @@ class WarpOptions(GridOptions):
     nj: int = option(1, "Number of processes", (1, 10000))
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         idle = {"vtln_warp": "on a search, whose factors are absolute"}
         if values["min_warp"] + values["warp_step"] > values["max_warp"] + 1e-9:
             idle["warp_step"] = "on this grid, which has only --min-warp"

@@ -40,7 +40,7 @@ class _Inputs(Options):
     """Declares no options; it only reports those that --f0 or --vtln-map leave without effect."""
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         idle: dict[str, str] = {}
         if values.get("f0"):
             of_tracker = ("min_f0", "max_f0", "f0_gaps")

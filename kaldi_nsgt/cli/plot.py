@@ -50,7 +50,7 @@ class PlotOptions(Options):
             raise OptionError("--responses needs --type=rasta")
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         after_bands = ("num_ceps", "use_energy", "energy_floor", "cepstral_lifter", "htk_compat")
         idle = dict.fromkeys((*after_bands, "subtract_mean"), "on a picture, which shows the bands")
         idle["min_duration"] = "on a picture of one utterance"

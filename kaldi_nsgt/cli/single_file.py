@@ -10,7 +10,7 @@ from kaldi_nsgt.dsp.arrays import Floats
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.joining import JoinedOptions
-from kaldi_nsgt.features.shared.pitch import pitch_in
+from kaldi_nsgt.features.shared.pitch import pitch_from_rows
 from kaldi_nsgt.io import streams
 from kaldi_nsgt.io.atomic import replacing
 from kaldi_nsgt.io.audio.recording import Recording, open_recording
@@ -53,7 +53,7 @@ def _write_csv(
     for part, own in parts:
         values, features = np.hsplit(features, [part.dimension(own)])
         if part.name == "f0" and not frames.subtract_mean:
-            pitch = pitch_in(values)
+            pitch = pitch_from_rows(values)
             columns |= {"voicing_strength": pitch.strength, "f0": pitch.f0, "voiced": pitch.voiced}
         else:
             columns |= {f"{part.name}_{index}": column for index, column in enumerate(values.T)}

@@ -19,7 +19,7 @@ from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation.rooms import direct_sound, room_response
 from kaldi_nsgt.extraction.extractor import samples_of
 from kaldi_nsgt.io.atomic import reporting_errors_as, write_file
-from kaldi_nsgt.io.audio.folder import audio_files
+from kaldi_nsgt.io.audio.folder import audio_files_at
 from kaldi_nsgt.io.audio.recording import Recording
 from kaldi_nsgt.io.audio.recording_cache import RecordingCache
 from kaldi_nsgt.io.data_dir import read_sources, read_speakers
@@ -80,8 +80,7 @@ def _train(arguments: Arguments) -> None:
 
 def _files(names: str) -> Iterator[Path]:
     for path in (Path(name) for name in names.split(",") if name):
-        files = [path] if path.is_file() else list(audio_files(path)) if path.is_dir() else []
-        if not files:
+        if not (files := audio_files_at(path)):
             raise InputError(f"{path} is no audio file, or folder of them")
         yield from files
 

@@ -69,12 +69,39 @@ def window(kind: str, length: int, blackman_coeff: float) -> Floats:
 
 def excerpt(signal: Signal, start: int, stop: int) -> Floats:
     """Samples `start` to `stop`, mirrored at the ends as in Kaldi. It may be a view."""
-    size = len(signal)
-    if start >= 0 and stop <= size:
+    if start >= 0 and stop <= len(signal):
         return signal[start:stop]
-    # Read only the samples that appear in the excerpt, directly or mirrored.
+    return _mirrored(*_shown_part(signal, start, stop))
+
+
+def emphasised_excerpt(signal: Signal, start: int, stop: int, preemphasis: np.float32) -> Floats:
+    """An `excerpt` in which each sample has lost `preemphasis` times the one before it."""
+    return _emphasised(*_shown_part(signal, start - 1, stop), preemphasis)
+
+
+def _shown_part(signal: Signal, start: int, stop: int) -> tuple[Floats, int, int]:
+    """The samples that an excerpt shows, and `start` and `stop` as counted from their first."""
+    size = len(signal)
     first, last = max(0, min(start, 2 * size - stop)), min(size, max(stop, -start))
-    return _mirrored(signal[first:last], start - first, stop - first)
+    return signal[first:last], start - first, stop - first
+
+
+@kernel
+def spaced_samples(origin: int, first: int, spacing: int, divisor: int, count: int) -> Integers:
+    """(count,): the sample numbers origin + (first + n·spacing) // divisor, for n from 0 up."""
+    samples = np.empty(count, np.int64)
+    for n in range(count):
+        samples[n] = origin + (first + n * spacing) // divisor
+    return samples
+
+
+@kernel
+def less(samples: Floats, offset: np.float32) -> Floats:
+    """`samples` minus `offset`. After a large kernel, numpy takes longer just to get started."""
+    out = np.empty_like(samples)
+    for n in range(len(samples)):
+        out[n] = samples[n] - offset
+    return out
 
 
 def pieces(signal: Signal, most: int = PIECE_SAMPLES) -> Iterator[Floats]:
@@ -92,8 +119,27 @@ def _mirrored(signal: Floats, start: int, stop: int) -> Floats:
     for copy in range(start // size, (stop - 1) // size + 1):  # forwards and backwards in turn
         first = max(start, copy * size)
         target, skipped = out[first - start : min(stop, (copy + 1) * size) - start], first % size
-        for n in range(len(target)):
-            target[n] = signal[np.uint64(size - 1 - skipped - n if copy % 2 else skipped + n)]
+        if copy % 2:
+            for n in range(len(target)):
+                target[n] = signal[np.uint64(size - 1 - skipped - n)]
+        else:
+            for n in range(len(target)):
+                target[n] = signal[np.uint64(skipped + n)]
+    return out
+
+
+@kernel
+def _emphasised(signal: Floats, start: int, stop: int, preemphasis: np.float32) -> Floats:
+    """x[n] - preemphasis·x[n - 1] for start < n < stop, where x is `signal` mirrored."""
+    out, size = np.empty(stop - start - 1, np.float32), len(signal)
+    first = min(max(start + 1, 1), stop)  # from here to `last`, no mirror image is needed
+    last = max(min(stop, size), first)
+    inner = signal[first - 1 : last if last > first else first - 1]
+    before, after = _mirrored(signal, start, first), _mirrored(signal, last - 1, stop)
+    for span, at in ((before, 0), (inner, first - 1 - start), (after, last - 1 - start)):
+        target = out[at:]
+        for n in range(len(span) - 1):
+            target[n] = span[n + 1] - preemphasis * span[n]
     return out
 
 
@@ -129,8 +175,11 @@ def peak_of(values: Floats) -> np.float32:
 
 def signal_peak(signal: Signal) -> float:
     """The largest magnitude; infinite if a sample is not finite."""
-    peaks = [float(peak_of(piece)) for piece in pieces(signal)]
-    return math.inf if any(map(math.isnan, peaks)) else max(peaks, default=0.0)
+    largest = 0.0
+    for piece in pieces(signal):
+        peak = float(peak_of(piece))
+        largest = math.inf if math.isnan(peak) else max(largest, peak)
+    return largest
 
 
 def signal_mean(signal: Signal) -> float:

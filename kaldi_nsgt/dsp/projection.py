@@ -40,7 +40,7 @@ def _project(rows: Floats, weights: Floats, starts: Integers, stops: Integers) -
     weights, starts, stops: the fields of `Projection`.
     """
     frames, (outputs, inputs) = len(rows), weights.shape
-    out = np.empty((frames, outputs), np.float32)
+    out = lanes.matrix(frames, outputs)
     columns, results = lanes.vectors(inputs), lanes.vectors(outputs)
     sources, targets = lanes.even_starts(0, inputs, frames), lanes.even_starts(0, outputs, frames)
     for t in range(0, frames, LANES):

@@ -20,7 +20,7 @@ class RunningMean:
     def __init__(self, columns: int, memory: float) -> None:
         self._means, self._memory, self.count = np.zeros(columns), float(max(memory, 1)), 0
 
-    def after(self, rows: Floats) -> Floats:
+    def update(self, rows: Floats) -> Floats:
         """(rows, columns): the means after each of these rows."""
         means = _running_means(rows, self._means, self.count, self._memory)
         self.count += len(rows)
@@ -33,7 +33,7 @@ class RunningMedian:
     def __init__(self, levels: int, memory: float) -> None:
         self._histogram, self._decay = np.zeros(levels), float(np.exp(-1 / memory))
 
-    def after(self, levels: Integers, weights: Floats) -> Integers:
+    def update(self, levels: Integers, weights: Floats) -> Integers:
         """The median after each of these values; -1 while none has any weight."""
         return _running_medians(levels, weights, self._histogram, self._decay)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers, Signal
+from kaldi_nsgt.dsp.arrays import Floats, Integers, Signal
 from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, windowed_frames
 from kaldi_nsgt.dsp.vector import fft, lanes, simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
@@ -39,7 +39,7 @@ def _frame_spectra(
     twiddles, places: the `fft.Plan` for size / 2.
     """
     length, bins = len(taper), len(places)
-    out = np.empty((frames, bins), np.float32)
+    out = lanes.matrix(frames, bins)
     samples, power = lanes.vectors(2 * bins), lanes.vectors(bins + 1)
     sources, targets = lanes.even_starts(0, shift, frames), lanes.even_starts(0, bins, frames)
     for t in range(0, frames, LANES):
@@ -60,10 +60,15 @@ def _condition(samples: Floats, taper: Floats, remove_dc: bool, preemphasis: flo
     samples: a vector for each sample, with a frame in each lane. Overwritten.
     """
     # Summed relative to one sample, so that a constant frame gives exactly that constant.
-    first, excess = simd.get(samples, 0), simd.splat(0)
-    for n in range(len(taper)):
-        excess += simd.get(samples, n) - first
-    mean = first + excess / len(taper) if remove_dc else simd.splat(0)
+    # Four sums take turns, so that no addition waits for the one before.
+    first, length = simd.get(samples, 0), len(taper)
+    a = b = c = d = simd.splat(0)
+    for n in range(0, length - 3, 4):
+        a, b = a + (simd.get(samples, n) - first), b + (simd.get(samples, n + 1) - first)
+        c, d = c + (simd.get(samples, n + 2) - first), d + (simd.get(samples, n + 3) - first)
+    for n in range(length - length % 4, length):
+        a += simd.get(samples, n) - first
+    mean = first + ((a + b) + (c + d)) / length if remove_dc else simd.splat(0)
     previous = first - mean
     for n in range(len(taper)):
         sample = simd.get(samples, n) - mean
@@ -81,8 +86,8 @@ def _real_power(points: Floats, twiddles: Floats, places: Integers, power: Float
     """
     size = len(places)
     for k in range(size // 2 + 1):
-        a_re, a_im = fft.point(points, places[k])
-        b_re, b_im = fft.point(points, places[-k])
+        a_re, a_im = simd.get_complex(points, places[k])
+        b_re, b_im = simd.get_complex(points, places[-k])
         even_re, even_im = a_re + b_re, a_im - b_im  # Z(k) + Z*(-k)
         odd_re, odd_im = fft.twiddled(a_im + b_im, b_re - a_re, twiddles, k)
         re, im = even_re + odd_re, even_im + odd_im
@@ -92,37 +97,43 @@ def _real_power(points: Floats, twiddles: Floats, places: Integers, power: Float
 
 
 @kernel
-def blend_into(spectra: Floats, others: Floats, shares: Doubles) -> None:
-    """Overwrite `spectra` with (1 - share)·spectra + share·others.
+def blend_into(
+    spectra: Floats, others: Floats, strengths: Floats, ramp: tuple[float, float], most: float
+) -> None:
+    """Overwrite `spectra` with (1 - share)·spectra + share·others. Both are (frames, bins).
 
-    spectra, others, shares: (frames, bins) twice, and (frames,) from 0 to 1.
+    strengths: (frames,). A frame's share rises from 0 to `most` as its strength crosses `ramp`.
     """
     for t in range(len(spectra)):
-        share = np.float32(shares[t])
-        for k in range(spectra.shape[1]):
+        share = np.float32(most * min(max((strengths[t] - ramp[0]) / (ramp[1] - ramp[0]), 0), 1))
+        for k in range(spectra.shape[1] if share else 0):
             spectra[t, k] = spectra[t, k] * (np.float32(1) - share) + others[t, k] * share
 
 
 @kernel
-def onto_bins(values: Floats, positions: Floats, counts: Integers, bins: int) -> Floats:
+def onto_bins(
+    values: Floats, positions: Floats, counts: Integers, bins: int, unit: float
+) -> Floats:
     """(frames, bins): each row interpolated linearly onto bins 0, 1, ..., with its ends held.
 
-    values, positions: (frames, most), the values and their ascending positions >= 0, in bins.
+    values, positions: (frames, most), the values and their ascending positions >= 0.
+    unit: the number of bins in one unit of `positions`.
     counts: (frames,), how many values of each row are used; at least 1.
     """
     frames, most = values.shape
-    flat = np.empty(frames * bins + LANES, np.float32)
+    flat = lanes.vectors(frames * bins // LANES + 2)
     # For each stretch between two values: its first bin, the value there, and the slope.
     firsts = np.empty(most, np.int32)
     levels, slopes = np.empty(most, np.float32), np.empty(most, np.float32)
+    scale = np.float32(unit)
     for t in range(frames):
         last = counts[t] - 1
         for j in range(last):
-            left, level = positions[t, j], values[t, j]
-            slope, first = (values[t, j + 1] - level) / (positions[t, j + 1] - left), np.ceil(left)
+            left, right, level = positions[t, j] * scale, positions[t, j + 1] * scale, values[t, j]
+            slope, first = (values[t, j + 1] - level) / (right - left), np.ceil(left)
             firsts[j] = np.int32(min(first, np.float32(bins)))
             levels[j], slopes[j] = level + slope * (first - left), slope
-        firsts[last] = min(np.ceil(positions[t, last]), bins)
+        firsts[last] = min(np.ceil(positions[t, last] * scale), bins)
         _draw_line(flat, t * bins, firsts[0], values[t, 0], np.float32(0))
         for j in range(last):
             _draw_line(flat, t * bins + firsts[j], firsts[j + 1] - firsts[j], levels[j], slopes[j])

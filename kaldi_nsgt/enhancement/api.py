@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kaldi_nsgt import limits
-from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.enhancement.audio import EnhancerRun, enhanced_pieces
 from kaldi_nsgt.enhancement.options import EnhancerOptions
-from kaldi_nsgt.errors import InputError, OptionError, python_spelling
+from kaldi_nsgt.errors import FlagsAsKeywords, InputError, OptionError
 from kaldi_nsgt.pipeline.runs import LiveStream
 from kaldi_nsgt.pipeline.samples import (
     FULL_SCALE,
@@ -64,7 +64,7 @@ def enhance(samples: ArrayLike, sample_rate: float, **options: Any) -> Floats:
     >>> gain_in_db(slice(0, 8000)), gain_in_db(slice(12000, 20000))
     (-11, -1)
     """
-    with python_spelling():
+    with FlagsAsKeywords():
         rate, settings = checked_rate(sample_rate), EnhancerOptions.of(options)
         array = sample_array(samples)
         layout, output = _Layout.of(array), np.empty(array.shape, np.float32)
@@ -110,7 +110,7 @@ class OnlineEnhancer(LiveStream):
     """
 
     def __init__(self, sample_rate: float, **options: Any) -> None:
-        with python_spelling():
+        with FlagsAsKeywords():
             self._rate = checked_rate(sample_rate)
             self._options = EnhancerOptions.of({"online": True, **options})
             if not self._options.online:
@@ -144,12 +144,7 @@ class OnlineEnhancer(LiveStream):
         for row in layout.rows(array):
             channels.append(int16_scale(row))
             check_samples(channels[-1])
-        with self._working():
-            self._layout = layout
-            while len(self._runs) < len(channels):
-                self._runs.append(EnhancerRun(self._rate, self._options))
-            pairs = zip(self._runs, channels, strict=True)
-            return layout.joined([run.accept(one) for run, one in pairs])
+        return self._guarded(self._accept, layout, channels)
 
     def input_finished(self) -> Floats:
         """End the stream, and return its remaining samples. A second call returns none."""
@@ -157,9 +152,18 @@ class OnlineEnhancer(LiveStream):
         layout = self._layout or _Layout(1, None)
         if self._is_finished:
             return layout.empty()
-        with self._working():
-            self._is_finished = True
-            return layout.joined([run.finish() for run in self._runs])
+        return self._guarded(self._finish, layout)
+
+    def _accept(self, layout: "_Layout", channels: list[Signal]) -> Floats:
+        self._layout = layout
+        while len(self._runs) < len(channels):
+            self._runs.append(EnhancerRun(self._rate, self._options))
+        pairs = zip(self._runs, channels, strict=True)
+        return layout.as_array([run.accept(one) for run, one in pairs])
+
+    def _finish(self, layout: "_Layout") -> Floats:
+        self._is_finished = True
+        return layout.as_array([run.finish() for run in self._runs])
 
 
 class _Layout(NamedTuple):
@@ -191,11 +195,11 @@ class _Layout(NamedTuple):
             )
         return array.T if self.axis else array
 
-    def joined(self, channels: list[Floats]) -> Floats:
+    def as_array(self, channels: list[Floats]) -> Floats:
         """Stack the channels in this layout, and rescale them from the int16 scale to ±1."""
         return (
             channels[0] if self.axis is None else np.stack(channels, self.axis)
         ) * _TO_UNIT_SCALE
 
     def empty(self) -> Floats:
-        return self.joined([np.empty(0, np.float32)] * self.channels)
+        return self.as_array([np.empty(0, np.float32)] * self.channels)

@@ -10,7 +10,7 @@ from kaldi_nsgt.dsp.arrays import Doubles, Floats, Signal
 from kaldi_nsgt.dsp.framing import FrameGrid, pieces
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.dsp.silence import silent_frames
-from kaldi_nsgt.dsp.stft import InverseStft, covering_grid, stft
+from kaldi_nsgt.dsp.stft import StftFilter, covering_grid
 from kaldi_nsgt.enhancement.inputs import (
     BIN_HERTZ,
     NARROW_RATE,
@@ -18,7 +18,7 @@ from kaldi_nsgt.enhancement.inputs import (
     WIDE_RATE,
     frame_values,
 )
-from kaldi_nsgt.enhancement.model import LEAST_GAIN
+from kaldi_nsgt.enhancement.model import MIN_GAIN
 from kaldi_nsgt.enhancement.net import gain_weights, mask_context, mask_gains
 from kaldi_nsgt.enhancement.options import EnhancerOptions
 from kaldi_nsgt.errors import InputError
@@ -36,12 +36,11 @@ def enhanced(source: Source, analysis: "Analysis", options: EnhancerOptions) -> 
     The part that the mask takes for noise is resynthesised and subtracted from the input. So a gain
     of 1 leaves the samples exactly as they are, and a DC offset stays constant.
     """
-    frames = (block.holding(analysis.net_frame_values(block)) for block in frames_of(source))
-    inverse_stft = InverseStft(source.grid.length, source.grid.shift)
+    frames = (block.with_values(analysis.net_frame_values(block)) for block in frames_of(source))
+    stft_filter = StftFilter(source.grid.length, source.grid.shift, analysis.fft_size)
     for block in mask_gains(frames, options.model, options.online):
-        spectra = stft(source.centred, block.grid, analysis.fft_size)
-        spectra *= analysis.onto_bins(_noise_shares(block, options.max_attenuation))
-        yield block.holding(_subtracted(inverse_stft(spectra), block))
+        shares = analysis.onto_bins(_noise_shares(block, options.max_attenuation))
+        yield block.with_values(_subtracted(stft_filter(source.centred, block.grid, shares), block))
 
 
 def _noise_shares(gains: Block[Floats], max_attenuation: float) -> Floats:
@@ -51,7 +50,7 @@ def _noise_shares(gains: Block[Floats], max_attenuation: float) -> Floats:
     but digital silence stay as they are.
     """
     largest = 1 - 10 ** (-max_attenuation / 20)
-    shares = (1 - gains.values) * np.float32(largest / (1 - LEAST_GAIN))
+    shares = (1 - gains.values) * np.float32(largest / (1 - MIN_GAIN))
     shares[silent_frames(gains.source.undithered, gains.grid, gains.grid.length)] = 0
     return shares
 
@@ -116,12 +115,11 @@ class Analysis(WindowOptions):
         silent = self.frames.silent_frames(samples, block.grid, or_dither=True)
         return frame_values(power, silent)
 
-    def onto_bins(self, bands: Floats) -> Floats:
+    @functools.cached_property
+    def onto_bins(self) -> Projection:
         """(frames, bands) to (frames, bins), with the Nyquist bin."""
-        used = self._from_bands(bands)
-        values = np.empty((len(used), self.bins + 1), np.float32)
-        values[:, : self._used_bins], values[:, self._used_bins :] = used, used[:, -1:]
-        return values
+        hertz = np.pad(self._hertz, (0, self.bins + 1 - self._used_bins), "edge")
+        return Projection.of(gain_weights(hertz))
 
     @functools.cached_property
     def _net_hertz(self) -> Doubles:
@@ -141,10 +139,6 @@ class Analysis(WindowOptions):
     def _onto_net_bins(self) -> Projection:
         weights = [np.interp(self._net_hertz, self._hertz, one) for one in np.eye(self._used_bins)]
         return Projection.of(np.column_stack(weights))
-
-    @functools.cached_property
-    def _from_bands(self) -> Projection:
-        return Projection.of(gain_weights(self._hertz))
 
 
 @functools.lru_cache(maxsize=16)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kaldi_nsgt.dsp.arrays import Floats, Integers
-from kaldi_nsgt.dsp.dense import Dense
+from kaldi_nsgt.dsp.arrays import Integers
+from kaldi_nsgt.dsp.dense import Dense, ResidualLayers
 from kaldi_nsgt.errors import InputError, OptionError
 from kaldi_nsgt.model_file import Arrays, ModelFormat
 
@@ -20,24 +20,12 @@ BANDS, NARROW_BANDS = 48, 36  # the net's own mel bands, up to 8 kHz and up to 4
 SPECTRAL_INPUTS = slice(0, 3 * BANDS)
 PITCH_INPUTS = slice(SPECTRAL_INPUTS.stop, SPECTRAL_INPUTS.stop + NARROW_BANDS + 3)
 IS_WIDEBAND, IS_ONLINE, INPUTS = PITCH_INPUTS.stop, PITCH_INPUTS.stop + 1, PITCH_INPUTS.stop + 2
-LEAST_GAIN = 0.01  # on the amplitude
+MIN_GAIN = 0.01  # on the amplitude
 # On a stream, a layer with a larger dilation uses the current frame in place of the later one.
 ONLINE_DILATION = 2
 
 _MAX_BYTES = 1 << 26  # an archive given by mistake is not read whole
 _MAX_DILATION = 64
-
-
-class Layer(NamedTuple):
-    """With u = expand(h / its RMS): h[t] += mix(relu(taps · (u[t - d], u[t], u[t + d])))."""
-
-    dilation: int
-    expand: Dense
-    taps: Floats  # (3, units)
-    mix: Dense
-
-    def offsets(self, online: bool) -> Integers:
-        return np.array([-self.dilation, 0, frames_ahead(self.dilation, online)])
 
 
 def frames_ahead(dilation: int, online: bool) -> int:
@@ -46,10 +34,19 @@ def frames_ahead(dilation: int, online: bool) -> int:
 
 class MaskModel(NamedTuple):
     first: Dense
-    layers: tuple[Layer, ...]
+    layers: ResidualLayers
     last: Dense
     header: dict[str, Any]
     arrays: Arrays  # as in the file
+
+    @property
+    def dilations(self) -> list[int]:
+        return list(self.header["dilations"])
+
+    def reaches(self, online: bool) -> Integers:
+        """(layers, 2): how many frames each layer looks behind, and how many ahead."""
+        pairs = [(one, frames_ahead(one, online)) for one in self.dilations]
+        return np.array(pairs, np.int64).reshape(-1, 2)
 
     @classmethod
     def parse(cls, content: bytes, name: str) -> "MaskModel":
@@ -73,10 +70,11 @@ class MaskModel(NamedTuple):
                 if taps.shape != (3, expand.outputs) or not np.isfinite(taps).all():
                     raise ValueError
                 mix = dense(f"mix.{number}", expand.outputs, first.outputs)
-                layers.append(Layer(dilation, expand, taps, mix))
+                layers.append((expand, taps, mix))
             if len(arrays) != 4 + 5 * len(layers):
                 raise ValueError
-            return cls(first, tuple(layers), dense("last", first.outputs, BANDS), header, arrays)
+            last = dense("last", first.outputs, BANDS)
+            return cls(first, ResidualLayers.of(layers), last, header, arrays)
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{name} is damaged: its arrays do not make up a net") from None
 

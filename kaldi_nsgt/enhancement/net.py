@@ -5,12 +5,12 @@ import functools
 import numpy as np
 
 from kaldi_nsgt.dsp import mel
-from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
-from kaldi_nsgt.dsp.dense import normalised, rectified_sums
+from kaldi_nsgt.dsp.arrays import Doubles
+from kaldi_nsgt.dsp.dense import RunningLayers, logistic
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.enhancement.inputs import BAND_EDGES, BIN_HERTZ, net_inputs
-from kaldi_nsgt.enhancement.model import BANDS, LEAST_GAIN, Layer, MaskModel
-from kaldi_nsgt.pipeline.blocks import Blocks, with_neighbours
+from kaldi_nsgt.enhancement.model import BANDS, MIN_GAIN, MaskModel
+from kaldi_nsgt.pipeline.blocks import Blocks, Delay
 from kaldi_nsgt.pipeline.context import Context
 
 
@@ -20,29 +20,15 @@ def mask_gains(frames: Blocks, model: MaskModel, online: bool) -> Blocks:
 
 
 def mask_context(model: MaskModel | None) -> Context:
-    layers = model.layers if model else ()
-    return Context(lag=sum(int(layer.offsets(online=True)[-1]) for layer in layers))
+    return Context(lag=int(model.reaches(online=True)[:, 1].sum()) if model else 0)
 
 
 def net_outputs(inputs: Blocks, model: MaskModel, online: bool) -> Blocks:
-    hidden: Blocks = (block.holding(model.first(block.values)) for block in inputs)
-    for layer in model.layers:
-        hidden = _apply_layer(hidden, layer, online)
-    for block in hidden:
-        share = np.tanh(model.last(normalised(block.values)) / 2) / 2 + 0.5  # the logistic
-        yield block.holding(np.asarray(LEAST_GAIN + (1 - LEAST_GAIN) * share, np.float32))
-
-
-def _apply_layer(hidden: Blocks, layer: Layer, online: bool) -> Blocks:
-    offsets = layer.offsets(online)
-    for block, own in with_neighbours(hidden, layer.dilation, int(offsets[-1])):
-        yield block.holding(_layer_output(block.values, own, layer, offsets))
-
-
-def _layer_output(rows: Floats, own: slice, layer: Layer, offsets: Integers) -> Floats:
-    units = layer.expand(normalised(rows))
-    change = layer.mix(rectified_sums(units, own.start, own.stop, offsets, layer.taps))
-    return np.add(change, rows[own], out=change)
+    layers, delay = RunningLayers(model.layers, model.first.outputs, model.reaches(online)), Delay()
+    for block in inputs:
+        hidden = layers.push(model.first(block.values), block.is_last)
+        scores = np.ascontiguousarray(model.last(hidden))
+        yield from delay.blocks(block, logistic(scores, MIN_GAIN))
 
 
 def gain_weights(hertz: Doubles = BIN_HERTZ) -> Doubles:

@@ -13,7 +13,7 @@ from kaldi_nsgt.dsp.arrays import Doubles, Floats
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.errors import InputError
 from kaldi_nsgt.evaluation.rooms import reverberated, reverberation_time, room_response
-from kaldi_nsgt.io.audio.folder import audio_files
+from kaldi_nsgt.io.audio.folder import audio_files_at
 from kaldi_nsgt.io.audio.recording import Recording
 
 # Generated noises, by the exponent of 1/f in their power spectrum.
@@ -80,9 +80,9 @@ def find_noises(names: Sequence[str]) -> list[str]:
     """List the noises, given as names of generated noises, audio files, or folders of them."""
     sources = []
     for noise in names:
-        if noise in GENERATED or Path(noise).is_file():
+        if noise in GENERATED:
             sources.append(noise)
-        elif Path(noise).is_dir() and (files := list(audio_files(Path(noise)))):
+        elif files := audio_files_at(Path(noise)):
             sources += map(str, files)
         else:
             raise InputError(

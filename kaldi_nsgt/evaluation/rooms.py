@@ -11,7 +11,7 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Doubles
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.errors import InputError
-from kaldi_nsgt.io.audio.folder import audio_files
+from kaldi_nsgt.io.audio.folder import audio_files_at
 from kaldi_nsgt.io.audio.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -39,9 +39,7 @@ def find_rooms(names: Sequence[str]) -> list[str]:
             if not low <= seconds <= high:
                 raise InputError(f"a simulated room must be from {low:g}s to {high:g}s, not {name}")
             rooms.append(name)
-        elif Path(name).is_file():
-            rooms.append(name)
-        elif Path(name).is_dir() and (files := list(audio_files(Path(name)))):
+        elif files := audio_files_at(Path(name)):
             rooms += map(str, files)
         else:
             raise InputError(

@@ -19,7 +19,7 @@ from kaldi_nsgt.enhancement.audio import enhanced_pieces
 from kaldi_nsgt.enhancement.options import EnhancerOptions
 from kaldi_nsgt.errors import InputError, UserError
 from kaldi_nsgt.extraction.enhanced_sound import enhanced_recording
-from kaldi_nsgt.extraction.extractor import Tally
+from kaldi_nsgt.extraction.extractor import UtteranceCounter
 from kaldi_nsgt.extraction.fingerprints import audio_paths, digest, option_state
 from kaldi_nsgt.extraction.plan import RunPlan, TaskResult, start_run
 from kaldi_nsgt.extraction.shares import Task
@@ -134,7 +134,7 @@ def plan_enhancement(values: Mapping[str, Value], jobs: int, lists: Path, target
 
 
 @dataclasses.dataclass
-class _Enhancer(Tally):
+class _Enhancer(UtteranceCounter):
     folder: Path
     options: EnhancerOptions
 

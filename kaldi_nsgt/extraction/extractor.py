@@ -20,7 +20,7 @@ from kaldi_nsgt.io.tables.reader import Lookup
 from kaldi_nsgt.io.text import spelling_advice
 from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.pipeline.samples import check_resampling, wrong_float_scale
-from kaldi_nsgt.pipeline.spool import collected
+from kaldi_nsgt.pipeline.spool import collect_samples
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class Extracted(NamedTuple):
 
 
 @dataclass(kw_only=True)
-class Tally:
+class UtteranceCounter:
     """Counts and logs the utterances of a run, as Kaldi's programs do."""
 
     done: int = 0
@@ -63,7 +63,7 @@ class Tally:
 
 
 @dataclass
-class Extractor(Tally):
+class Extractor(UtteranceCounter):
     """Computes the features of utterances. It warns about and skips those that it cannot do."""
 
     front_end: FrontEnd[Any]
@@ -147,7 +147,7 @@ def _resampled(blocks: Iterator[Floats], rate: float, target_rate: float) -> tup
         yield from map(resampler.push, blocks)
         yield resampler.flush()
 
-    return collected(converted()), resampler.taken
+    return collect_samples(converted()), resampler.taken
 
 
 def _channel_and_range(

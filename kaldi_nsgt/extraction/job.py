@@ -16,7 +16,7 @@ from kaldi_nsgt.extraction.fingerprints import NEVER_KEPT
 from kaldi_nsgt.extraction.job_warnings import JobWarnings, LoggedWarning, WarningOccurrence
 from kaldi_nsgt.extraction.plan import RunPlan, stored_fields
 from kaldi_nsgt.extraction.storage import StorageDisks
-from kaldi_nsgt.extraction.store import Catalogue, Entry, IndexedWriter
+from kaldi_nsgt.extraction.store import Entry, EntryFinder, IndexedWriter
 from kaldi_nsgt.io.text import encode
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ def _results(
     path = plan.staging / f"job.{job}.{secrets.token_hex(4)}.ark"
     StorageDisks(Path(plan.feat_dir)).stage(path, job)
     with (
-        Catalogue(plan.staging.glob(f"job.{job}.*.ark"), plan.is_intact) as attempts,
+        EntryFinder(plan.staging.glob(f"job.{job}.*.ark"), plan.is_intact) as attempts,
         plan.worker(job) as worker,
         IndexedWriter(path) as archive,
         open(sums_file(str(path)), "xb") as sums,

@@ -26,7 +26,7 @@ from kaldi_nsgt.extraction.fingerprints import audio_state, digest
 from kaldi_nsgt.extraction.ownership import ArchiveReferences
 from kaldi_nsgt.extraction.shares import Task, divide
 from kaldi_nsgt.extraction.storage import StorageDisks, remove_staging, staged_archives
-from kaldi_nsgt.extraction.store import Catalogue, Entry, index_of
+from kaldi_nsgt.extraction.store import Entry, EntryFinder, index_of
 from kaldi_nsgt.io.atomic import replacing, reporting_errors_as
 from kaldi_nsgt.io.data_dir import AudioEntry
 from kaldi_nsgt.io.streams import open_file
@@ -222,7 +222,10 @@ def _missing_tasks(
 
     def kept() -> Iterator[Entry]:
         state_of = functools.lru_cache(maxsize=256)(audio_state)
-        with Catalogue(archives, plan.is_intact) as catalogue, TrackCopy(plan.f0_tracks) as tracks:
+        with (
+            EntryFinder(archives, plan.is_intact) as catalogue,
+            TrackCopy(plan.f0_tracks) as tracks,
+        ):
             for source in sources:
                 key, files, segment = source.key, state_of(source.audio or ""), source.segment
                 warp, track = warps.get(key), tracks.read(key)

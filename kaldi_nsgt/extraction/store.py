@@ -117,7 +117,7 @@ class EntryReader(contextlib.ExitStack):
         return content[label:]
 
 
-class Catalogue(EntryReader):
+class EntryFinder(EntryReader):
     """Finds stored utterances in some archives' indexes. For equal fingerprints, the later wins."""
 
     def __init__(

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kaldi_nsgt.dsp.arrays import Complexes, Floats
+from kaldi_nsgt.dsp.arrays import Complexes, Floats, Signal
 from kaldi_nsgt.dsp.gammatone.harmonics import harmonic_counts
 from kaldi_nsgt.dsp.resample import Resampler, resampling_delay
-from kaldi_nsgt.errors import OptionError, python_spelling
+from kaldi_nsgt.errors import FlagsAsKeywords, OptionError
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.features.shared.banks import AdaptiveFilterOptions, harmonic_filters
 from kaldi_nsgt.features.shared.frontend import FrontEndOptions, whole_utterance
@@ -98,7 +98,7 @@ def compute(
     >>> print(f"{strength:.1f}, {f0:.0f} Hz")
     1.0, 200 Hz
     """
-    with python_spelling():
+    with FlagsAsKeywords():
         chosen = front_end(feature_type)
         rate, settings = _settings(chosen.options, sample_rate, options)
         return chosen(int16_scale(samples), rate, settings, f0)
@@ -149,7 +149,7 @@ class OnlineExtractor(LiveStream):
     """
 
     def __init__(self, feature_type: str, sample_rate: float, **options: Any) -> None:
-        with python_spelling():
+        with FlagsAsKeywords():
             chosen = front_end(feature_type)
             rate, settings = _settings(chosen.options, sample_rate, {"online": True, **options})
             frames = settings.frames
@@ -181,20 +181,24 @@ class OnlineExtractor(LiveStream):
         self._check_open()
         scaled = int16_scale(samples)
         check_samples(scaled)
-        with self._working():
-            if self._resampler:
-                scaled = self._resampler.push(scaled[0 : len(scaled)])
-            return self._run.accept(scaled)
+        return self._guarded(self._accept, scaled)
 
     def input_finished(self) -> Floats:
         """End the stream, and return its remaining frames. A second call returns none."""
         self._check_not_busy()
         if self._is_finished:
             return np.empty((0, self.dim), np.float32)
-        with self._working():
-            self._is_finished = True
-            rest = self._resampler.flush() if self._resampler else np.empty(0, np.float32)
-            return np.concatenate((self._run.accept(rest), self._run.finish()))
+        return self._guarded(self._finish)
+
+    def _accept(self, samples: Signal) -> Floats:
+        if self._resampler:
+            samples = self._resampler.push(samples[0 : len(samples)])
+        return self._run.accept(samples)
+
+    def _finish(self) -> Floats:
+        self._is_finished = True
+        rest = self._resampler.flush() if self._resampler else np.empty(0, np.float32)
+        return np.concatenate((self._run.accept(rest), self._run.finish()))
 
 
 @dataclass(frozen=True)
@@ -251,7 +255,7 @@ def part_tones(
     >>> print(np.round(2 * np.abs(tones[50, :4]) / 32768, 2))
     [0.4 0.2 0.1 0. ]
     """
-    with python_spelling():
+    with FlagsAsKeywords():
         rate, settings = _settings(PartToneOptions, sample_rate, options)
         frames = settings.frames
         utterance = whole_utterance(int16_scale(samples), rate, settings, f0)

@@ -20,7 +20,7 @@ class F0Options(FrontEndOptions):
     }
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         idle = {"remove_dc_offset": "on the tracker, which always removes DC"}
         return idle | ({"dither": "with --f0"} if values.get("f0") else {})
 

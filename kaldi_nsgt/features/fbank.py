@@ -18,18 +18,13 @@ from kaldi_nsgt.features.shared.compression import (
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.masking import MaskOptions
 from kaldi_nsgt.features.shared.presets import PresetOptions
-from kaldi_nsgt.features.shared.spectrum import (
-    ScaleOptions,
-    magnitude_spectra,
-    power_spectra,
-    rescaled,
-)
+from kaldi_nsgt.features.shared.spectrum import ScaleOptions, fourier_spectra
 from kaldi_nsgt.features.shared.traits import (
     HtkKind,
     log_bands,
 )
 from kaldi_nsgt.options import option
-from kaldi_nsgt.pipeline.blocks import Blocks, frames_of
+from kaldi_nsgt.pipeline.blocks import Blocks
 from kaldi_nsgt.pipeline.context import Context
 from kaldi_nsgt.pipeline.frames import WindowOptions
 from kaldi_nsgt.pipeline.source import Source
@@ -58,7 +53,7 @@ class FbankOptions(FrontEndOptions):
             self.refuse_changed(steps, "--use-log-fbank=false", "gives the bands as they are")
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         # Htk_compat is left out, since stock configs set it without the energy.
         of_energy = ["energy_floor", "raw_energy"]
         return {} if values["use_energy"] else dict.fromkeys(of_energy, "with --use-energy=false")
@@ -66,9 +61,8 @@ class FbankOptions(FrontEndOptions):
 
 def analyse(source: Source, options: FbankOptions) -> Blocks:
     """(frames, bins): |FFT|², or |FFT|."""
-    spectra = power_spectra(frames_of(source), options.window, options.enhancement.spectrum_mask)
-    spectra = rescaled(spectra, options.scale)
-    return spectra if options.use_power else magnitude_spectra(spectra)
+    mask, of_magnitudes = options.enhancement.spectrum_mask, not options.use_power
+    return fourier_spectra(source, options.window, mask, options.scale, of_magnitudes)
 
 
 def finish(spectra: Blocks, warp: float, options: FbankOptions) -> Blocks:
@@ -83,7 +77,7 @@ def _with_energy(bands: Blocks, options: FbankOptions) -> Blocks:
         energies = options.window.energies(block.source.samples, block.grid, options.raw_energy)
         energies *= options.scale.power_gain
         columns = floored_log(energies, options.energy_floor), block.values
-        yield block.holding(np.column_stack(columns[::-1] if options.htk_compat else columns))
+        yield block.with_values(np.column_stack(columns[::-1] if options.htk_compat else columns))
 
 
 def dimension(options: FbankOptions) -> int:

@@ -132,7 +132,7 @@ def analyse(source: Source, options: GammatoneOptions) -> Iterable[Block[Any]]:
         frames_of(source, pitch_block_frames(options.frames)),
         np.array([0, options.spacing], np.float32),
     )
-    comb = (block.holding(np.tile(row, (block.grid.size, 1))) for block in frames)
+    comb = (block.with_values(np.tile(row, (block.grid.size, 1))) for block in frames)
     tones = harmonic_filters(comb, options.filters, options.window.preemphasis_coefficient)
     if options.integration.of_magnitudes:
         return magnitudes(tones)
@@ -165,7 +165,7 @@ def _auditory_bands(
         bands = _across_filters()(filters.mean_magnitudes(block.source.centred, block.grid))
         # Dividing by the exponent gives the root about the spread of a log, which keeps its
         # variance far above a recogniser's variance floor.
-        yield block.holding(np.maximum(bands, np.float32(POWER_FLOOR)) ** _EXPONENT / _EXPONENT)
+        yield block.with_values(np.maximum(bands, np.float32(POWER_FLOOR)) ** _EXPONENT / _EXPONENT)
 
 
 @functools.lru_cache(maxsize=32)

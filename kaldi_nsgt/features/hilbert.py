@@ -94,7 +94,7 @@ def finish(frames: Iterable[Block[None]], warp: float, options: HilbertOptions) 
         tracks = track(whole.source, warp, options)
         if options.normalize:
             standardise(tracks, _MEAN, _DEVIATION, _LEAST_DEVIATION)
-        yield whole.holding(tracks.T)
+        yield whole.with_values(tracks.T)
 
 
 def _with_phases(source: Source, warp: float, options: HilbertOptions) -> Floats:

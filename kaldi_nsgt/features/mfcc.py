@@ -9,18 +9,13 @@ from kaldi_nsgt.features.shared.compression import CompressionOptions, compress,
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.masking import MaskOptions
 from kaldi_nsgt.features.shared.presets import PresetOptions
-from kaldi_nsgt.features.shared.spectrum import (
-    ScaleOptions,
-    magnitude_spectra,
-    power_spectra,
-    rescaled,
-)
+from kaldi_nsgt.features.shared.spectrum import ScaleOptions, fourier_spectra
 from kaldi_nsgt.features.shared.traits import (
     log_bands,
     mel_cepstra_kind,
     starts_with_energy,
 )
-from kaldi_nsgt.pipeline.blocks import Blocks, frames_of
+from kaldi_nsgt.pipeline.blocks import Blocks
 from kaldi_nsgt.pipeline.context import Context
 from kaldi_nsgt.pipeline.frames import WindowOptions
 from kaldi_nsgt.pipeline.source import Source
@@ -44,9 +39,8 @@ class MfccOptions(FrontEndOptions):
 
 def analyse(source: Source, options: MfccOptions) -> Blocks:
     """(frames, bins): |FFT|², or |FFT|."""
-    spectra = power_spectra(frames_of(source), options.window, options.enhancement.spectrum_mask)
-    spectra = rescaled(spectra, options.scale)
-    return magnitude_spectra(spectra) if options.integration.of_magnitudes else spectra
+    mask, of_magnitudes = options.enhancement.spectrum_mask, options.integration.of_magnitudes
+    return fourier_spectra(source, options.window, mask, options.scale, of_magnitudes)
 
 
 def finish(spectra: Blocks, warp: float, options: MfccOptions) -> Blocks:

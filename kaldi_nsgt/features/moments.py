@@ -105,7 +105,7 @@ def finish(frames: Iterable[Block[None]], warp: float, options: MomentsOptions) 
         rows.clip(0, options.frames.nyquist, out=rows)
         if options.append_ceps:
             rows = np.hstack((rows, _first_cepstra(block, warp, options)))
-        yield block.holding(rows)
+        yield block.with_values(rows)
 
 
 def _centroid_offsets(block: Block[None], warp: float, options: MomentsOptions) -> Floats:

@@ -18,9 +18,11 @@ It is a cascade of complex one-pole stages, whose pole turns with the harmonic. 
 dsp/gammatone/recursion.py gives the same values for many filters at once.
 """
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from kaldi_nsgt.enhancement.inputs import HIGHEST_HARMONIC
 from kaldi_nsgt.enhancement.net import mask_context
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import (
@@ -93,7 +95,8 @@ def analyse(source: Source, options: NsgtOptions) -> Blocks:
     pitch = track_pitch(source, options.pitch)  # section 4: the start contours j·F0
     pitch = with_f0_warp(pitch, options.cues, options.cepstra)  # ours, and off by default
     preemphasis = options.window.preemphasis_coefficient
-    tones = harmonic_filters(pitch, options.filters, preemphasis)  # eq. 4, 5, 7; updates by eq. 3
+    # Eq. 4, 5 and 7, with the updates of eq. 3.
+    tones = harmonic_filters(pitch, options.filters, preemphasis, _highest_harmonic(options))
     if options.integration.of_magnitudes:
         return magnitudes(tones)  # section 4.1, as published
     spectra = power_on_bins(tones, options.filters, options.window)
@@ -101,6 +104,15 @@ def analyse(source: Source, options: NsgtOptions) -> Blocks:
     return power_spectra(
         spectra, options.window, options.enhancement.spectrum_mask, options.cues.own_share
     )
+
+
+def _highest_harmonic(options: NsgtOptions) -> float:
+    """In Hz. If the bands are the FFT's alone, only the mask reads the filters.
+
+    A stream runs all of them anyway, since a filter that starts late needs time to settle.
+    """
+    serves_mask_alone = options.enhancement.spectrum_mask and options.cues.own_share == 0
+    return HIGHEST_HARMONIC if serves_mask_alone and not options.frames.online else math.inf
 
 
 def finish(amplitudes: Blocks, warp: float, options: NsgtOptions) -> Blocks:

@@ -25,7 +25,7 @@ from kaldi_nsgt.dsp.spectrum import onto_bins
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.banks import AdaptiveFilterOptions, harmonic_filters
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
-from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_in, track_pitch
+from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_from_rows, track_pitch
 from kaldi_nsgt.features.shared.traits import (
     Panel,
 )
@@ -97,7 +97,7 @@ def finish(phases: Blocks, warp: float, options: PhasegramOptions) -> Blocks:
     if not options.num_ceps:
         return phases
     transform = dct(options.phase_bins, options.num_ceps)
-    return (block.holding(transform(block.values)) for block in phases)
+    return (block.with_values(transform(block.values)) for block in phases)
 
 
 def _differences(
@@ -109,7 +109,7 @@ def _differences(
         midpoints = (bank.frequencies[:, 1:] + bank.frequencies[:, :-1]) * (
             options.fft.fft_size / 2
         )
-        yield block.holding(
+        yield block.with_values(
             Differences(difference_phasors(bank.parts()), midpoints, bank.counts - 1)
         )
 
@@ -117,7 +117,7 @@ def _differences(
 def _resultants(block: Block[Differences]) -> tuple[Floats, Booleans]:
     """Return each frame's sum of its lowest pairs' phasors, (frames, 2), and if it is voiced."""
     assert block.pitch is not None
-    return lowest_resultants(block.values.phasors), pitch_in(block.pitch).voiced
+    return lowest_resultants(block.values.phasors), pitch_from_rows(block.pitch).voiced
 
 
 def _mean_direction(differences: Iterable[Block[Differences]]) -> Floats:
@@ -142,11 +142,11 @@ def _on_bins(
         if centre is None:
             running = running or RunningMean(2, _CENTRE_SECONDS * options.frames.frame_rate)
             resultants, voiced = _resultants(block)
-            centres = running.after(resultants * voiced[:, None])
+            centres = running.update(resultants * voiced[:, None])
         else:
             centres = centre[None]
-        yield block.holding(
-            onto_bins(angles(phasors, centres), midpoints, counts, options.phase_bins)
+        yield block.with_values(
+            onto_bins(angles(phasors, centres), midpoints, counts, options.phase_bins, 1.0)
         )
 
 

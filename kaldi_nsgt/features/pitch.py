@@ -64,7 +64,7 @@ class PitchFeatureOptions(FrontEndOptions):
             raise OptionError("no column is left; turn on one of the --add- options")
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         idle = {"remove_dc_offset": "on the tracker, which always removes DC"}
         for column, names in _OPTIONS_OF_COLUMNS.items():
             if not values[column]:
@@ -103,7 +103,7 @@ def finish(pitch: Blocks, warp: float, options: PitchFeatureOptions) -> Blocks:
             columns.append(options.delta_pitch_scale * slope)
         if options.add_raw_log_pitch:
             columns.append(log_f0[frames])
-        yield block.holding(np.column_stack(columns).astype(np.float32))
+        yield block.with_values(np.column_stack(columns).astype(np.float32))
 
 
 def _probability_of_voicing(strength: Doubles) -> Doubles:

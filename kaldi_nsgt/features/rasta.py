@@ -70,7 +70,7 @@ class RastaOptions(FrontEndOptions):
         _ = self.labelled_filters
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         needs = {"bank_peaks": "bank", "octave_channels": "octave"}
         return {
             name: f"without --filter={own}"

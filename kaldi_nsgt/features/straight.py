@@ -21,7 +21,7 @@ from kaldi_nsgt.features.shared.bands import MelOptions, mel_bands
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions, cepstra
 from kaldi_nsgt.features.shared.compression import CompressionOptions, compress
 from kaldi_nsgt.features.shared.frontend import FrontEnd, FrontEndOptions
-from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_in, track_pitch
+from kaldi_nsgt.features.shared.pitch import PitchOptions, pitch_from_rows, track_pitch
 from kaldi_nsgt.features.shared.pitch_cues import PitchCueOptions, with_f0_warp
 from kaldi_nsgt.features.shared.spectrum import power_spectra
 from kaldi_nsgt.features.shared.traits import (
@@ -53,7 +53,7 @@ class StraightOptions(FrontEndOptions):
     )
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         return {"f0_gaps": "on straight, which has a fixed F0 in unvoiced frames"}
 
     def check(self) -> None:
@@ -76,7 +76,7 @@ def finish(spectra: Blocks, warp: float, options: StraightOptions) -> Blocks:
 
 def _straight_spectra(pitch: Blocks, options: StraightOptions) -> Blocks:
     for block in pitch:
-        own = pitch_in(block.values)
+        own = pitch_from_rows(block.values)
         f0 = np.where(own.voiced, own.f0, UNVOICED_F0).astype(np.float64)
         spectra = _spectra(
             block.source.samples, block.grid, options.frames.sample_frequency / f0, options

@@ -63,7 +63,7 @@ def energy_spectrum(frames: Iterable[Block[None]], warp: float, options: GaborOp
         for band, part, signal in subband_blocks(block.source.centred, block.grid, bands, by_fft):
             energies[part, band] = teager_track(signal)
         energies *= window_sum
-        yield block.holding(energies)
+        yield block.with_values(energies)
 
 
 @functools.lru_cache(maxsize=64)

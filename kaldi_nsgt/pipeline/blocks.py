@@ -8,7 +8,7 @@ steps serve both:
   it stays a fixed number behind until the last block, and declares that as its `Context.lag`.
 - A step that needs the whole utterance takes all blocks first. Under --online it does not, and
   uses a running estimate.
-- A step passes each frame's pitch on. `Block.holding`, and the helpers here, see to that.
+- A step passes each frame's pitch on. `Block.with_values`, and the helpers here, see to that.
 """
 
 from collections import deque
@@ -35,7 +35,7 @@ class Block(NamedTuple, Generic[Values]):
     is_last: bool
     pitch: Floats | None = None  # a row for each frame, if an earlier step tracked the pitch
 
-    def holding(self, values: Other) -> "Block[Other]":
+    def with_values(self, values: Other) -> "Block[Other]":
         """Return a block of the same frames and pitch, with new values."""
         return Block(self.source, self.grid, values, self.is_last, self.pitch)
 
@@ -48,7 +48,7 @@ def frames_of(source: Source, most: int = BLOCK_FRAMES) -> Iterator[Block[None]]
     return (Block(source, grid, None, is_last) for grid, is_last in source.parts(most))
 
 
-def joined(blocks: Blocks) -> Block[Floats]:
+def concatenate_blocks(blocks: Blocks) -> Block[Floats]:
     """Concatenate all blocks of a recording into one."""
     whole, done, pitch = None, 0, []
     for block in blocks:
@@ -65,7 +65,7 @@ def joined(blocks: Blocks) -> Block[Floats]:
 
 
 def split(whole: Block[Floats], most: int) -> Iterator[Block[Floats]]:
-    """Undo `joined`: cut a block into blocks of up to `most` frames, whose values are views."""
+    """Undo `concatenate_blocks`: yield blocks of up to `most` frames, whose values are views."""
     for part in whole.grid.blocks(most):
         is_last = part.stop == whole.grid.size
         pitch = None if whole.pitch is None else whole.pitch[part]
@@ -122,7 +122,7 @@ def paired(early: Blocks, late: Blocks) -> Iterator[tuple[Block[Floats], Floats]
                 break
         assert values is not None
         own, values = values[:count], values[count:]
-        yield other.holding(own), other.values
+        yield other.with_values(own), other.values
 
 
 def _appended(rows: Floats | None, more: Floats) -> Floats:

@@ -127,7 +127,7 @@ class WindowOptions(FftOptions):
     blackman_coeff: float = option(0.42, "Constant term of the Blackman window", (0, 1))
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         is_blackman = values["window_type"] == "blackman"
         return {} if is_blackman else {"blackman_coeff": "without --window-type=blackman"}
 

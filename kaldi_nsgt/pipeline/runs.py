@@ -1,7 +1,6 @@
 """Steps on a stream: samples go in as they arrive, and whatever they complete comes out."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NoReturn, Protocol, SupportsIndex
 
 import numpy as np
@@ -97,16 +96,16 @@ class LiveStream:
                 f"stream cannot go on; make a new {type(self).__name__}"
             )
 
-    @contextlib.contextmanager
-    def _working(self) -> Iterator[None]:
-        """Mark the stream as busy during a call.
+    def _guarded(self, work: Callable[..., Floats], *arguments: object) -> Floats:
+        """Call `work`, with the stream marked as busy.
 
         An exception, such as from Ctrl-C, ends the steps' generators. So the mark is deliberately
         left set, and later calls are refused.
         """
         self._is_busy = True
-        yield
+        result = work(*arguments)
         self._is_busy = False
+        return result
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> NoReturn:
         name = type(self).__name__

@@ -16,6 +16,7 @@ from kaldi_nsgt.dsp.framing import (
     PIECE_SAMPLES,
     FrameGrid,
     excerpt,
+    less,
     signal_mean,
 )
 from kaldi_nsgt.dsp.running import RunningMean
@@ -113,7 +114,7 @@ class _WithoutOffset:
         return len(self._samples)
 
     def __getitem__(self, part: slice) -> Floats:
-        return self._samples[part] - self._offset
+        return less(self._samples[part], self._offset)
 
 
 class Stream(Source):
@@ -152,7 +153,7 @@ class Stream(Source):
         if self._options.dither:
             samples = self._dither.added_to(samples)
         self._plain.append(samples)
-        self._centred.append(samples - self._offset.after(samples.reshape(-1, 1)).ravel())
+        self._centred.append(samples - self._offset.update(samples.reshape(-1, 1)).ravel())
         start, length, shift, _ = self.grid
         spare = len(self._plain) - self._context.ahead - start - length
         self.grid = FrameGrid(start, length, shift, max(spare // shift + 1, 0))

@@ -36,7 +36,7 @@ class Spool:
                 raise OSError(error.errno, problem, folder) from None
 
 
-def collected(blocks: Iterable[Floats]) -> Signal:
+def collect_samples(blocks: Iterable[Floats]) -> Signal:
     """Concatenate blocks of samples into an array, or past `HELD_SAMPLES` into a temporary file."""
     blocks, held = iter(blocks), bytearray()
     for block in blocks:

@@ -29,7 +29,7 @@ class DynamicsOptions(Options):
     delta_order: int = option(2, "Order of the deltas to append; 0 for none", (0, 3))
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         is_idle = values["norm_vars"] and not values["norm_means"]
         return {"norm_vars": "with --norm-means=false"} if is_idle else {}
 

@@ -47,7 +47,7 @@ def under_each_warp(front_end: FrontEnd[Any], factors: Sequence[float]) -> Front
         copies = zip(itertools.tee(analysed, len(factors)), factors, strict=True)
         runs = [front_end.finish(copy, factor, options) for copy, factor in copies]
         for blocks in zip(*runs, strict=True):
-            yield blocks[0].holding(np.hstack([block.values for block in blocks]))
+            yield blocks[0].with_values(np.hstack([block.values for block in blocks]))
 
     def dimension(options: Any) -> int:
         return len(factors) * front_end.dimension(options)

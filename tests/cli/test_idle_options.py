@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from kaldi_nsgt import compute
+from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.registry import NAMES, front_end
 from kaldi_nsgt.options import config_text, ineffective
 
@@ -50,7 +51,8 @@ def test_each_option_of_a_type_acts_or_is_refused_or_named(name, speech):
             values = {**form, key: other_value(declared[key])}
             try:
                 features = compute(name, samples, 16000, **values)
-            except ValueError:
+            except OptionError as error:
+                assert re.search(rf"\b{key}\b", str(error)), values
                 continue
             tried += 1
             is_idle = features.shape == plain.shape and np.allclose(features, plain, 0, 1e-6)

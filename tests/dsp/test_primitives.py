@@ -5,7 +5,7 @@ import scipy.stats
 
 from kaldi_nsgt.dsp.cepstrum import dct
 from kaldi_nsgt.dsp.dither import Dither
-from kaldi_nsgt.dsp.framing import excerpt
+from kaldi_nsgt.dsp.framing import emphasised_excerpt, excerpt
 from kaldi_nsgt.dsp.resample import resampled
 from kaldi_nsgt.dsp.spectrum import onto_bins
 
@@ -32,6 +32,16 @@ def test_dither_follows_the_signal():
     )
 
 
+def test_preemphasis_runs_on_through_the_mirrored_ends():
+    signal = np.float32([3, 1, 4, 1, 5])
+    mirrored = np.pad(signal, 20, "symmetric")
+    expected = mirrored[1:] - 0.5 * mirrored[:-1]
+    for start in range(-19, 24):
+        for stop in range(start + 1, 25):
+            ours = emphasised_excerpt(signal, start, stop, np.float32(0.5))
+            assert ours.tolist() == expected[start + 19 : stop + 19].tolist()
+
+
 def test_excerpts_mirror_both_ends():
     signal = np.arange(5, dtype=np.float32)
     mirrored = np.pad(signal, 20, "symmetric")
@@ -48,7 +58,7 @@ def test_interpolation_equals_numpy(spacing):
     values = random.normal(size=(9, 32)).astype(np.float32)
     positions = np.cumsum(random.uniform(0.5, 1.5, (9, 32)) * spacing, axis=1, dtype=np.float32)
     counts = np.array([1, 2, 32, 5, 17, 31, 8, 16, 3])
-    for t, row in enumerate(onto_bins(values, positions, counts, 81)):
+    for t, row in enumerate(onto_bins(values, positions, counts, 81, 1.0)):
         expected = np.interp(np.arange(81), positions[t, : counts[t]], values[t, : counts[t]])
         np.testing.assert_allclose(row, expected, atol=1e-5)
 

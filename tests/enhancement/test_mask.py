@@ -9,9 +9,9 @@ import pytest
 import soxr
 
 from kaldi_nsgt import compute, enhance
-from kaldi_nsgt.dsp.dense import Dense
+from kaldi_nsgt.dsp.band_levels import floors_and_means
+from kaldi_nsgt.dsp.dense import Dense, ResidualLayers, RunningLayers
 from kaldi_nsgt.dsp.resample import resampled
-from kaldi_nsgt.dsp.surroundings import floors_and_means
 from kaldi_nsgt.enhancement import model as mask_model
 from kaldi_nsgt.evaluation.rooms import reverberated, room_response
 from tests.support import corpora
@@ -35,6 +35,29 @@ def test_a_dense_layer(frames, inputs, outputs):
     rows, weights = (random.standard_normal((n, inputs), np.float32) for n in (frames, outputs))
     bias = random.standard_normal(outputs, np.float32)
     np.testing.assert_allclose(Dense.of(weights, bias)(rows), rows @ weights.T + bias, atol=1e-4)
+
+
+@pytest.mark.parametrize("reaches", [[], [(1, 1), (16, 0), (3, 3)], [(64, 64), (2, 2)]])
+@pytest.mark.parametrize(("frames", "block"), [(1, 1), (3, 1), (150, 1), (150, 11), (150, 150)])
+def test_residual_layers_of_any_sizes_in_any_blocks(reaches, frames, block):
+    def normal(*shape):
+        return random.standard_normal(shape, np.float32) / np.float32(shape[-1] ** 0.5)
+
+    def over_rms(rows):
+        return rows / np.sqrt(np.square(rows).mean(axis=1, keepdims=True) + 1e-5)
+
+    random, layers = np.random.default_rng(0), []
+    rows = expected = normal(frames, 21)
+    for (behind, ahead), count in zip(reaches, (50, 7, 100), strict=False):
+        expand, mix = (normal(count, 21), normal(count)), (normal(21, count), normal(21))
+        taps = random.standard_normal((3, count), np.float32)
+        layers.append((Dense.of(*expand), taps, Dense.of(*mix)))
+        units = over_rms(expected) @ expand[0].T + expand[1]
+        seen = np.clip(np.arange(frames)[:, None] + (-behind, 0, ahead), 0, frames - 1)
+        expected = expected + np.maximum((units[seen] * taps).sum(axis=1), 0) @ mix[0].T + mix[1]
+    run = RunningLayers(ResidualLayers.of(layers), 21, np.array(reaches, int).reshape(-1, 2))
+    parts = [run.push(rows[t : t + block], t + block >= frames) for t in range(0, frames, block)]
+    np.testing.assert_allclose(np.concatenate(parts), over_rms(expected), atol=1e-5)
 
 
 def test_floors_and_means():

@@ -5,9 +5,9 @@ import pytest
 import soxr
 
 from kaldi_nsgt import compute, enhance
+from kaldi_nsgt.dsp.band_levels import floors_and_means
 from kaldi_nsgt.dsp.framing import FrameGrid
 from kaldi_nsgt.dsp.silence import silent_frames
-from kaldi_nsgt.dsp.surroundings import floors_and_means
 from tests.support import corpora
 from tests.support.masks import decibels
 

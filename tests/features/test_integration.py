@@ -8,7 +8,7 @@ from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR
 from kaldi_nsgt.dsp.gammatone.harmonic_bands import harmonic_bands
 from kaldi_nsgt.dsp.mel import mel_edges, mel_scale, triangles, warp_knees, warped
 from kaldi_nsgt.features.registry import front_end
-from kaldi_nsgt.pipeline.blocks import joined
+from kaldi_nsgt.pipeline.blocks import concatenate_blocks
 from kaldi_nsgt.pipeline.source import Utterance
 from tests.features.test_blocks import in_blocks_of
 from tests.support.signals import RATE, glide, vowel
@@ -106,10 +106,12 @@ def test_one_analysis_serves_all_warps(name, speech):
     chosen = front_end(name)
     options = chosen.options.of(MAGNITUDE)
     analysed = list(chosen.analyse(Utterance(speech.astype(np.float32), options.frames), options))
-    joined(chosen.finish(analysed, 1.0, options))
+    concatenate_blocks(chosen.finish(analysed, 1.0, options))
     analysed[0].source.samples[:] = 0
     expected = compute(name, speech, RATE, vtln_warp=0.9, **MAGNITUDE)
-    np.testing.assert_array_equal(joined(chosen.finish(analysed, 0.9, options)).values, expected)
+    np.testing.assert_array_equal(
+        concatenate_blocks(chosen.finish(analysed, 0.9, options)).values, expected
+    )
 
 
 @each_type

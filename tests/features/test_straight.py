@@ -7,7 +7,7 @@ import pytest
 from kaldi_nsgt import compute
 from kaldi_nsgt.features.shared.spectrum import power_spectra
 from kaldi_nsgt.features.straight import StraightOptions, analyse
-from kaldi_nsgt.pipeline.blocks import frames_of, joined
+from kaldi_nsgt.pipeline.blocks import concatenate_blocks, frames_of
 from kaldi_nsgt.pipeline.source import Utterance
 from tests.support.corpora import read_int16
 from tests.support.signals import RATE, vowel
@@ -28,7 +28,7 @@ def under_a_fixed_window(utterance, options):
 
 
 def decibels(samples, f0, rate=RATE, spectra=analyse, **values):
-    return 10 * np.log10(joined(spectra(*prepared(samples, f0, rate, **values))).values)
+    return 10 * np.log10(concatenate_blocks(spectra(*prepared(samples, f0, rate, **values))).values)
 
 
 def pulses(f0, rate=RATE, seconds=0.6):

@@ -9,8 +9,8 @@ from kaldi_nsgt.pipeline.frames import FrameOptions
 from kaldi_nsgt.pipeline.source import Utterance
 
 HELPERS = {
-    "joined": lambda given: [blocks.joined(given)],
-    "split": lambda given: blocks.split(blocks.joined(given), 11),
+    "joined": lambda given: [blocks.concatenate_blocks(given)],
+    "split": lambda given: blocks.split(blocks.concatenate_blocks(given), 11),
     "with_neighbours": lambda given: (one for one, _ in blocks.with_neighbours(given, 3, 9)),
     "filter_trajectories": lambda given: blocks.filter_trajectories(
         given, [TrajectoryFilter.centred(np.ones(21))]

@@ -50,6 +50,19 @@ ADDED = {
         ],
         ["train-mask", "make-feats", "compare", "estimate-filter", "compute nsgt"],
     ),
+    "0.4.0": (
+        "",
+        [
+            ("enhance", {}),
+            ("enhance", {"online": True, "max_attenuation": 20}),
+            ("enhance", {"mask": "enhanced2"}),
+            ("enhance", {"mask": "enhanced2", "online": True}),
+            ("nsgt", {"mask": "enhanced2"}),
+            ("mfcc", {"enhance": True}),
+            ("fbank", {"full_scale": 1}),
+        ],
+        ["enhance", "train-mask", "make-feats", "compare", "compute mfcc", "compute fbank"],
+    ),
 }
 REPEATS, FRAME_STEP = 9, 31  # long enough for several blocks, of which a few frames are kept
 
@@ -61,10 +74,14 @@ def long_recording(speech):
 
 def computed(name, options, speech):
     """A part of the frames of the short and of the long recording."""
-    short, long = (
-        kaldi_nsgt.compute(name, audio, 16000, **options)
-        for audio in (speech, long_recording(speech))
-    )
+
+    def frames(audio):
+        if name != "enhance":
+            return kaldi_nsgt.compute(name, audio, 16000, **options)
+        samples = kaldi_nsgt.enhance(audio, 16000, **options)
+        return samples[: len(samples) // 160 * 160].reshape(-1, 160)[:, ::16]
+
+    short, long = frames(speech), frames(long_recording(speech))
     return np.vstack((short[::4], short[-1:], long[::FRAME_STEP], long[-1:]))
 
 

@@ -28,6 +28,7 @@ SEGMENTS = [f"u{number:02d}" for number in range(20)]  # Kaldi's rule lets the l
 PUBLISHED = 10  # of them, before the unfinished run
 MAKE = "--type=mfcc --num-ceps=2 --compress=false --cmvn --nj=1 data/train log feats"
 TRAIN_MASK = "train-mask --start-from=first.npz --hours=1.4 --class-weight=0 voices mask.npz"
+TRAIN_VARIED = TRAIN_MASK.replace("voices", "--varied=true --added-layers=1 voices")
 LISTS = ("feats.scp", "cmvn.scp", "utt2num_frames", "utt2dur", "frame_shift")
 
 
@@ -159,14 +160,22 @@ def masked(mask, speech):
     return kaldi_nsgt.compute("nsgt", speech, 16000, mask=str(mask))[::8]
 
 
-def store_mask(folder, speech):
+def store_mask(folder, speech, training=TRAIN_MASK):
     """A trained mask, and the checkpoint that its run wrote before its last round."""
     write_voices(speech)
     with unittest.mock.patch.object(Path, "unlink"):
-        run(TRAIN_MASK)
+        run(training)
     for name in ("mask.npz", "mask.npz.checkpoint"):
         shutil.copy(name, folder)
     return {"mask": masked("mask.npz", speech)}
+
+
+def store_varied_mask(folder, speech):
+    """The same with the keys that `--varied` adds, and a lhotse config that enhances."""
+    from kaldi_nsgt.lhotse import Nsgt, NsgtConfig
+
+    Nsgt(NsgtConfig(enhance=True, mask="enhanced2")).to_yaml(folder / "lhotse.yaml")
+    return store_mask(folder, speech, TRAIN_VARIED) | {"lhotse": lhotse_features(folder, speech)}
 
 
 def store_first_formats(folder, speech):
@@ -200,7 +209,8 @@ def store_first_formats(folder, speech):
 
 def store(folder):
     """A run of make-feats, and the formats that are new in this release."""
-    new_formats = {"0.2.0": store_first_formats, "0.3.0": store_mask}[kaldi_nsgt.__version__]
+    formats = {"0.2.0": store_first_formats, "0.3.0": store_mask, "0.4.0": store_varied_mask}
+    new_formats = formats[kaldi_nsgt.__version__]
     speech = np.load(folder / "values.npz")["speech"]
     values = store_run(folder, speech) | new_formats(folder, speech)
     np.savez_compressed(folder / "file_values.npz", **values)

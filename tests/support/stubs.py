@@ -94,7 +94,7 @@ def lhotse_stub():
         _Cuts = TypeVar("_Cuts")
 
         def enhanced(cuts: _Cuts, **options: Unpack[_Enhancer]) -> _Cuts:
-            '''The same cuts, whose audio is enhanced when it is loaded.'''
+            '''Return the same cuts, with audio that is enhanced when it is loaded.'''
 
         class _Config:
             def to_dict(self) -> dict[str, Any]: ...

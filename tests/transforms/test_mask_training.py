@@ -14,7 +14,7 @@ from kaldi_nsgt.enhancement.net import net_outputs
 from kaldi_nsgt.features.nsgt import NsgtOptions
 from kaldi_nsgt.features.shared.banks import harmonic_filters, power_on_bins
 from kaldi_nsgt.features.shared.pitch import track_pitch
-from kaldi_nsgt.pipeline.blocks import joined, split
+from kaldi_nsgt.pipeline.blocks import concatenate_blocks, split
 from kaldi_nsgt.pipeline.source import Utterance
 from kaldi_nsgt.transforms.mask import noises, training
 from kaldi_nsgt.transforms.mask.clips import Clips, ClipStore
@@ -48,12 +48,12 @@ def test_inference_equals_pytorch(mask, online, synthetic_speech):
     (block,) = power_on_bins(tones, options.filters, options.window)
     fourier = options.window.power_spectra(source.samples, source.grid)
     bands = [
-        block.holding(
+        block.with_values(
             frame_values(fourier, np.zeros(len(fourier), bool), block.values, block.pitch)
         )
     ]
-    inputs, model = joined(net_inputs(bands, online)), options.enhancement.spectrum_mask
-    gains = joined(net_outputs(split(inputs, 7), model, online)).values
+    inputs, model = concatenate_blocks(net_inputs(bands, online)), options.enhancement.spectrum_mask
+    gains = concatenate_blocks(net_outputs(split(inputs, 7), model, online)).values
     expected = MaskNet.of(model)(torch.from_numpy(inputs.values)[None])[0].detach()
     assert gains.std() > 0.1
     np.testing.assert_allclose(gains, expected, atol=1e-4, rtol=0)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers, Signal
-from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
+from kaldi_nsgt.dsp.framing import FrameGrid, emphasised_excerpt
 from kaldi_nsgt.dsp.gammatone.filters import Gammatone
-from kaldi_nsgt.dsp.gammatone.harmonics import emphasised
 from kaldi_nsgt.dsp.vector import lanes, simd
 from kaldi_nsgt.dsp.vector.jit import kernel
 from kaldi_nsgt.dsp.vector.simd import LANES
@@ -80,7 +79,7 @@ class AuditoryFilters:
         bank, lead, self._settling = self._bank, self._settling, 0
         kept = lead + grid.size * grid.shift  # where the next block starts
         stop = max(grid.stop + bank.delay, grid.start - lead + kept)
-        span = emphasised(excerpt(signal, grid.start - lead - 1, stop), self._preemphasis)
+        span = emphasised_excerpt(signal, grid.start - lead, stop, self._preemphasis)
         # A tuple's length is part of its type, so each order gets its own unrolled kernel.
         filters = bank.poles, (0,) * bank.order, bank.windows, bank.spans
         starts = lead + grid.shift * np.arange(grid.size)

@@ -23,7 +23,12 @@ from kaldi_nsgt.dsp.gammatone.filters import (
     filter_outputs,
     running_filters,
 )
-from kaldi_nsgt.dsp.gammatone.recursion import complex_product, pair, phasor_less_one, put_pair
+from kaldi_nsgt.dsp.gammatone.recursion import (
+    activate,
+    complex_product,
+    phasor_less_one,
+    zero_inactive,
+)
 from kaldi_nsgt.dsp.gammatone.split import (
     INSTANTS_AT_ONCE,
     MARGIN,
@@ -37,7 +42,7 @@ from kaldi_nsgt.dsp.gammatone.split import (
 )
 from kaldi_nsgt.dsp.vector import lanes, simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
-from kaldi_nsgt.dsp.vector.simd import LANES
+from kaldi_nsgt.dsp.vector.simd import LANES, get_complex, put_complex
 
 _ORDER = 4
 _STAGES = 2 * _ORDER  # vectors in the state of a vector of filters
@@ -192,21 +197,14 @@ def _run(
     read_steps = np.empty(steps + 1, np.int64)  # the steps after which to read; then the last one
     read, active, kept_active, phase = 0, min(active, filters // LANES), 0, cycles[0]
     shrinking = np.float32(growth**-steps)
-    for row in range(active * _STAGES):
-        simd.put(state, row, simd.get(carried, row))
+    lanes.copy(carried, state, active * _STAGES)
     while read < len(reads):
         if last_sample == kept:
             kept_active, cycles[0] = active, phase
-            for row in range(active * _STAGES):
-                simd.put(carried, row, simd.get(state, row))
+            lanes.copy(state, carried, active * _STAGES)
         knot = (last_sample - first) // spacing
         left, right = min(max(knot, 0), knots - 1), min(max(knot + 1, 0), knots - 1)
-        if running[left] > filters:
-            raise ValueError("more filters are in use than there are contours")
-        needed = (running[left] + LANES - 1) // LANES
-        for row in range(active * _STAGES, needed * _STAGES):
-            simd.put(state, row, simd.splat(0))
-        active, count = needed, 0
+        active, count = activate(state, _STAGES, active, running[left]), 0
         while read + count < len(reads) and reads[read + count] - last_sample < spacing + stride:
             read_steps[count] = (reads[read + count] - last_sample) // stride
             count += 1
@@ -249,9 +247,7 @@ def _run(
             for row in range(_STAGES):
                 simd.put(state, v * _STAGES + row, simd.get(sums, row) * shrinking)
 
-        for row in range(2 * read, 2 * (read + count)):
-            for j in range(active * LANES, filters, LANES):
-                simd.store(outputs, row * filters + j, simd.splat(0))
+        zero_inactive(outputs, read, read + count, active)
         read, last_sample = read + count, last_sample + spacing
     return kept_active
 
@@ -280,7 +276,7 @@ def _first_phasors(
     for n in range(steps):
         z_re, z_im = complex_product(z_re, z_im, step_re, step_im)
         step_re, step_im = complex_product(step_re, step_im, chirp_re + 1, chirp_im)
-        put_pair(z, 2 * n, z_re, z_im)
+        put_complex(z, n, (z_re, z_im))
     for n in range(0, steps, LANES):
         cosine_less_one, sine = phasor_less_one(simd.load(rotations, n))
         simd.store(rotations, n, cosine_less_one + 1)
@@ -295,13 +291,13 @@ def _demodulate(sample: tuple[Any, Any], z: Floats, rotations: Floats, n: int, o
     z, rotations: from `_first_phasors`. z[n] is overwritten.
     out: a complex vector for each step. out[n] is written.
     """
-    z_re, z_im = pair(z, 2 * n)
+    z_re, z_im = get_complex(z, n)
     next_re, next_im = complex_product(
         z_re, z_im, rotations[0, np.uint64(n)], rotations[1, np.uint64(n)]
     )
     re, im = complex_product(sample[0], sample[1], z_re, z_im)
-    put_pair(z, 2 * n, next_re, next_im)
-    put_pair(out, 2 * n, re, im)
+    put_complex(z, n, (next_re, next_im))
+    put_complex(out, n, (re, im))
 
 
 @helper
@@ -312,10 +308,11 @@ def _accumulate(inputs: Floats, start: int, stop: int, sums: Floats) -> None:
     sums: a complex vector for each stage. Updated.
     """
     for n in range(start, stop):
-        re, im = pair(inputs, 2 * n)
-        for row in range(0, _STAGES, 2):
-            re, im = re + simd.get(sums, row), im + simd.get(sums, row + 1)
-            put_pair(sums, row, re, im)
+        re, im = get_complex(inputs, n)
+        for stage in range(_ORDER):
+            sum_re, sum_im = get_complex(sums, stage)
+            re, im = re + sum_re, im + sum_im
+            put_complex(sums, stage, (re, im))
 
 
 @helper

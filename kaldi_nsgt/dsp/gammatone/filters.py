@@ -78,8 +78,9 @@ class BankState:
         """Make room for `size` floats of state, and return to rest if the stride has changed."""
         if stride != self._stride:
             self._stride, self.active, self.sample = stride, 0, -1
-        if (missing := size - len(self.values)) > 0:
-            self.values = np.concatenate((self.values, np.empty(missing, np.float32)))
+        if size > len(self.values):
+            earlier, self.values = self.values, np.empty(size, np.float32)
+            self.values[: len(earlier)] = earlier
 
 
 def running_filters(contours: Contours, shape: Gammatone, reach: int, state: BankState) -> Integers:

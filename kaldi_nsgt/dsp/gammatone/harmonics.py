@@ -1,13 +1,12 @@
 """A gammatone filter on each harmonic of an F0 contour, read on the frame grid."""
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Complexes, Floats, Integers, Signal
-from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
+from kaldi_nsgt.dsp.framing import FrameGrid, emphasised_excerpt, spaced_samples
 from kaldi_nsgt.dsp.gammatone.decimated import (
     compile_both_banks,
     decimated_outputs,
@@ -25,7 +24,7 @@ from kaldi_nsgt.dsp.gammatone.filters import (
 from kaldi_nsgt.dsp.gammatone.split import MARGIN
 from kaldi_nsgt.dsp.mel import MEL_CORNER, MEL_FACTOR
 from kaldi_nsgt.dsp.pitch.search import Pitch
-from kaldi_nsgt.dsp.vector import simd
+from kaldi_nsgt.dsp.vector import lanes, simd
 from kaldi_nsgt.dsp.vector.jit import kernel
 
 _LARGEST_RETUNING = 0.45  # of F0, so that filters never cross
@@ -57,7 +56,7 @@ class HarmonicBank(NamedTuple):
         """(frames, 2, filters): the real and imaginary parts of `outputs`."""
         spacing, delay = self.contours.spacing, self.shape.delay
         # Read τ late, where the envelope peaks; then take back the phase gained meanwhile.
-        parts = self._read(np.arange(0, len(self.counts) * spacing, spacing), 0)
+        parts = self._read(0, len(self.counts), 1, 0)
         undo_delay_phase(
             parts, self.contours.frequencies[self.knots.start :], self.counts, spacing, delay
         )
@@ -73,8 +72,7 @@ class HarmonicBank(NamedTuple):
 
         The frequencies ascend. Filters that are not in use lie at infinity.
         """
-        spacing = self.contours.spacing
-        parts = self._read(np.arange(0, len(self.counts) * spacing, spacing), 0)
+        parts = self._read(0, len(self.counts), 1, 0)
         logs = np.log(1 + self.frequencies * np.float32(self.rate / MEL_CORNER))
         _to_magnitudes_and_mels(parts, logs, self.counts, np.float32(gain))
         return parts
@@ -88,36 +86,31 @@ class HarmonicBank(NamedTuple):
         step = min(_READ_SECONDS * self.rate, _READ_TIME_CONSTANTS / self.shape.decay)
         per_frame = min(shift, math.ceil(shift / step - 0.01))
         frames = self.knots.stop - self.knots.start
-        offsets, places = _read_offsets(frames, shift, per_frame, half)
+        side = (half - 1) * per_frame // shift  # the reads on each side of a frame's centre
+        count = max((frames - 1) * per_frame + 2 * side + 1, frames * per_frame)
         # With one read a frame, the subbands' error would not be averaged down.
-        may_decimate = may_decimate and len(places) > 1
+        may_decimate = may_decimate and side > 0
         stride = stride_for(self.shape, self.rate, shift, per_frame) if may_decimate else 1
         if stride > 1 and not self.state.is_causal:  # a stream has too little past to change banks
             compile_both_banks()
             stride = 1 if has_f0_jump(self.contours.frequencies) else stride
         # Save the state at the last read before the next block's first.
-        parts = self._read(offsets, half, frames * per_frame - 1, stride)
-        return _weighted_power(parts, taper[places], gain, per_frame, frames)
+        parts = self._read(-side, count, per_frame, half, frames * per_frame - 1, stride)
+        return _weighted_power(parts, taper, shift, side, gain, per_frame, frames)
 
-    def _read(self, offsets: Integers, reach: int, kept: int = -1, stride: int = 1) -> Floats:
-        """The outputs τ samples after `offsets`, which count from the first frame's centre."""
+    def _read(
+        self, lead: int, count: int, per_frame: int, reach: int, kept: int = -1, stride: int = 1
+    ) -> Floats:
+        """The outputs at `count` instants, each read τ samples late.
+
+        There are `per_frame` instants in a frame shift. The first is number `lead`, where number 0
+        is the first frame's centre.
+        """
         delay, (_, _, first, spacing) = self.shape.delay, self.contours
-        reads = offsets + (first + self.knots.start * spacing + delay)
+        centre = first + self.knots.start * spacing
+        reads = spaced_samples(centre + delay, lead * spacing, spacing, per_frame, count)
         bank = self.signal, self.contours, self.shape, reads, reach + delay, self.state, kept
         return filter_outputs(*bank) if stride == 1 else decimated_outputs(*bank, stride)
-
-
-@functools.lru_cache(maxsize=16)
-def _read_offsets(frames: int, shift: int, per_frame: int, half: int) -> tuple[Integers, Integers]:
-    """Where to read the outputs, in samples.
-
-    Returns all the reads, counted from the first frame's centre, and those within the first frame,
-    counted from its start.
-    """
-    side = (half - 1) * per_frame // shift
-    reads = max((frames - 1) * per_frame + 2 * side + 1, frames * per_frame)
-    offsets = np.arange(-side, reads - side) * shift // per_frame
-    return offsets, half + offsets[: 2 * side + 1]
 
 
 def harmonic_counts(f0: Floats, rate: float, highest: float = math.inf) -> Integers:
@@ -185,42 +178,33 @@ class HarmonicFilters:
         shape, first = self._shape, grid.first_centre - own.start * grid.shift
         start = first - self._run_up
         stop = first + len(counts) * grid.shift + self._reach + shape.delay + self._margin
-        span = emphasised(excerpt(signal, start - 1, stop + 1), self._preemphasis)
+        span = emphasised_excerpt(signal, start, stop + 1, self._preemphasis)
         if self._span_start is not None:
             self._state.sample -= start - self._span_start
         self._span_start = start
 
-        fundamental = pitch.f0 / np.float32(self._rate)
-        harmonics = _multiples(fundamental, counts)  # the start contours j·F0
+        harmonics = _multiples(pitch.f0, self._rate, counts)  # the start contours j·F0
         contours = Contours(harmonics, counts, first - start, grid.shift)
         for _ in range(self._updates):  # eq. 3
             measured = output_frequencies(span, contours, shape, pitch.voiced, self._fit_length)
-            limit = _LARGEST_RETUNING * fundamental[:, None]
+            limit = _LARGEST_RETUNING * harmonics[:, :1]
             retuned = np.clip(measured, harmonics - limit, harmonics + limit)
             contours = contours._replace(frequencies=retuned)
         return HarmonicBank(span, contours, shape, self._rate, own, self._state)
 
 
 @kernel
-def emphasised(span: Floats, preemphasis: np.float32) -> Floats:
-    """span[n] - preemphasis·span[n-1] for n ≥ 1; the result is one sample shorter than `span`."""
-    out = np.empty(len(span) - 1, np.float32)
-    for n in range(len(out)):
-        out[n] = span[n + 1] - preemphasis * span[n]
-    return out
-
-
-@kernel
-def _multiples(values: Floats, counts: Integers) -> Floats:
-    """(frames, filters): 1, 2, 3, ... times each of `values`, (frames,).
+def _multiples(f0: Floats, rate: float, counts: Integers) -> Floats:
+    """(frames, filters): 1, 2, 3, ... times `f0`, (frames,), from Hz to cycles a sample at `rate`.
 
     counts: (frames,). The largest, rounded up to whole vectors, is the number of filters.
     """
     count = -(-max(counts) // simd.LANES) * simd.LANES
-    out = np.empty((len(values), count), np.float32)
-    for t in range(len(values)):
+    out = lanes.matrix(len(f0), count)
+    for t in range(len(f0)):
+        fundamental = simd.splat(f0[t]) / rate
         for j in range(0, count, simd.LANES):
-            simd.store(out, t * count + j, (simd.lane_numbers() + (j + 1)) * values[t])
+            simd.store(out, t * count + j, (simd.lane_numbers() + (j + 1)) * fundamental)
     return out
 
 
@@ -246,18 +230,21 @@ def _to_magnitudes_and_mels(
 
 @kernel
 def _weighted_power(
-    parts: Floats, heights: Floats, gain: float, per_frame: int, frames: int
+    parts: Floats, taper: Floats, shift: int, side: int, gain: float, per_frame: int, frames: int
 ) -> Floats:
     """(frames, filters): `gain` times each frame's mean of |X|², weighted by the squared taper.
 
     parts: (reads, 2, filters), the outputs' real and imaginary parts.
-    heights: the taper's value at each read within a frame.
+    taper, shift: (length,), the window; and the samples between frames.
+    side: the reads on each side of a frame's centre.
     per_frame, frames: the reads from one frame's start to the next, and the number of frames.
     """
     filters, total = parts.shape[2], np.float32(0)
-    for height in heights:
-        total += height * height
-    power = np.empty((frames, filters), np.float32)
+    heights = np.empty(2 * side + 1, np.float32)
+    for i in range(len(heights)):
+        heights[i] = taper[len(taper) // 2 + (i - side) * shift // per_frame]
+        total += heights[i] * heights[i]
+    power = lanes.matrix(frames, filters)
     for t in range(frames):
         for j in range(0, filters, simd.LANES):
             mean = simd.splat(0)

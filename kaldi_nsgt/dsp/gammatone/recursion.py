@@ -16,16 +16,16 @@ from numpy.polynomial import Chebyshev, Polynomial
 from kaldi_nsgt.dsp.arrays import Doubles, Floats, Integers
 from kaldi_nsgt.dsp.vector import lanes, simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
-from kaldi_nsgt.dsp.vector.simd import LANES
+from kaldi_nsgt.dsp.vector.simd import LANES, get_complex, put_complex
 
 # The rounding error of z grows with the square of a run's length, and |z| exponentially.
 _LONGEST_RUN = 80
 _LARGEST_GROWTH = 8.0
 # Each z depends on the one before. Switching between vectors this often hides that latency.
 _INTERLEAVED_SAMPLES = 4
-# The state holds a record for each vector of filters. These are its fields' offsets, in vectors.
-# The curvature is real; the other fields are pairs of a real and an imaginary part.
-_Z, _STEP, _CHANGE, _CURVATURE, _SUMS = 0, 2, 4, 6, 7
+# The state holds a record for each vector of filters. These are its fields' offsets, in complex
+# vectors. The curvature is real, and there is a sum for each stage.
+_Z, _STEP, _CHANGE, _CURVATURE, _SUMS = range(5)
 _TERMS = 5
 
 
@@ -92,26 +92,20 @@ def run_bank(
     kept_read: the index into `reads` at which the state is saved.
     """
     knots, filters = frequencies.shape
-    size = _SUMS + 2 * len(stages)
-    state = lanes.vectors(size * filters // LANES)
+    size = _SUMS + len(stages)
+    state = lanes.vectors(2 * size * filters // LANES)
     growth, gain = math.exp(decay), (1 - math.exp(-decay)) ** len(stages)
     longest = max(1, min(_LONGEST_RUN, int(_LARGEST_GROWTH / decay)))
 
     read, active, kept_active = 0, min(active, filters // LANES), 0
-    for row in range(active * size):
-        simd.put(state, row, simd.get(carried, row))
+    lanes.copy(carried, state, 2 * active * size)
     while read < len(reads):
         # A run ends at a read or a knot, so that the frequency is linear within it.
         knot = (last_sample - first) // spacing
         knot_sample = first + knot * spacing
         end = min(reads[read], knot_sample + spacing, last_sample + longest)
         left, right = min(max(knot, 0), knots - 1), min(max(knot + 1, 0), knots - 1)
-        if running[left] > filters:
-            raise ValueError("more filters are in use than there are contours")
-        needed = (running[left] + LANES - 1) // LANES
-        for row in range(active * size, needed * size):
-            simd.put(state, row, simd.splat(0))
-        active = needed
+        active = activate(state, 2 * size, active, running[left])
 
         for v in range(active):
             at_knot = simd.load(frequencies, left * filters + v * LANES)
@@ -133,20 +127,40 @@ def run_bank(
 
         last_sample = end
         if end == reads[read]:
-            for j in range(active * LANES, filters, LANES):
-                simd.store(outputs, 2 * read * filters + j, simd.splat(0))
-                simd.store(outputs, (2 * read + 1) * filters + j, simd.splat(0))
+            zero_inactive(outputs, read, read + 1, active)
             if read == kept_read:
                 kept_active = active
-                for row in range(active * size):
-                    simd.put(carried, row, simd.get(state, row))
+                lanes.copy(state, carried, 2 * active * size)
             read += 1
     return kept_active
 
 
+@helper
+def activate(state: Floats, size: int, active: int, running: int) -> int:
+    """Return how many vectors the `running` filters fill. Those that are new start at rest.
+
+    state: `size` vectors for each vector of filters, of which the first `active` are in use.
+    """
+    needed = (running + LANES - 1) // LANES
+    if needed * size * LANES > len(state):
+        raise ValueError("more filters are in use than there are contours")
+    for row in range(active * size, needed * size):
+        simd.put(state, row, simd.splat(0))
+    return needed
+
+
+@helper
+def zero_inactive(outputs: Floats, first: int, stop: int, active: int) -> None:
+    """Write zeros to outputs[first:stop], (reads, 2, filters), beyond the `active` vectors."""
+    filters = outputs.shape[2]
+    for row in range(2 * first, 2 * stop):
+        for j in range(active * LANES, filters, LANES):
+            simd.store(outputs, row * filters + j, simd.splat(0))
+
+
 def state_size(filters: int, order: int) -> int:
     """The number of floats in the state that `run_bank` carries."""
-    return (_SUMS + 2 * order) * filters
+    return 2 * (_SUMS + order) * filters
 
 
 @helper
@@ -156,7 +170,7 @@ def _start_run(state: Floats, record: int, cycles: Any, slope: Any, growth: floa
     The step rotates by a fixed angle each sample, so its second difference is a real curvature
     times the step itself. That takes two products, where a rotation takes four.
 
-    state, record: the bank's state, and the first vector of the record that is written.
+    state, record: the bank's state, and the first complex vector of the record that is written.
     cycles: a vector, the angle of the first step in cycles (minus the centre frequency).
     slope: a vector, the frequency's rise in one sample, in cycles a sample.
     growth: |1/a|, which is 1/λ.
@@ -165,10 +179,10 @@ def _start_run(state: Floats, record: int, cycles: Any, slope: Any, growth: floa
     step_re, step_im = growth + step_re * growth, step_im * growth
     chirp_re, chirp_im = phasor_less_one(0 - slope)
     change_re, change_im = complex_product(step_re, step_im, chirp_re, chirp_im)
-    put_pair(state, record + _Z, simd.splat(1), simd.splat(0))
-    put_pair(state, record + _STEP, step_re, step_im)
-    put_pair(state, record + _CHANGE, change_re, change_im)
-    simd.put(state, record + _CURVATURE, 2 * chirp_re)
+    put_complex(state, record + _Z, (simd.splat(1), simd.splat(0)))
+    put_complex(state, record + _STEP, (step_re, step_im))
+    put_complex(state, record + _CHANGE, (change_re, change_im))
+    simd.put(state, 2 * (record + _CURVATURE), 2 * chirp_re)
 
 
 @helper
@@ -177,55 +191,45 @@ def _advance(
 ) -> None:
     """Add samples, each times its z, to the running sums of one vector of filters.
 
-    state, record: the bank's state, and the first vector of the record that is updated.
+    state, record: the bank's state, and the first complex vector of the record that is updated.
     stages: a tuple as long as the filters' order.
     signal, start, count: the input, the first sample to filter, and the number of samples.
     """
-    z_re, z_im = pair(state, record + _Z)
-    step_re, step_im = pair(state, record + _STEP)
-    change_re, change_im = pair(state, record + _CHANGE)
-    curvature, sums = simd.get(state, record + _CURVATURE), simd.stack()
+    z_re, z_im = get_complex(state, record + _Z)
+    step_re, step_im = get_complex(state, record + _STEP)
+    change_re, change_im = get_complex(state, record + _CHANGE)
+    curvature, sums = simd.get(state, 2 * (record + _CURVATURE)), simd.stack()
     for row in range(2 * len(stages)):
-        simd.put(sums, row, simd.get(state, record + _SUMS + row))
+        simd.put(sums, row, simd.get(state, 2 * (record + _SUMS) + row))
     for i in range(count):
         z_re, z_im = complex_product(z_re, z_im, step_re, step_im)
         step_re, step_im = step_re + change_re, step_im + change_im
         change_re, change_im = change_re + curvature * step_re, change_im + curvature * step_im
         sample = signal[np.uint64(start + i)]
         re, im = z_re * sample, z_im * sample
-        for row in range(0, 2 * len(stages), 2):
-            re, im = re + simd.get(sums, row), im + simd.get(sums, row + 1)
-            put_pair(sums, row, re, im)
+        for stage in range(len(stages)):
+            sum_re, sum_im = get_complex(sums, stage)
+            re, im = re + sum_re, im + sum_im
+            put_complex(sums, stage, (re, im))
     for row in range(2 * len(stages)):
-        simd.put(state, record + _SUMS + row, simd.get(sums, row))
-    put_pair(state, record + _Z, z_re, z_im)
-    put_pair(state, record + _STEP, step_re, step_im)
-    put_pair(state, record + _CHANGE, change_re, change_im)
+        simd.put(state, 2 * (record + _SUMS) + row, simd.get(sums, row))
+    put_complex(state, record + _Z, (z_re, z_im))
+    put_complex(state, record + _STEP, (step_re, step_im))
+    put_complex(state, record + _CHANGE, (change_re, change_im))
 
 
 @helper
 def _end_run(state: Floats, record: int, stages: tuple[int, ...]) -> tuple[Any, Any]:
     """Turn each stage's U into X = U / z. Returns the last stage's real and imaginary parts.
 
-    state, record: the bank's state, and the first vector of the record that is updated.
+    state, record: the bank's state, and the first complex vector of the record that is updated.
     stages: a tuple as long as the filters' order.
     """
-    z_re, z_im = pair(state, record + _Z)
+    z_re, z_im = get_complex(state, record + _Z)
     scale = 1 / (z_re * z_re + z_im * z_im)
     z_re, z_im = z_re * scale, 0 - z_im * scale
     for stage in range(len(stages)):
-        row = record + _SUMS + 2 * stage
-        re, im = complex_product(simd.get(state, row), simd.get(state, row + 1), z_re, z_im)
-        put_pair(state, row, re, im)
+        re, im = get_complex(state, record + _SUMS + stage)
+        re, im = complex_product(re, im, z_re, z_im)
+        put_complex(state, record + _SUMS + stage, (re, im))
     return re, im
-
-
-@helper
-def pair(vectors: Floats, row: int) -> tuple[Any, Any]:
-    return simd.get(vectors, row), simd.get(vectors, row + 1)
-
-
-@helper
-def put_pair(vectors: Floats, row: int, re: Any, im: Any) -> None:
-    simd.put(vectors, row, re)
-    simd.put(vectors, row + 1, im)

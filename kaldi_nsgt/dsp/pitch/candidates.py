@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats, Integers, Signal
-from kaldi_nsgt.dsp.framing import FrameGrid, excerpt
+from kaldi_nsgt.dsp.framing import FrameGrid, excerpt, spaced_samples
 from kaldi_nsgt.dsp.vector import lanes, simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
 from kaldi_nsgt.dsp.vector.simd import LANES
@@ -65,22 +65,20 @@ def find_candidates(
 ) -> Candidates:
     step, taps, leak, shortest, longest, window = _correlation(rate, min_f0, max_f0)
     low_rate, margin = rate / step, window + longest + _SETTLING
-
-    shape = (grid.size, CANDIDATES)
-    found = Candidates(
-        np.empty(shape, np.float32), np.empty(shape, np.float32), np.empty(grid.size, np.float32)
-    )
+    parts = []
     for block in grid.blocks(_BLOCK_FRAMES):
-        centres = (grid.part(block).centres + step // 2) // step
-        first, last = int(centres[0]) - margin, int(centres[-1]) + margin
-        span = excerpt(signal, first * step - len(taps) // 2, last * step + len(taps))
-        low = _decimated(span, taps, leak, step, last - first)
-        starts = centres - (first + window // 2)
-        nccf = _correlate(low, starts, window, shortest - 1, longest + 1, found.energy[block])
-        _pick_peaks(
-            nccf, shortest - 1, low_rate, min_f0, max_f0, found.f0[block], found.nccf[block]
-        )
-    return found
+        frames = block.stop - block.start
+        centre, phase = divmod(grid.first_centre + block.start * grid.shift + step // 2, step)
+        starts = spaced_samples(margin - window // 2, phase, grid.shift, step, frames)
+        first, size = centre - margin, (phase + (frames - 1) * grid.shift) // step + 2 * margin
+        span = excerpt(signal, first * step - len(taps) // 2, (first + size) * step + len(taps))
+        low, energy = _decimated(span, taps, leak, step, size), np.empty(frames, np.float32)
+        nccf = _correlate(low, starts, window, shortest - 1, longest + 1, energy)
+        f0 = np.empty((frames, CANDIDATES), np.float32)
+        heights = np.empty_like(f0)
+        _pick_peaks(nccf, shortest - 1, low_rate, min_f0, max_f0, f0, heights)
+        parts.append(Candidates(f0, heights, energy))
+    return Candidates(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
 
 
 def _band_pass_taps(cutoff: float, step: int) -> Floats:
@@ -123,7 +121,8 @@ def _correlate(
     energy: (frames,). Written with each window's sum of squares.
     """
     frames, lags = len(starts), last_lag - first_lag + 1
-    nccf = np.empty((-(-frames // LANES), lags, LANES), np.float32)
+    groups = -(-frames // LANES)
+    nccf = lanes.vectors(groups * lags).reshape(groups, lags, LANES)
     reach = last_lag + _TILE_LAGS
     length = 2 * reach + window + _TILE_SAMPLES
     around, squares = lanes.vectors(length), lanes.vectors(length)

@@ -34,7 +34,10 @@ def _summed_power(pairs: Floats, frames: int, twiddles: Floats, places: Integers
         fft.transform(points, twiddles)
         # For real a and b, and z = a + ib: |A(k)|² + |B(k)|² = (|Z(k)|² + |Z(-k)|²) / 2.
         for k in range(bins):
-            (a, b), (c, d) = fft.point(points, places[k]), fft.point(points, places[-k])
+            (a, b), (c, d) = (
+                simd.get_complex(points, places[k]),
+                simd.get_complex(points, places[-k]),
+            )
             simd.put(power, k, 0.5 * ((a * a + b * b) + (c * c + d * d)))
         lanes.scatter(power, bins, out, targets[t:])
     return out.reshape(frames, bins)

@@ -52,7 +52,7 @@ def segment_spectra(
         lanes.gather(span, starts[part * LANES :], size, points[part * LANES :], 2)
     fft.mixed_transform(points, roots, twiddles)
     for k in range(size):
-        fft.set_point(spectra, k, fft.point(points, places[k]))
+        simd.put_complex(spectra, k, simd.get_complex(points, places[k]))
     return spectra
 
 
@@ -95,5 +95,5 @@ def _fold(spectra: Floats, gains: Floats, is_imaginary: bool, points: Floats) ->
                 product = simd.get(spectra, 2 * k + row) * gains[np.uint64(k + row // 2)]
                 simd.put(sums, row, simd.get(sums, row) + product)
         for i in range(_BINS_AT_ONCE):
-            re, im = fft.point(sums, i)
-            fft.set_point(points, first + i, (0 - im, re) if is_imaginary else (re, im))
+            re, im = simd.get_complex(sums, i)
+            simd.put_complex(points, first + i, (0 - im, re) if is_imaginary else (re, im))

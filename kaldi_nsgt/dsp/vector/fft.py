@@ -8,6 +8,7 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Floats, Integers
 from kaldi_nsgt.dsp.vector import simd
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
+from kaldi_nsgt.dsp.vector.simd import get_complex, put_complex
 
 _SINE_120_DEGREES = 0.75**0.5
 
@@ -52,18 +53,6 @@ def _roots(count: int) -> Floats:
 
 
 @helper
-def point(points: Floats, index: int) -> tuple[Any, Any]:
-    """Complex point `index`: its real part is vector 2·index, and its imaginary part the next."""
-    return simd.get(points, 2 * index), simd.get(points, 2 * index + 1)
-
-
-@helper
-def set_point(points: Floats, index: int, value: tuple[Any, Any]) -> None:
-    simd.put(points, 2 * index, value[0])
-    simd.put(points, 2 * index + 1, value[1])
-
-
-@helper
 def twiddled(real: Any, imaginary: Any, twiddles: Floats, k: int) -> tuple[Any, Any]:
     """The complex vector (`real`, `imaginary`) times row `k` of `twiddles`, a cosine and a sine."""
     cos, sin = twiddles[np.uint64(k), 0], twiddles[np.uint64(k), 1]
@@ -74,11 +63,14 @@ def twiddled(real: Any, imaginary: Any, twiddles: Floats, k: int) -> tuple[Any, 
 def _butterfly(points: Floats, at: int, spacing: int) -> tuple[Any, Any, Any, Any]:
     """The DFT of four points, in the order of bins 0, 2, 1 and 3.
 
-    points: complex vectors, laid out as for `point`. Only read.
+    points: complex vectors, laid out as for `get_complex`. Only read.
     at, spacing: the index of the first of the four, and the distance between them, in points.
     """
-    (a_re, a_im), (b_re, b_im) = point(points, at), point(points, at + spacing)
-    (c_re, c_im), (d_re, d_im) = point(points, at + 2 * spacing), point(points, at + 3 * spacing)
+    (a_re, a_im), (b_re, b_im) = get_complex(points, at), get_complex(points, at + spacing)
+    (c_re, c_im), (d_re, d_im) = (
+        get_complex(points, at + 2 * spacing),
+        get_complex(points, at + 3 * spacing),
+    )
     a_re, a_im, c_re, c_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
     b_re, b_im, d_re, d_im = b_re + d_re, b_im + d_im, b_re - d_re, b_im - d_im
     return (
@@ -103,23 +95,23 @@ def transform(points: Floats, twiddles: Floats) -> None:
             for j in range(quarter):
                 at, k = first + j, j * twiddle_step
                 a, b, c, d = _butterfly(points, at, quarter)
-                set_point(points, at, a)
-                set_point(points, at + quarter, twiddled(b[0], b[1], twiddles, 2 * k))
-                set_point(points, at + 2 * quarter, twiddled(c[0], c[1], twiddles, k))
-                set_point(points, at + 3 * quarter, twiddled(d[0], d[1], twiddles, 3 * k))
+                put_complex(points, at, a)
+                put_complex(points, at + quarter, twiddled(b[0], b[1], twiddles, 2 * k))
+                put_complex(points, at + 2 * quarter, twiddled(c[0], c[1], twiddles, k))
+                put_complex(points, at + 3 * quarter, twiddled(d[0], d[1], twiddles, 3 * k))
         span = quarter
     if span == 4:  # the last pass needs no twiddles
         for at in range(0, size, 4):
             a, b, c, d = _butterfly(points, at, 1)
-            set_point(points, at, a)
-            set_point(points, at + 1, b)
-            set_point(points, at + 2, c)
-            set_point(points, at + 3, d)
+            put_complex(points, at, a)
+            put_complex(points, at + 1, b)
+            put_complex(points, at + 2, c)
+            put_complex(points, at + 3, d)
     if span == 2:
         for at in range(0, size, 2):
-            (a_re, a_im), (b_re, b_im) = point(points, at), point(points, at + 1)
-            set_point(points, at, (a_re + b_re, a_im + b_im))
-            set_point(points, at + 1, (a_re - b_re, a_im - b_im))
+            (a_re, a_im), (b_re, b_im) = get_complex(points, at), get_complex(points, at + 1)
+            put_complex(points, at, (a_re + b_re, a_im + b_im))
+            put_complex(points, at + 1, (a_re - b_re, a_im - b_im))
 
 
 @kernel
@@ -135,14 +127,17 @@ def mixed_transform(points: Floats, roots: Floats, twiddles: Floats) -> None:
         for first in range(0, size, span):
             for j in range(third):
                 at, k = first + j, j * twiddle_step
-                (a_re, a_im), (b_re, b_im) = point(points, at), point(points, at + third)
-                c_re, c_im = point(points, at + 2 * third)
+                (a_re, a_im), (b_re, b_im) = (
+                    get_complex(points, at),
+                    get_complex(points, at + third),
+                )
+                c_re, c_im = get_complex(points, at + 2 * third)
                 b_re, b_im, c_re, c_im = b_re + c_re, b_im + c_im, b_re - c_re, b_im - c_im
-                set_point(points, at, (a_re + b_re, a_im + b_im))
+                put_complex(points, at, (a_re + b_re, a_im + b_im))
                 re, im = a_re - 0.5 * b_re, a_im - 0.5 * b_im
                 c_re, c_im = c_re * _SINE_120_DEGREES, c_im * _SINE_120_DEGREES
-                set_point(points, at + third, twiddled(re + c_im, im - c_re, roots, k))
-                set_point(points, at + 2 * third, twiddled(re - c_im, im + c_re, roots, 2 * k))
+                put_complex(points, at + third, twiddled(re + c_im, im - c_re, roots, k))
+                put_complex(points, at + 2 * third, twiddled(re - c_im, im + c_re, roots, 2 * k))
         span = third
     for first in range(0, size, span):
         transform(points[2 * first * simd.LANES :], twiddles)

@@ -26,6 +26,19 @@ def vectors(count: int) -> Floats:
 
 
 @helper
+def matrix(rows: int, columns: int) -> Floats:
+    """An uninitialised (rows, columns) array that starts where a vector would."""
+    return vectors(-(-rows * columns // LANES))[: rows * columns].reshape(rows, columns)
+
+
+@helper
+def copy(source: Floats, target: Floats, count: int) -> None:
+    """Copy the first `count` vectors."""
+    for i in range(count):
+        simd.put(target, i, simd.get(source, i))
+
+
+@helper
 def even_starts(first: int, spacing: int, count: int) -> Integers:
     """The `count` indices first, first + spacing, ..., as `starts` for `gather` or `scatter`."""
     starts = np.empty(count, np.int64)

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from kaldi_nsgt.dsp.vector.jit import cpu_features
+from kaldi_nsgt.dsp.vector.jit import cpu_features, helper
 
 LANES = 16 if "+avx512f" in cpu_features() else 8
 STACK_VECTORS = 16
@@ -110,6 +110,18 @@ def _accessors(unit: Any) -> tuple[Any, Any]:
 # load(array, index) and store(array, index, value) count elements; get and put count vectors.
 load, store = _accessors(_FLOAT)
 get, put = _accessors(_VECTOR)
+
+
+@helper
+def get_complex(array: Any, index: int) -> tuple[Any, Any]:
+    """Complex vector `index`: its real part is vector 2·index, and its imaginary part the next."""
+    return get(array, 2 * index), get(array, 2 * index + 1)
+
+
+@helper
+def put_complex(array: Any, index: int, value: tuple[Any, Any]) -> None:
+    put(array, 2 * index, value[0])
+    put(array, 2 * index + 1, value[1])
 
 
 @intrinsic

@@ -1,6 +1,7 @@
 """Mel bands, and the range and VTLN warp that they share with the Bark and Gabor banks."""
 
 import functools
+import itertools
 import logging
 import math
 from collections.abc import Iterator
@@ -61,14 +62,14 @@ def mel_bands(spectra: Blocks, warp: float, options: MelOptions, fft: FftOptions
     """(frames, bins) to (frames, bands): the sums under Kaldi's triangles."""
     for block in spectra:
         parts = [mel_filters(options, fft.fft_size, w)(rows) for rows, w in _by_warp(block, warp)]
-        yield block.holding(np.concatenate(parts) if parts[1:] else parts[0])
+        yield block.with_values(np.concatenate(parts) if parts[1:] else parts[0])
 
 
 def mel_bands_of_harmonics(harmonics: Blocks, warp: float, options: MelOptions) -> Blocks:
     """Like `mel_bands`, but straight from each filter's magnitude and frequency, without bins."""
     for block in harmonics:
         parts = [harmonic_bands(rows, mel_edges(options, w)) for rows, w in _by_warp(block, warp)]
-        yield block.holding(np.concatenate(parts))
+        yield block.with_values(np.concatenate(parts))
 
 
 def _by_warp(block: Block[Floats], warp: float) -> Iterator[tuple[Floats, float]]:
@@ -76,10 +77,10 @@ def _by_warp(block: Block[Floats], warp: float) -> Iterator[tuple[Floats, float]
     if block.pitch is None or block.pitch.shape[1] <= F0_WARP:
         yield block.values, warp
         return
-    factors = block.pitch[:, F0_WARP]
     start = 0
-    for stop in (*(np.flatnonzero(factors[1:] != factors[:-1]) + 1), len(factors)):
-        yield block.values[start:stop], warp * round(float(factors[start]), 2)
+    for factor, run in itertools.groupby(block.pitch[:, F0_WARP].tolist()):
+        stop = start + len(list(run))
+        yield block.values[start:stop], warp * round(factor, 2)
         start = stop
 
 

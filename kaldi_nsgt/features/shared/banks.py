@@ -4,14 +4,12 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from kaldi_nsgt.dsp.gammatone.filters import MAX_ORDER, Gammatone
 from kaldi_nsgt.dsp.gammatone.harmonics import HarmonicBank, HarmonicFilters, harmonic_counts
 from kaldi_nsgt.dsp.spectrum import onto_bins
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
-from kaldi_nsgt.features.shared.pitch import pitch_in
+from kaldi_nsgt.features.shared.pitch import pitch_from_rows
 from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.pipeline.blocks import Block, Blocks, with_neighbours
 from kaldi_nsgt.pipeline.context import Context
@@ -69,7 +67,7 @@ def harmonic_filters(
     """
     filters, rate = options.new_filters(preemphasis), options.frames.sample_frequency
     for block, own in with_neighbours(pitch, filters.frames_behind, filters.frames_ahead):
-        around = pitch_in(block.values)
+        around = pitch_from_rows(block.values)
         counts = harmonic_counts(around.f0, rate, highest)
         bank = filters.bank(block.source.centred, block.grid, around, counts, own)
         yield Block(block.source, block.grid, bank, block.is_last, block.values[own])
@@ -82,11 +80,11 @@ def power_on_bins(tones: Banks, options: FilterOptions, window: WindowOptions) -
     """
     gain = window.taper_energy * options.frames.sample_frequency / options.bandwidth
     may_decimate = options.frames.is_dithered and not options.updates
+    bins, fft_size = window.bins, float(window.fft_size)
     for block in tones:
         bank = block.values
         power = bank.mean_power(window.taper, gain, may_decimate)
-        positions = bank.frequencies * np.float32(window.fft_size)
-        yield block.holding(onto_bins(power, positions, bank.counts, window.bins))
+        yield block.with_values(onto_bins(power, bank.frequencies, bank.counts, bins, fft_size))
 
 
 def magnitudes(tones: Banks) -> Blocks:
@@ -95,7 +93,7 @@ def magnitudes(tones: Banks) -> Blocks:
     The scale gives a tone the height of its peak in the FFT of a frame under a Hanning window.
     """
     for block in tones:
-        yield block.holding(block.values.magnitudes_and_mels(block.grid.length / 2))
+        yield block.with_values(block.values.magnitudes_and_mels(block.grid.length / 2))
 
 
 def refuse_fourier_options(options: CepstrumOptions, form: str, reason: str) -> None:

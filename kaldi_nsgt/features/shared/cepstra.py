@@ -33,7 +33,7 @@ class DctOptions(Options):
             )
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         of_energy = ["energy_floor", "raw_energy"]
         if values["num_ceps"] == 0:
             switched_on = [name for name in ("use_energy", "htk_compat") if values[name]]
@@ -72,7 +72,10 @@ def cepstra(bands: Blocks, options: DctOptions, energy_gain: float = 1) -> Block
     for block in bands:
         rows = dct(block.values.shape[1], options.num_ceps, options.cepstral_lifter)(block.values)
         if options.use_energy:
-            rows[:, 0] = floored_log(energy_gain * options.energies(block), options.energy_floor)
+            energies = options.energies(block)
+            if energy_gain != 1:
+                energies *= energy_gain
+            rows[:, 0] = floored_log(energies, options.energy_floor)
         elif options.htk_compat:
             rows[:, 0] *= math.sqrt(2)
-        yield block.holding(np.roll(rows, -1, axis=1) if options.htk_compat else rows)
+        yield block.with_values(np.roll(rows, -1, axis=1) if options.htk_compat else rows)

@@ -9,13 +9,20 @@ import numpy as np
 from kaldi_nsgt.dsp.arrays import Booleans, Floats
 from kaldi_nsgt.dsp.cepstrum import POWER_FLOOR, box_cox, log_above
 from kaldi_nsgt.dsp.mel import mel_scale
-from kaldi_nsgt.dsp.noise_floor import RunningQuantile, TrackedQuantile
+from kaldi_nsgt.dsp.noise_floor import RunningQuantile, TrackedQuantile, add_by_mark, speech_shares
 from kaldi_nsgt.dsp.projection import Projection
 from kaldi_nsgt.dsp.running import RunningMean
 from kaldi_nsgt.dsp.trajectory import TrajectoryBank, TrajectoryFilter, filtered
 from kaldi_nsgt.features.shared.bands import MelOptions
 from kaldi_nsgt.options import Options, option
-from kaldi_nsgt.pipeline.blocks import Block, Blocks, Delay, filter_trajectories, joined, split
+from kaldi_nsgt.pipeline.blocks import (
+    Block,
+    Blocks,
+    Delay,
+    concatenate_blocks,
+    filter_trajectories,
+    split,
+)
 from kaldi_nsgt.pipeline.context import Context
 
 # docs/robust.md says on which data these constants were chosen.
@@ -73,7 +80,9 @@ def compress(power: Blocks, options: CompressionOptions, floor: float = POWER_FL
     if options.power_law and not online:
         # Keep the frames in one array, as the noise suppression does: many small arrays would
         # fragment the heap.
-        power = list(power if options.noise_suppression else split(joined(power), _BLOCK_FRAMES))
+        power = list(
+            power if options.noise_suppression else split(concatenate_blocks(power), _BLOCK_FRAMES)
+        )
         level = max(_mean_power(power, options), floor)
     # Smoothing before compression fills the noise's dips; smoothing after it removes its bursts.
     power = _smoothed(power, options)
@@ -87,32 +96,30 @@ def compress_magnitudes(magnitudes: Blocks, options: CompressionOptions) -> Bloc
 
     The steps for noise are designed for power, so this squares the input and halves the result.
     """
-    power = (block.holding(np.square(block.values)) for block in magnitudes)
+    power = (block.with_values(np.square(block.values)) for block in magnitudes)
     for block in compress(power, options, POWER_FLOOR**2):
-        yield block.holding(np.float32(0.5) * block.values)
+        yield block.with_values(np.float32(0.5) * block.values)
 
 
 def _is_sound(block: Block[Floats], options: CompressionOptions) -> Booleans:
     """False in frames with digital silence."""
     frames, samples, grid = options.mel.frames, block.source.undithered, block.grid
     parts = (frames.silent_frames(samples, grid.part(one)) for one in grid.blocks(_BLOCK_FRAMES))
-    return ~np.concatenate(list(parts))
+    return ~(next(parts) if grid.size <= _BLOCK_FRAMES else np.concatenate(list(parts)))
 
 
 def _mean_power(blocks: list[Block[Floats]], options: CompressionOptions) -> float:
     """Average over all bands and frames, leaving out digital silence unless all is silent."""
-    counted = [_is_sound(block, options) for block in blocks]
-    if not any(one.any() for one in counted):
-        counted = [~one for one in counted]
-    total = sum(
-        block.values[own].sum(dtype=np.float64) for block, own in zip(blocks, counted, strict=True)
-    )
-    return float(total) / (int(sum(map(np.sum, counted))) * blocks[0].values.shape[1])
+    totals = np.zeros((2, 2))
+    for block in blocks:
+        add_by_mark(block.values, _is_sound(block, options), totals)
+    total, count = totals[1] if totals[1, 1] else totals[0]
+    return float(total / count)
 
 
 def _logarithm(power: Blocks, floor: float) -> Blocks:
     for block in power:
-        yield block.holding(log_above(block.values, floor))
+        yield block.with_values(log_above(block.values, floor))
 
 
 def _power_law(
@@ -122,14 +129,15 @@ def _power_law(
 
     On a stream `level` is None, and a running mean takes its place.
     """
-    running = _RunningLevel(options, floor)
+    running = None
     for block in power:
         bands = log_above(block.values, floor)
         if level is None:
+            running = running or _RunningLevel(options, floor)
             bands -= running.log_after(block.values, _is_sound(block, options))
         else:
             bands -= np.float32(math.log(level))
-        yield block.holding(box_cox(bands, options.power_law))
+        yield block.with_values(box_cox(bands, options.power_law))
 
 
 class _RunningLevel:
@@ -148,7 +156,7 @@ class _RunningLevel:
         """Return the log level after each frame, (frames, 1). Digital silence does not move it."""
         power = power[is_sound]
         seconds = (self._mean.count + np.arange(len(power))[:, None]) / self._frame_rate
-        own = np.log(np.maximum(self._mean.after(power.mean(axis=1, keepdims=True)), self._floor))
+        own = np.log(np.maximum(self._mean.update(power.mean(axis=1, keepdims=True)), self._floor))
         own_weight = seconds / (seconds + _USUAL_LEVEL_SECONDS)
         new = own_weight * own + (1 - own_weight) * math.log(_USUAL_LEVEL)
         levels = np.concatenate((self._latest, new), dtype=np.float32)
@@ -158,7 +166,7 @@ class _RunningLevel:
 
 def _denoised(power: Blocks, options: CompressionOptions) -> Blocks:
     """Suppress noise, estimated as a low quantile of each band in the seconds around the frame."""
-    whole = joined(power)
+    whole = concatenate_blocks(power)
     smoothed = filtered(whole.values, [options.gaussian(_GAIN_MILLISECONDS)])
     np.maximum(smoothed, np.float32(POWER_FLOOR), out=smoothed)
     noise = TrackedQuantile.of(
@@ -183,12 +191,10 @@ def _denoised_online(power: Blocks, options: CompressionOptions) -> Blocks:
         waiting = np.concatenate((waiting, block.values))
         due, waiting = waiting[: len(smoothed)], waiting[len(smoothed) :]
         for ready in delay.blocks(block, due):
-            is_sound, floors = (
-                _is_sound(ready, options),
-                smoothed.copy(),
-            )  # silence is its own floor
-            floors[is_sound] = noise.after(smoothed[is_sound])
-            yield ready.holding(due * _gains(smoothed, floors, options))
+            is_sound = _is_sound(ready, options)
+            floors = smoothed.copy()  # silence is its own floor
+            floors[is_sound] = noise.update(smoothed[is_sound])
+            yield ready.with_values(due * _gains(smoothed, floors, options))
 
 
 def _noise_frames(options: CompressionOptions) -> int:
@@ -197,9 +203,9 @@ def _noise_frames(options: CompressionOptions) -> int:
 
 def _gains(smoothed: Floats, noise: Floats, options: CompressionOptions) -> Floats:
     """Wiener's gain on the amplitude, squared."""
-    speech_share = np.maximum(1 - _OVERSUBTRACTION * noise / smoothed, 0)
-    least = np.float32(10 ** (-options.noise_suppression / 20))
-    return np.square(np.maximum(_across_bands(options.mel)(speech_share), least))
+    gains = _across_bands(options.mel)(speech_shares(smoothed, noise, _OVERSUBTRACTION))
+    np.maximum(gains, np.float32(10 ** (-options.noise_suppression / 20)), out=gains)
+    return np.square(gains, out=gains)
 
 
 def _smoothed(blocks: Blocks, options: CompressionOptions) -> Blocks:

@@ -23,13 +23,13 @@ from kaldi_nsgt.features.shared.traits import (
     Panel,
 )
 from kaldi_nsgt.options import Options
-from kaldi_nsgt.pipeline.blocks import Block, Blocks, joined
+from kaldi_nsgt.pipeline.blocks import Block, Blocks, concatenate_blocks
 from kaldi_nsgt.pipeline.context import Context
 from kaldi_nsgt.pipeline.frames import FrameOptions
 from kaldi_nsgt.pipeline.runs import ChainedRun, OnlineRun, StreamRun
 from kaldi_nsgt.pipeline.samples import check_resampling, check_samples
 from kaldi_nsgt.pipeline.source import Source, Utterance
-from kaldi_nsgt.pipeline.spool import collected
+from kaldi_nsgt.pipeline.spool import collect_samples
 
 _MEAN_SECONDS = 6.0  # time constant of --subtract-mean on a stream, as in Kaldi's online CMVN
 
@@ -123,7 +123,7 @@ class FrontEnd(Generic[OwnOptions]):
             shape = options.frames.grid(len(samples)).size, self.dimension(options)
             return _run_as_stream(self.start_stream(options, warp), samples, shape)
         blocks = self.blocks(whole_utterance(samples, rate, options, f0), options, warp)
-        features = _finite(np.ascontiguousarray(joined(blocks).values, np.float32))
+        features = _finite(np.ascontiguousarray(concatenate_blocks(blocks).values, np.float32))
         if options.frames.subtract_mean:
             np.subtract(features, features.mean(axis=0, dtype=np.float64), out=features)
         return features
@@ -136,7 +136,7 @@ def whole_utterance(
     frames = options.frames
     samples = _usable_samples(samples, rate, frames)
     if enhancer := options.enhancement.enhancer:
-        samples = collected(enhanced_pieces(samples, frames.sample_frequency, enhancer))
+        samples = collect_samples(enhanced_pieces(samples, frames.sample_frequency, enhancer))
     return Utterance(samples, frames, f0)
 
 
@@ -170,7 +170,7 @@ class FeatureRun(OnlineRun):
 
     def _output(self, values: list[Floats]) -> Floats:
         features = _finite(super()._output(values))
-        return features - self._mean.after(features) if self._mean else features
+        return features - self._mean.update(features) if self._mean else features
 
 
 def _run_as_stream(run: StreamRun, samples: Signal, shape: tuple[int, int]) -> Floats:

@@ -14,7 +14,7 @@ from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.features.shared.frontend import FeatureRun, FrontEnd, FrontEndOptions
 from kaldi_nsgt.features.shared.masking import MaskOptions
 from kaldi_nsgt.options import Option, Options, Value, idle_options, with_nested
-from kaldi_nsgt.pipeline.blocks import Block, Blocks, joined
+from kaldi_nsgt.pipeline.blocks import Block, Blocks, concatenate_blocks
 from kaldi_nsgt.pipeline.frames import FrameOptions
 from kaldi_nsgt.pipeline.runs import StreamRun
 from kaldi_nsgt.pipeline.source import Source
@@ -40,8 +40,9 @@ class JoinedOptions(FrontEndOptions):
         # A preset can change the frames' options, and those must be the same in all parts.
         plain, frames = FrameOptions.picked_from(values).values(), dict[str, Value]()
         for part in cls.PARTS:
-            own = part.options.picked_from(values).frames.values()
-            frames |= {name: value for name, value in own.items() if value != plain[name]}
+            given = {name: values[name] for name in part.options.declared() if name in values}
+            own = plain | part.options.resolved(given)
+            frames |= {name: own[name] for name in plain if own[name] != plain[name]}
         # Without --enhance, --mask goes only to the parts that can mask their spectrum, if any can.
         masked = [part for part in cls.PARTS if part.options.field_of(MaskOptions)] or cls.PARTS
         parts = [
@@ -63,7 +64,7 @@ class JoinedOptions(FrontEndOptions):
         return {k: v for part in cls.PARTS for k, v in part.options.completed(values).items()}
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         """Report an option only if it has no effect in any of the parts that declare it."""
         reasons, active = dict[str, str](), set[str]()
         for part in cls.PARTS:
@@ -128,8 +129,11 @@ def _side_by_side(blocks: Iterable[Block[None]], warp: float, options: JoinedOpt
         rows, start = np.empty((whole.grid.size, _dimension(options)), np.float32), 0
         for part, own in options.pairs:
             stop = start + part.dimension(own)
-            rows[:, start:stop], start = joined(part.blocks(whole.source, own, warp)).values, stop
-        yield whole.holding(rows)
+            rows[:, start:stop], start = (
+                concatenate_blocks(part.blocks(whole.source, own, warp)).values,
+                stop,
+            )
+        yield whole.with_values(rows)
 
 
 def _dimension(options: JoinedOptions) -> int:

@@ -44,7 +44,7 @@ class EnhanceOptions(AttenuationOptions):
     )
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         return {} if values["enhance"] else {"max_attenuation": "without --enhance=true"}
 
     def check(self) -> None:

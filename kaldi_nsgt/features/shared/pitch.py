@@ -73,7 +73,7 @@ def pitch_block_frames(options: FrameOptions) -> int:
     return math.ceil(_BLOCK_SECONDS * options.frame_rate)
 
 
-def pitch_in(rows: Floats) -> Pitch:
+def pitch_from_rows(rows: Floats) -> Pitch:
     """Split rows from `track_pitch` into the voicing strength and F0."""
     return Pitch(rows[:, STRENGTH], rows[:, F0])
 

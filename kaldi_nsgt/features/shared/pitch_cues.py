@@ -12,7 +12,7 @@ from kaldi_nsgt.dsp.running import RunningMedian
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import MelOptions, mel_edges, mel_filters
 from kaldi_nsgt.features.shared.cepstra import CepstrumOptions
-from kaldi_nsgt.features.shared.pitch import F0_RANGE, pitch_in
+from kaldi_nsgt.features.shared.pitch import F0_RANGE, pitch_from_rows
 from kaldi_nsgt.options import Options, option
 from kaldi_nsgt.pipeline.blocks import F0, Block, Blocks
 from kaldi_nsgt.pipeline.frames import FftOptions
@@ -38,7 +38,7 @@ class PitchCueOptions(Options):
     )
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         return {} if values["fourier_blend"] else {"fourier_share": "with --fourier-blend=false"}
 
     @property
@@ -74,23 +74,23 @@ def with_f0_warp(pitch: Blocks, options: PitchCueOptions, cepstra: CepstrumOptio
         warps = np.array([*(_warp(f0, options) for f0 in hertz), 1], np.float32)
         for block in pitch:
             steps = np.rint(_STEPS_PER_OCTAVE * np.log2(block.values[:, F0] / F0_RANGE[0]))
-            medians = median.after(steps.astype(np.int64), _weights(block, cepstra))
+            medians = median.update(steps.astype(np.int64), _weights(block, cepstra))
             yield _with_column(block, warps[medians])
     else:
         blocks = list(pitch)
         f0 = np.concatenate([block.values[:, F0] for block in blocks])
-        order = np.argsort(f0, kind="stable")
+        order = f0.argsort()
         weights = np.concatenate([_weights(block, cepstra) for block in blocks])
         below = weights[order].cumsum(dtype=np.float64)
-        middle = float(f0[order[np.searchsorted(below, below[-1] / 2)]])
-        is_voiced = any(pitch_in(block.values).voiced.any() for block in blocks)
+        middle = float(f0[order[below.searchsorted(below[-1] / 2)]])
+        is_voiced = any(pitch_from_rows(block.values).voiced.any() for block in blocks)
         warp = _warp(middle, options) if is_voiced else 1.0
         yield from (_with_column(block, warp) for block in blocks)
 
 
 def _weights(block: Block[Floats], cepstra: CepstrumOptions) -> Floats:
     """Weight voiced frames by amplitude, so that background voices count less in the median."""
-    return np.sqrt(cepstra.energies(block)) * pitch_in(block.values).voiced
+    return np.sqrt(cepstra.energies(block)) * pitch_from_rows(block.values).voiced
 
 
 def _warp(median_f0: float, options: PitchCueOptions) -> float:
@@ -102,4 +102,4 @@ def _warp(median_f0: float, options: PitchCueOptions) -> float:
 def _with_column(block: Block[Floats], column: Floats | float) -> Block[Floats]:
     rows = np.empty((block.grid.size, 3), np.float32)
     rows[:, :2], rows[:, 2] = block.values, column
-    return block.holding(rows)
+    return block.with_values(rows)

@@ -14,9 +14,10 @@ from kaldi_nsgt.enhancement.net import gains_onto_bins, mask_gains
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.compression import CompressionOptions
 from kaldi_nsgt.options import Options, option
-from kaldi_nsgt.pipeline.blocks import STRENGTH, Block, Blocks, forked, paired
+from kaldi_nsgt.pipeline.blocks import STRENGTH, Block, Blocks, forked, frames_of, paired
 from kaldi_nsgt.pipeline.frames import WindowOptions
 from kaldi_nsgt.pipeline.samples import FULL_SCALE
+from kaldi_nsgt.pipeline.source import Source
 
 # Between these voicing strengths, the share of the front end's own spectrum rises from 0 to full.
 _BLEND_STRENGTHS = (0.3, 1.0)
@@ -35,19 +36,20 @@ def power_spectra(
     voiced frames, and none in unvoiced ones.
     """
     analysed = (
-        block.holding(_spectra_and_mask_inputs(block, window, mask, own_share)) for block in frames
+        block.with_values(_spectra_and_mask_inputs(block, window, mask, own_share))
+        for block in frames
     )
     if mask is None:
-        yield from (block.holding(block.values[0]) for block in analysed)
+        yield from (block.with_values(block.values[0]) for block in analysed)
         return
     early, late = forked(analysed)
-    spectra = (block.holding(block.values[0]) for block in early)
-    gains = mask_gains((one.holding(one.values[1]) for one in late), mask, window.frames.online)
+    spectra = (block.with_values(block.values[0]) for block in early)
+    gains = mask_gains((one.with_values(one.values[1]) for one in late), mask, window.frames.online)
     for block, band_gains in paired(spectra, gains):
         masked = gains_onto_bins(window.bins)(band_gains)
         np.square(masked, out=masked)
         masked *= block.values
-        yield block.holding(masked)
+        yield block.with_values(masked)
 
 
 @dataclass(frozen=True)
@@ -73,14 +75,18 @@ class ScaleOptions(Options):
         return (self.full_scale / FULL_SCALE) ** 2
 
 
-def rescaled(power: Blocks, options: ScaleOptions) -> Blocks:
-    if options.power_gain == 1:
-        return power
-    return (block.holding(block.values * options.power_gain) for block in power)
-
-
-def magnitude_spectra(power: Blocks) -> Blocks:
-    return (block.holding(np.sqrt(block.values)) for block in power)
+def fourier_spectra(
+    source: Source,
+    window: WindowOptions,
+    mask: MaskModel | None,
+    scale: ScaleOptions,
+    of_magnitudes: bool,
+) -> Blocks:
+    """(frames, bins): |FFT|², or |FFT|, as `mfcc` and `fbank` take it."""
+    gain = scale.power_gain
+    for block in power_spectra(frames_of(source), window, mask):
+        power = block.values if gain == 1 else block.values * gain
+        yield block.with_values(np.sqrt(power) if of_magnitudes else power)
 
 
 def _spectra_and_mask_inputs(
@@ -99,6 +105,5 @@ def _spectra_and_mask_inputs(
         return own, for_mask
     if own is not None:
         assert block.pitch is not None and own_share is not None
-        shares = np.interp(block.pitch[:, STRENGTH], _BLEND_STRENGTHS, (0, own_share))
-        blend_into(fourier, own, shares)
+        blend_into(fourier, own, block.pitch[:, STRENGTH].copy(), _BLEND_STRENGTHS, own_share)
     return fourier, for_mask

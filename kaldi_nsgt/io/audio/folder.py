@@ -79,6 +79,11 @@ def write_lists(directory: Path, audio: Mapping[str, str], speakers: Mapping[str
         write_file(directory / name, table_text(table.items()))
 
 
+def audio_files_at(path: Path) -> list[Path]:
+    """The file itself, or the audio files of a folder; none if there is nothing at `path`."""
+    return [path] if path.is_file() else list(audio_files(path)) if path.is_dir() else []
+
+
 def audio_files(folder: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise error

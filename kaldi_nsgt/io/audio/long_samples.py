@@ -3,7 +3,7 @@
 from kaldi_nsgt.dsp.arrays import Floats, Signal
 from kaldi_nsgt.dsp.framing import HELD_SAMPLES
 from kaldi_nsgt.io.audio.recording import Recording
-from kaldi_nsgt.pipeline.spool import collected
+from kaldi_nsgt.pipeline.spool import collect_samples
 
 
 def utterance_samples(
@@ -15,7 +15,7 @@ def utterance_samples(
         if size > HELD_SAMPLES:
             recording.check_utterance(size)
             return _LazySamples(recording, channel, start, size)
-    return collected(recording.blocks(channel, start, stop))
+    return collect_samples(recording.blocks(channel, start, stop))
 
 
 def channel_samples(recording: Recording) -> list[Signal]:

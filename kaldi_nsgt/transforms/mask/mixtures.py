@@ -14,7 +14,7 @@ from kaldi_nsgt.enhancement.inputs import (
     WIDE_BINS,
     WIDE_RATE,
     frame_values,
-    inputs_of,
+    net_input_rows,
 )
 from kaldi_nsgt.features.nsgt import NsgtOptions
 from kaldi_nsgt.features.shared.banks import harmonic_filters, power_on_bins
@@ -144,7 +144,7 @@ def random_example(random: Generator, mixture: MixtureSpectra, varied: bool = Fa
     length = int(log_uniform(random, 10, 100)) if is_short else FRAMES
     utterances = np.split(rows, range(length, FRAMES, length))
     inputs = np.concatenate(
-        [inputs_of(one, slice(0, len(one)), bool(online)) for one in utterances]
+        [net_input_rows(one, slice(0, len(one)), bool(online)) for one in utterances]
     )
 
     # A quiet talker counts as much in the loss as a loud one.

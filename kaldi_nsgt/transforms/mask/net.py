@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from kaldi_nsgt.dsp.dense import NORM_FLOOR
 from kaldi_nsgt.enhancement import model as mask_model
-from kaldi_nsgt.enhancement.model import BANDS, LEAST_GAIN, MaskModel, frames_ahead
+from kaldi_nsgt.enhancement.model import BANDS, MIN_GAIN, MaskModel, frames_ahead
 from kaldi_nsgt.model_file import Arrays
 
 CHANNELS, UNITS, DILATIONS = 144, 192, (1, 2, 4, 8, 16, 1, 3, 9, 1)  # 5 frames ahead on a stream
@@ -37,8 +37,8 @@ class MaskNet(nn.Module):  # type: ignore[misc]
 
     @classmethod
     def of(cls, model: MaskModel) -> "MaskNet":
-        units = [layer.expand.outputs for layer in model.layers]
-        net = cls(model.first.outputs, units, [layer.dilation for layer in model.layers])
+        units = [model.arrays[f"taps.{layer}"].shape[1] for layer in range(len(model.dilations))]
+        net = cls(model.first.outputs, units, model.dilations)
         net.load_state_dict({name: torch.tensor(array) for name, array in model.arrays.items()})
         return net
 
@@ -73,7 +73,7 @@ class MaskNet(nn.Module):  # type: ignore[misc]
                 own, after = own + after * is_online, after * ~is_online
             sums = (now * own).addcmul(shifted(now, -dilation), before)
             hidden = hidden + mix(sums.addcmul(shifted(now, dilation), after).relu_())
-        return LEAST_GAIN + (1 - LEAST_GAIN) * self.last(_normalised(hidden)).float().sigmoid()
+        return MIN_GAIN + (1 - MIN_GAIN) * self.last(_normalised(hidden)).float().sigmoid()
 
 
 def _normalised(rows: Tensor) -> Tensor:

@@ -60,7 +60,7 @@ class TrainingOptions(NetTrainingOptions, InputLayout):
     max_epochs: int = option(40, "Maximum number of epochs in each stage of training", (1, 10000))
 
     @classmethod
-    def idle(cls, values: Mapping[str, Any]) -> dict[str, str]:
+    def without_effect(cls, values: Mapping[str, Any]) -> dict[str, str]:
         architecture = values["architecture"]
         names = {"mlp": ("phase_steps", "band_units", "fine_tune"), "hats": ("phase_steps",)}
         return dict.fromkeys(names.get(architecture, ()), f"with --architecture={architecture}")

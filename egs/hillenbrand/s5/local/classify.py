@@ -21,7 +21,7 @@ from kaldi_nsgt.evaluation.lexicon import read_transcripts
 from kaldi_nsgt.evaluation.stages import run_stages
 from kaldi_nsgt.features.registry import front_end
 from kaldi_nsgt.io.text import table_text
-from kaldi_nsgt.pipeline.blocks import joined
+from kaldi_nsgt.pipeline.blocks import concatenate_blocks
 from kaldi_nsgt.pipeline.frames import FrameOptions
 from kaldi_nsgt.pipeline.source import Utterance
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, normalised
@@ -74,7 +74,9 @@ def stream(kind: str, word: Word, system: System) -> Floats:
         return np.hstack((np.cos(phases), np.sin(phases))) if kind == "circle" else phases
     chosen = front_end("nsgt" if kind == "nsgt" else "mfcc")
     options = chosen.options.picked_from(filters)
-    spectra = joined(chosen.analyse(Utterance(samples, options.frames, word.f0), options))
+    spectra = concatenate_blocks(
+        chosen.analyse(Utterance(samples, options.frames, word.f0), options)
+    )
     return floored_log(spectra.values[:, :SPECTRUM_BINS])
 
 

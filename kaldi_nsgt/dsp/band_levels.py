@@ -57,3 +57,30 @@ def floors_and_means(
             simd.put(floors, place, simd.get(lowest, v) if count else own)
             simd.put(means, place, simd.get(sums, v) / count if count else own)
     return floors, means
+
+
+@kernel
+def log_ratios(
+    logs: Floats,
+    floors: Floats,
+    means: Floats,
+    levels: Floats,
+    bands: int,
+    limit: float,
+    scale: float,
+    out: Floats,
+) -> None:
+    """Write logs - means, logs - floors and means - levels side by side into `out`.
+
+    logs, floors, means, levels: (frames, COLUMNS) thrice, and (frames, 1).
+    bands: how many of each group of COLUMNS are written.
+    limit, scale: the differences are clipped at ±limit, and then multiplied by scale.
+    """
+    most, factor = np.float32(limit), np.float32(scale)
+    for t in range(len(logs)):
+        for k in range(bands):
+            out[t, k] = min(max(logs[t, k] - means[t, k], -most), most) * factor
+        for k in range(bands):
+            out[t, COLUMNS + k] = min(max(logs[t, k] - floors[t, k], -most), most) * factor
+        for k in range(bands):
+            out[t, 2 * COLUMNS + k] = min(max(means[t, k] - levels[t, 0], -most), most) * factor
