@@ -108,6 +108,8 @@ make_feats() {
   mkdir -p "$dir"
   cp "$source"/{wav.scp,utt2spk,spk2utt,text} "$dir"
   if [[ $1 == plp ]]; then
+    # Kaldi's programs read only WAV.
+    sed -E "s/^([^ ]+) (.*\.flac)\$/\1 flac -cds '\2' |/" "$source/wav.scp" >"$dir/wav.scp"
     steps/make_plp.sh --nj 1 --cmd "$train_cmd" --plp-config conf/mfcc.conf "$dir"
   else
     kaldi-nsgt make-feats --nj 1 --config conf/mfcc.conf --type "$@" "$dir"

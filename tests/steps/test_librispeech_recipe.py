@@ -10,6 +10,7 @@ import soundfile
 from kaldialign import edit_distance
 
 from kaldi_nsgt.evaluation.ctm import read_ctm_words
+from kaldi_nsgt.evaluation.lexicon import read_transcripts
 from tests.support.corpora import ROOT
 from tests.support.programs import read_pairs, shell
 
@@ -30,6 +31,13 @@ def percent_wrong(said, heard):
     return 100 * errors / sum(map(len, said))
 
 
+def check_recognition(reported_rate, said, heard):
+    own, *chance = (percent_wrong(said, heard[turn:] + heard[:turn]) for turn in range(len(heard)))
+    assert reported_rate == pytest.approx(own, abs=0.05)
+    # Thirteen minutes are little to train on, but a broken system would fit any sentence alike.
+    assert own < min(chance) - 20
+
+
 @needs_venv
 def test_the_quick_run(data, tmp_path):
     run = f"{EMBEDDED} --corpus {data}/librispeech-sample --work {tmp_path} --halves test"
@@ -42,16 +50,10 @@ def test_the_quick_run(data, tmp_path):
     assert unchanged["raw"] == rates["mfcc"]
     assert unchanged["limit_40dB"][1] < unchanged["raw"][1], results
     sets = tmp_path / "data/sets"
-    said = {key: text.split() for key, text in read_pairs(sets / "test_clean/text").items()}
+    said = read_transcripts(sets / "test_clean/text")
     for system in ("mfcc", "robust"):
         words = read_ctm_words(tmp_path / f"exp/embedded/{system}/mono/test/ctm")
-        heard = [words[f"clean-{key}"] for key in said]
-        own, *chance = (
-            percent_wrong(said.values(), heard[turn:] + heard[:turn]) for turn in range(len(heard))
-        )
-        assert rates[system][0] == pytest.approx(own, abs=0.05)
-        # Thirteen minutes are little to train on, but a broken system would fit any sentence alike.
-        assert own < min(chance) - 20, results
+        check_recognition(rates[system][0], said.values(), [words[f"clean-{key}"] for key in said])
 
     speakers = [set(read_pairs(sets / name / "spk2utt")) for name in ("dev_clean", "test_clean")]
     assert speakers[0] and speakers[1] and not speakers[0] & speakers[1]
@@ -94,6 +96,7 @@ def test_the_download_and_what_is_refused(data, tmp_path):
     for flags, cause in (
         ("--systems nothing", "conf/systems has no nothing"),
         ("--enhancers nothing", "conf/enhancers has no nothing"),
+        ("--papers all", "--papers needs Kaldi"),
         ("--halves train", "must be dev, test"),
         ("--mask-speech .", "needs --mask-noise"),
         (f"--noise {data}/noise", "other settings"),
@@ -110,6 +113,28 @@ def test_the_quick_run_on_kaldi(kaldi_root, data, tmp_path):
     results = (tmp_path / "RESULTS").read_text()
     for heading in ("SAT, clean training", "added to its training"):
         assert rates_in(results.replace("\n## ", "Change in"), heading)["mfcc"][0] < 70, results
+
+
+@needs_venv
+def test_the_papers_quick_run_on_kaldi(kaldi_root, data, tmp_path):
+    flags = f"--corpus {data}/librispeech-sample --work {tmp_path} --papers all"
+    shell(f"{RECIPE}/run.sh --quick {flags}", timeout=1800)
+    results = (tmp_path / "RESULTS.papers").read_text()
+    rows = re.findall(r"^\| (.*?) +\| +([\d.]+)", results, re.M)
+    rates = {label: float(rate) for label, rate in reversed(rows)}  # from a label's first table
+    said = read_transcripts(tmp_path / "data/sets/test_papers/text")
+    for system, label in (
+        ("mfcc", "MFCC"),
+        ("plp", "PLP"),
+        ("rover_plp", "ROVER MFCC, PLP"),
+        ("mfcc_mlp", "MFCC + MLP(MFCC)"),
+        ("straight_adaptive_vtln", "S2"),
+        ("mfcc_straight_adaptive_hlda", "HLDA 78 to 39, M1 + S2"),
+    ):
+        words = read_ctm_words(tmp_path / f"exp/kaldi/papers/{system}/decode/ctm")
+        check_recognition(rates[label], said.values(), [words[key] for key in said])
+    assert rates["HATS"] < rates["always the commonest phone"] - 20, results
+    assert "S2 is more independent of the speaker" in results
 
 
 def test_the_speech_for_the_second_mask(speech, tmp_path):

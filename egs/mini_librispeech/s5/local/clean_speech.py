@@ -13,6 +13,7 @@ import soxr
 
 from kaldi_nsgt import enhance
 from kaldi_nsgt.dsp.arrays import Doubles
+from kaldi_nsgt.evaluation.results import markdown
 
 RATE, FRAME = 16000, 320
 SYLLABLE = int(0.3 * RATE)
@@ -50,14 +51,15 @@ def gated(audio: Doubles) -> Clip:
 
 def cases(adults: list[Doubles], children: list[Doubles]) -> Iterator[tuple[str, list[Clip]]]:
     others = adults[len(adults) // 2 :] + adults[: len(adults) // 2]
-    yield "Whole utterances", [(one, 0) for one in adults]
-    yield "Their loudest 0.3 s", [loudest_syllable(one) for one in adults]
-    yield "30 dB below the last talker", list(map(after_a_louder_talker, adults, others))
-    yield "An octave up", [(soxr.resample(one, 2 * RATE, RATE), 0) for one in adults]
-    yield "Gated", [gated(one) for one in adults]
+    after_others = list(map(after_a_louder_talker, adults, others))
+    yield "Adults, whole utterances", [(one, 0) for one in adults]
+    yield "Adults, the loudest 0.3 s alone", [loudest_syllable(one) for one in adults]
+    yield "Adults, 30 dB below the previous talker", after_others
+    yield "Adults, an octave up", [(soxr.resample(one, 2 * RATE, RATE), 0) for one in adults]
+    yield "Adults, gated", [gated(one) for one in adults]
     if children:
-        yield "Children's syllables", [(one, 0) for one in children]
-        yield "Their loudest 0.3 s", [loudest_syllable(one) for one in children]
+        yield "Children, whole syllables", [(one, 0) for one in children]
+        yield "Children, the loudest 0.3 s alone", [loudest_syllable(one) for one in children]
 
 
 def read(path: str | Path) -> Doubles:
@@ -75,12 +77,13 @@ def main() -> None:
     adults = [read(line.split(maxsplit=1)[1]) for line in lines]
     forms = [(mask, online) for mask in arguments.masks.split(",") for online in (False, True)]
     titles = [f"`{mask}`{', online' * online}" for mask, online in forms]
-    print("| Mean, and worst clip | Clips |", " | ".join(titles), "|")
-    print("|---" * (2 + len(forms)) + "|")
+    means, worst = [["Speech", "Clips", *titles]], [["Speech", *titles]]
     for title, clips in cases(adults, list(map(read, arguments.children))):
-        losses = ([decibels_lost(clip, *form) for clip in clips] for form in forms)
-        cells = (f"{np.mean(own):.1f}, {max(own):.1f}" for own in losses)
-        print(f"| {title} | {len(clips)} |", " | ".join(cells), "|")
+        losses = [[decibels_lost(clip, *form) for clip in clips] for form in forms]
+        means.append([title, str(len(clips)), *(f"{np.mean(own):.1f}" for own in losses)])
+        worst.append([title, *(f"{max(own):.1f}" for own in losses)])
+    print(f"The mean loss over the clips, in dB:\n\n{markdown(means)}")
+    print(f"The loss in the worst of those clips, in dB:\n\n{markdown(worst)}")
 
 
 if __name__ == "__main__":

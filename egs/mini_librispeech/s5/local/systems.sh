@@ -7,8 +7,10 @@
 sat=$exp/$baseline/sat
 word_lang=$systems_dir/phone_language/words phone_lang=$systems_dir/phone_language/phones
 triphone_gaussians=15000 monophone_gaussians=4000 iterations=11
-if given quick; then triphone_gaussians=1500 monophone_gaussians=600 iterations=8 net_epochs=4; fi
 warp_utterances=10 # of each speaker: about two minutes, which are plenty for one factor
+if given quick; then
+  triphone_gaussians=1500 monophone_gaussians=600 iterations=8 net_epochs=4 warp_utterances=2
+fi
 
 # retrain <folder> <data> <alignments> <language> <Gaussians> <delta order> [plain]
 # A model of other features, on the same tree and alignments. plain is without normalisation.
