@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Booleans, Doubles, Floats
+from kaldi_nsgt.dsp.quantiles import column_quantiles
 from kaldi_nsgt.dsp.vector.jit import kernel
 
 _WINDOWS_PER_LENGTH = 3
@@ -27,11 +28,11 @@ class TrackedQuantile(NamedTuple):
             numbers = np.arange(len(rows))
         spare = len(numbers) - length
         if spare <= 0:
-            return cls(np.zeros(1), _quantile(rows.take(numbers, 0), share)[None])
+            return cls(np.zeros(1), column_quantiles(rows, numbers, share)[None])
         steps = min(-(-spare * _WINDOWS_PER_LENGTH // length), spare)
         starts = np.arange(steps + 1) * spare // steps
         levels = [
-            _quantile(rows.take(numbers[start : start + length], 0), share) for start in starts
+            column_quantiles(rows, numbers[start : start + length], share) for start in starts
         ]
         centres = (numbers[starts + (length - 1) // 2] + numbers[starts + length // 2]) / 2
         return cls(centres, np.array(levels))
@@ -58,16 +59,11 @@ class RunningQuantile:
         levels[:] = self._level
         for row in range(-self._count % self._step, len(rows), self._step):
             stop = len(self._past) + row + 1
-            self._level = _quantile(known[max(stop - self._length, 0) : stop], self._share)
+            window = np.arange(max(stop - self._length, 0), stop)
+            self._level = column_quantiles(known, window, self._share)
             levels[row : row + self._step] = self._level
         self._past, self._count = known[-self._length :], self._count + len(rows)
         return levels
-
-
-def _quantile(rows: Floats, share: float) -> Floats:
-    columns, rank = rows.T.copy(), int(share * (len(rows) - 1))
-    columns.partition(rank)
-    return columns[:, rank].copy()  # a view would keep the whole window
 
 
 @kernel

@@ -98,9 +98,9 @@ def _filter_into(
     for start in range(0, steps, _BLOCK_FRAMES):
         count = min(_BLOCK_FRAMES, steps - start)
         for t in range(count):
-            row, target = rows[min(start + t, frames - 1)], present[t * columns :]
+            row = np.uint64(min(start + t, frames - 1))
             for c in range(columns):
-                target[c] = row[c] - origin[c]
+                present[np.uint64(t * columns + c)] = rows[row, c] - origin[c]
         # On the flattened block a delay is an offset, which gives one long loop to vectorise.
         sums[:] = 0
         for k in range(0, grouped, 4):  # four taps a pass spare loads and stores of the sums
@@ -114,13 +114,12 @@ def _filter_into(
             for i in range(count * columns):
                 sums[i] += tap * delayed[i]
         for t in range(count):
-            drive = sums[t * columns :]
             for c in range(columns):
-                state[c] = drive[c] + pole * state[c]
+                state[c] = sums[np.uint64(t * columns + c)] + pole * state[c]
             if start + t >= skipped:
-                result = out[start + t - skipped, first_column:]
+                row = np.uint64(start + t - skipped)
                 for c in range(columns):
-                    result[c] = state[c] + steady_output[c]
+                    out[row, np.uint64(first_column + c)] = state[c] + steady_output[c]
         newest = inputs[count * columns :]
         for i in range(len(past)):
             past[i] = newest[i]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kaldi_nsgt.dsp.arrays import Floats
+from kaldi_nsgt.dsp.quantiles import weighted_median
 from kaldi_nsgt.dsp.running import RunningMedian
 from kaldi_nsgt.errors import OptionError
 from kaldi_nsgt.features.shared.bands import MelOptions, mel_edges, mel_filters
@@ -79,12 +80,9 @@ def with_f0_warp(pitch: Blocks, options: PitchCueOptions, cepstra: CepstrumOptio
     else:
         blocks = list(pitch)
         f0 = np.concatenate([block.values[:, F0] for block in blocks])
-        order = f0.argsort()
         weights = np.concatenate([_weights(block, cepstra) for block in blocks])
-        below = weights[order].cumsum(dtype=np.float64)
-        middle = float(f0[order[below.searchsorted(below[-1] / 2)]])
-        is_voiced = any(pitch_from_rows(block.values).voiced.any() for block in blocks)
-        warp = _warp(middle, options) if is_voiced else 1.0
+        median_f0 = float(weighted_median(f0, weights))
+        warp = _warp(median_f0, options) if median_f0 else 1.0
         yield from (_with_column(block, warp) for block in blocks)
 
 
