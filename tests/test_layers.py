@@ -31,8 +31,8 @@ def test_imports_point_one_way(layer):
 
 
 def test_no_modules_import_each_other():
-    """Also not for their types alone, or within a function."""
-    pattern = r"from (kaldi_nsgt\.[\w.]+) import"
+    """Also not for their types alone, or within a function. Examples in docstrings don't count."""
+    pattern = r"(?<!>>> )from (kaldi_nsgt\.[\w.]+) import"
     imports = {
         ".".join(path.relative_to(ROOT).with_suffix("").parts): re.findall(
             pattern, path.read_text()

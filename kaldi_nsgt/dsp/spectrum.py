@@ -60,15 +60,10 @@ def _condition(samples: Floats, taper: Floats, remove_dc: bool, preemphasis: flo
     samples: a vector for each sample, with a frame in each lane. Overwritten.
     """
     # Summed relative to one sample, so that a constant frame gives exactly that constant.
-    # Four sums take turns, so that no addition waits for the one before.
-    first, length = simd.get(samples, 0), len(taper)
-    a = b = c = d = simd.splat(0)
-    for n in range(0, length - 3, 4):
-        a, b = a + (simd.get(samples, n) - first), b + (simd.get(samples, n + 1) - first)
-        c, d = c + (simd.get(samples, n + 2) - first), d + (simd.get(samples, n + 3) - first)
-    for n in range(length - length % 4, length):
-        a += simd.get(samples, n) - first
-    mean = first + ((a + b) + (c + d)) / length if remove_dc else simd.splat(0)
+    first, excess = simd.get(samples, 0), simd.splat(0)
+    for n in range(len(taper)):
+        excess += simd.get(samples, n) - first
+    mean = first + excess / len(taper) if remove_dc else simd.splat(0)
     previous = first - mean
     for n in range(len(taper)):
         sample = simd.get(samples, n) - mean

@@ -105,7 +105,7 @@ def _is_sound(block: Block[Floats], options: CompressionOptions) -> Booleans:
     """False in frames with digital silence."""
     frames, samples, grid = options.mel.frames, block.source.undithered, block.grid
     parts = (frames.silent_frames(samples, grid.part(one)) for one in grid.blocks(_BLOCK_FRAMES))
-    return ~(next(parts) if grid.size <= _BLOCK_FRAMES else np.concatenate(list(parts)))
+    return ~np.concatenate(list(parts))
 
 
 def _mean_power(blocks: list[Block[Floats]], options: CompressionOptions) -> float:
