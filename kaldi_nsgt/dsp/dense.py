@@ -1,6 +1,10 @@
 """The layers of a small net over rows of frames.
 
 Unlike BLAS, this starts no threads, and a frame's result does not depend on the block it is in.
+
+The products are of 16-bit integers, of which an instruction takes twice as many as of floats. Each
+frame, and each output's weights, are scaled to a Euclidean length of `_LENGTH` and rounded. By the
+Cauchy-Schwarz inequality no sum then overflows 32 bits. The relative error is about 1e-4.
 """
 
 import math
@@ -15,27 +19,37 @@ from kaldi_nsgt.dsp.vector.elementary import exp
 from kaldi_nsgt.dsp.vector.jit import helper, kernel
 from kaldi_nsgt.dsp.vector.simd import LANES
 
-# A tile of sums stays in registers, beside its weights and an input. AVX2 has 16 of them.
-_TILE_FRAMES, _TILE_VECTORS = 5 if LANES == 16 else 4, 3
+# A tile of sums stays in registers, beside its weights, an input and a product. AVX2 has only 16.
+_TILE_FRAMES, _TILE_VECTORS = 5 if LANES == 16 else 3, 3
 _TILE_OUTPUTS = _TILE_VECTORS * LANES
+_LENGTH = 32767
+_SMALLEST_STEP = 1e-20  # for a row of zeros
 NORM_FLOOR = 1e-5
 
 
 class Dense(NamedTuple):
-    panels: Floats  # (tiles, 1 + inputs, _TILE_OUTPUTS): the bias, then the weights
+    # (tiles, 2 + inputs / 2, _TILE_OUTPUTS): the bias, the size of the weights' integer step, and
+    # then the weights. Each of those rows has the bits of two integers, for two inputs.
+    panels: Floats
+    inputs: int
     outputs: int
 
     @classmethod
     def of(cls, weights: Floats, bias: Floats) -> "Dense":
         """Pack `weights`, (outputs, inputs), and `bias`, (outputs,), into panels."""
-        rows = np.pad(np.column_stack((bias, weights)), ((0, -len(bias) % _TILE_OUTPUTS), (0, 0)))
+        outputs, inputs = weights.shape
+        steps = np.maximum(np.linalg.norm(weights, axis=1) / _LENGTH, _SMALLEST_STEP)
+        integers = np.zeros((outputs, inputs + inputs % 2), np.int16)
+        integers[:, :inputs] = np.rint(weights / steps[:, None])
+        rows = np.column_stack((np.float32(bias), np.float32(steps), integers.view(np.float32)))
+        rows = np.pad(rows, ((0, -outputs % _TILE_OUTPUTS), (0, 0)))
         panels = rows.reshape(-1, _TILE_OUTPUTS, rows.shape[1]).transpose(0, 2, 1)
-        return cls(_stacked([panels])[0], len(bias))
+        return cls(_stacked([panels])[0], inputs, outputs)
 
     def __call__(self, rows: Floats) -> Floats:
         """(frames, inputs) to (frames, outputs)."""
-        if rows.shape[1] + 1 != self.panels.shape[1]:
-            raise ValueError(f"expected {self.panels.shape[1] - 1} columns, not {rows.shape[1]}")
+        if rows.shape[1] != self.inputs:
+            raise ValueError(f"expected {self.inputs} columns, not {rows.shape[1]}")
         sums = np.empty((len(rows), len(self.panels) * _TILE_OUTPUTS), np.float32)
         _affine(np.ascontiguousarray(rows, np.float32), self.panels, sums, False)
         return sums[:, : self.outputs]
@@ -95,7 +109,7 @@ def logistic(rows: Floats, lowest: float) -> Floats:
 
 def _stacked(panels: Sequence[Floats]) -> Floats:
     """One aligned array, in which the smaller panels are padded with zeros."""
-    shape = len(panels), *np.max([(1, 1, _TILE_OUTPUTS), *(one.shape for one in panels)], axis=0)
+    shape = len(panels), *np.max([(1, 2, _TILE_OUTPUTS), *(one.shape for one in panels)], axis=0)
     stack = lanes.vectors(math.prod(shape) // LANES).reshape(shape)
     stack[:] = 0
     for target, one in zip(stack, panels, strict=True):
@@ -201,29 +215,49 @@ def _convolve(units: Floats, taps: Floats, middle: int, last: int, out: Floats) 
 
 
 @kernel
+def _rounded(rows: Floats, pairs: int) -> tuple[Floats, Floats]:
+    """The first 2·`pairs` columns of `rows` as pairs of integers, and each row's step."""
+    frames, columns = len(rows), min(rows.shape[1], 2 * pairs)
+    integers, steps = np.zeros((frames, 2 * pairs), np.int16), np.empty(frames, np.float32)
+    for t in range(frames):
+        squares = np.float32(0)
+        for k in range(columns):
+            squares += rows[t, k] * rows[t, k]
+        steps[t] = max(math.sqrt(squares) / _LENGTH, _SMALLEST_STEP)
+    for t in range(frames):
+        scale = np.float32(1) / steps[t]
+        for k in range(columns):
+            integers[t, k] = np.int32(np.rint(rows[t, k] * scale))
+    return integers.reshape(-1).view(np.float32), steps
+
+
+@kernel
 def _affine(rows: Floats, panels: Floats, out: Floats, adds: bool) -> None:
     """Write the bias plus the weights times each row to `out`, or with `adds`, add it.
 
     rows: (frames, columns). Columns beyond the inputs of `panels` are ignored.
     panels, out: `Dense.panels`, and (at least as many frames, outputs padded to whole tiles).
     """
-    (frames, stride), width, sums = rows.shape, out.shape[1], simd.stack()
-    inputs, values = panels.shape[1] - 1, rows.reshape(-1)
+    frames, pairs, width, sums = len(rows), panels.shape[1] - 2, out.shape[1], simd.stack()
+    values, steps = _rounded(rows, pairs)
     for tile in range(len(panels)):
         bias = tile * panels.shape[1] * _TILE_VECTORS
         for t in range(0, frames, _TILE_FRAMES):
             for i in range(_TILE_FRAMES * _TILE_VECTORS):
-                simd.put(sums, i, simd.get(panels, bias + i % _TILE_VECTORS))
-            for k in range(inputs):
+                simd.put(sums, i, simd.splat(0))
+            for k in range(pairs):
                 for row in range(_TILE_FRAMES):
-                    value = values[np.uint64(min(t + row, frames - 1) * stride + k)]
+                    pair = values[np.uint64(min(t + row, frames - 1) * pairs + k)]
                     for i in range(_TILE_VECTORS):
-                        term = value * simd.get(panels, bias + (k + 1) * _TILE_VECTORS + i)
+                        weights = simd.get(panels, bias + (k + 2) * _TILE_VECTORS + i)
                         slot = row * _TILE_VECTORS + i
-                        simd.put(sums, slot, simd.get(sums, slot) + term)
+                        total = simd.add_pair_products(simd.get(sums, slot), weights, pair)
+                        simd.put(sums, slot, total)
             for row in range(_TILE_FRAMES):
                 if t + row < frames:
                     for i in range(_TILE_VECTORS):
                         place = (t + row) * width + tile * _TILE_OUTPUTS + i * LANES
-                        total = simd.get(sums, row * _TILE_VECTORS + i)
+                        step = steps[t + row] * simd.get(panels, bias + _TILE_VECTORS + i)
+                        total = simd.from_integers(simd.get(sums, row * _TILE_VECTORS + i))
+                        total = total * step + simd.get(panels, bias + i)
                         simd.store(out, place, total + simd.load(out, place) if adds else total)

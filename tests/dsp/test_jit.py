@@ -57,3 +57,17 @@ def test_kernels_use_only_the_instructions_that_numba_may(tmp_path):
     probe = "from kaldi_nsgt.dsp.vector.simd import *; print(LANES, '+avx' in cpu_features())"
     environment = {**os.environ, "NUMBA_ENABLE_AVX": "0"}
     assert subprocess.check_output([sys.executable, "-c", probe], env=environment) == b"8 False\n"
+
+
+def test_a_dense_layer_without_avx():
+    probe = """
+import numpy as np
+from kaldi_nsgt.dsp.dense import Dense
+layer = Dense.of(np.float32([[1, -2, 3], [-4, 5, 6]]), np.float32([10, 20]))
+print(np.rint(layer(np.float32([[7, 8, -9]]))))
+"""
+    environment = {**os.environ, "NUMBA_ENABLE_AVX": "0"}
+    assert (
+        subprocess.check_output([sys.executable, "-c", probe], env=environment)
+        == b"[[-26. -22.]]\n"
+    )

@@ -34,7 +34,17 @@ def test_a_dense_layer(frames, inputs, outputs):
     random = np.random.default_rng(0)
     rows, weights = (random.standard_normal((n, inputs), np.float32) for n in (frames, outputs))
     bias = random.standard_normal(outputs, np.float32)
-    np.testing.assert_allclose(Dense.of(weights, bias)(rows), rows @ weights.T + bias, atol=1e-4)
+    errors = Dense.of(weights, bias)(rows) - (rows @ weights.T + bias)
+    # Each factor is rounded to 1/32767 of its vector's length, and the errors are uniform.
+    lengths = np.outer(*(np.linalg.norm(one, axis=1) for one in (rows, weights)))
+    assert (np.abs(errors) < 5 * lengths / 32767 * (2 / 12) ** 0.5).all()
+
+
+@pytest.mark.parametrize("level", [0, 1e-9, 1, 1e9])
+def test_the_largest_products_do_not_overflow(level):
+    weights = np.float32([np.ones(400), -np.ones(400), np.eye(400)[0], np.zeros(400)])
+    products = Dense.of(weights, np.zeros(4))(level * weights)
+    np.testing.assert_allclose(products, level * weights @ weights.T, rtol=1e-3)
 
 
 @pytest.mark.parametrize("reaches", [[], [(1, 1), (16, 0), (3, 3)], [(64, 64), (2, 2)]])
@@ -57,7 +67,9 @@ def test_residual_layers_of_any_sizes_in_any_blocks(reaches, frames, block):
         expected = expected + np.maximum((units[seen] * taps).sum(axis=1), 0) @ mix[0].T + mix[1]
     run = RunningLayers(ResidualLayers.of(layers), 21, np.array(reaches, int).reshape(-1, 2))
     parts = [run.push(rows[t : t + block], t + block >= frames) for t in range(0, frames, block)]
-    np.testing.assert_allclose(np.concatenate(parts), over_rms(expected), atol=1e-5)
+    np.testing.assert_allclose(
+        np.concatenate(parts), over_rms(expected), atol=2e-3
+    )  # 16-bit products
 
 
 def test_floors_and_means():

@@ -58,7 +58,8 @@ ADDED = {
             ("enhance", {"mask": "enhanced2"}),
             ("enhance", {"mask": "enhanced2", "online": True}),
             ("nsgt", {"mask": "enhanced2"}),
-            ("mfcc", {"enhance": True}),
+            # The enhanced samples seed the dither, and their last bits depend on the processor.
+            ("mfcc", {"enhance": True, "dither": 0}),
             ("fbank", {"full_scale": 1}),
         ],
         ["enhance", "train-mask", "make-feats", "compare", "compute mfcc", "compute fbank"],

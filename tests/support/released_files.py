@@ -174,7 +174,7 @@ def store_varied_mask(folder, speech):
     """The same with the keys that `--varied` adds, and a lhotse config that enhances."""
     from kaldi_nsgt.lhotse import Nsgt, NsgtConfig
 
-    Nsgt(NsgtConfig(enhance=True, mask="enhanced2")).to_yaml(folder / "lhotse.yaml")
+    Nsgt(NsgtConfig(enhance=True, mask="enhanced2", dither=0)).to_yaml(folder / "lhotse.yaml")
     return store_mask(folder, speech, TRAIN_VARIED) | {"lhotse": lhotse_features(folder, speech)}
 
 

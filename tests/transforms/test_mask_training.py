@@ -56,7 +56,7 @@ def test_inference_equals_pytorch(mask, online, synthetic_speech):
     gains = concatenate_blocks(net_outputs(split(inputs, 7), model, online)).values
     expected = MaskNet.of(model)(torch.from_numpy(inputs.values)[None])[0].detach()
     assert gains.std() > 0.1
-    np.testing.assert_allclose(gains, expected, atol=1e-4, rtol=0)
+    assert np.abs(20 * np.log10(gains / expected.numpy())).max() < 0.1  # dB; ours is quantised
 
 
 @torch.no_grad()

@@ -23,6 +23,11 @@ TABLE_SIZE = 8  # the entries in a table of `look_up`
 _FLOAT = ir.FloatType()
 _INT = ir.IntType(32)
 _VECTOR = ir.VectorType(_FLOAT, LANES)
+# For each width: the processor's feature that `add_pair_products` needs, and its instruction.
+_PAIR_INSTRUCTIONS = {
+    8: ("+avx2", "llvm.x86.avx2.pmadd.wd"),
+    16: ("+avx512bw", "llvm.x86.avx512.pmaddw.d.512"),
+}
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -156,6 +161,42 @@ def _permuted(builder: Any, table: Any, indices: Any) -> Any:
         own = integers(numbers[first : first + TABLE_SIZE])
         parts.append(builder.call(permute, [values, builder.shuffle_vector(indices, indices, own)]))
     return builder.shuffle_vector(parts[0], parts[-1], ir.VectorType(_INT, LANES)(numbers))
+
+
+@intrinsic
+def add_pair_products(_: Any, sums: Any, pairs: Any, pair: Any) -> Any:
+    """sums + a·x + b·y in each lane, where the lane of `pairs` holds (a, b), and `pair` is (x, y).
+
+    The floats only carry the bits: a pair is two 16-bit integers, and a sum is one of 32 bits.
+    """
+    integers, halves = ir.VectorType(_INT, LANES), ir.VectorType(ir.IntType(16), 2 * LANES)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vectors = _as_vectors(context, builder, args[1:], signature.args[1:])
+        factors = [builder.bitcast(vector, halves) for vector in vectors]
+        feature, name = _PAIR_INSTRUCTIONS[LANES]
+        if feature in cpu_features():
+            kind = ir.FunctionType(integers, [halves, halves])
+            terms = builder.call(
+                cgutils.get_or_insert_function(builder.module, kind, name), factors
+            )
+        else:
+            wide = builder.mul(*(builder.sext(v, ir.VectorType(_INT, 2 * LANES)) for v in factors))
+            places = (integers(list(range(first, 2 * LANES, 2))) for first in (0, 1))
+            terms = builder.add(*(builder.shuffle_vector(wide, wide, one) for one in places))
+        return builder.bitcast(builder.add(builder.bitcast(args[0], integers), terms), _VECTOR)
+
+    return _vector(_vector, _vector, types.float32), generate
+
+
+@intrinsic
+def from_integers(_: Any, sums: Any) -> Any:
+    """The values of the sums of `add_pair_products`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sitofp(builder.bitcast(args[0], ir.VectorType(_INT, LANES)), _VECTOR)
+
+    return _vector(_vector), generate
 
 
 @intrinsic

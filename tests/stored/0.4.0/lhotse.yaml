@@ -3,7 +3,7 @@ allow_upsample: false
 bandwidth: 75.0
 blackman_coeff: 0.42
 cepstral_lifter: 22.0
-dither: 1.0
+dither: 0.0
 energy_floor: 0.0
 enhance: true
 f0_gaps: linear
