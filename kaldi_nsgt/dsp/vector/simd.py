@@ -151,16 +151,14 @@ def _lane_by_lane(builder: Any, table: Any, indices: Any) -> Any:
 
 
 def _permuted(builder: Any, table: Any, indices: Any) -> Any:
-    """Look up with AVX2's permute, since LLVM has no portable shuffle by variable indices."""
-    floats, integers = ir.VectorType(_FLOAT, TABLE_SIZE), ir.VectorType(_INT, TABLE_SIZE)
-    kind = ir.FunctionType(floats, [floats, integers])
-    permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps")
+    """Look up with x86's permute, since LLVM has no portable shuffle by variable indices."""
+    name = "llvm.x86.avx512.permvar.sf.512" if LANES == 16 else "llvm.x86.avx2.permps"
+    kind = ir.FunctionType(_VECTOR, [_VECTOR, indices.type])
+    floats = ir.VectorType(_FLOAT, TABLE_SIZE)
     values = builder.load(builder.bitcast(table, floats.as_pointer()), align=4)
-    numbers, parts = list(range(LANES)), []
-    for first in numbers[::TABLE_SIZE]:
-        own = integers(numbers[first : first + TABLE_SIZE])
-        parts.append(builder.call(permute, [values, builder.shuffle_vector(indices, indices, own)]))
-    return builder.shuffle_vector(parts[0], parts[-1], ir.VectorType(_INT, LANES)(numbers))
+    repeated = _shuffle(builder, values, [lane % TABLE_SIZE for lane in range(LANES)])
+    permute = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(permute, [repeated, indices])
 
 
 @intrinsic
