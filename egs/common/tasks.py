@@ -15,7 +15,7 @@ from kaldi_nsgt.extraction.derived import pasted, write_derived
 from kaldi_nsgt.io.gmm_file import read_mixtures
 from kaldi_nsgt.io.tables.matrices import matrix_bytes
 from kaldi_nsgt.io.tables.reader import MATRICES, read_table
-from kaldi_nsgt.io.tables.writer import ArchiveWriter
+from kaldi_nsgt.io.tables.writer import write_table
 from kaldi_nsgt.io.text import table_text
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
 from kaldi_nsgt.transforms.tandem.net import TandemNet
@@ -55,12 +55,10 @@ def main() -> None:
             features = read_prepared(test, net.dynamics)
             write_classes(folder, ((key, net.best_classes(one)) for key, one in features))
         case "likelihoods", [model]:
-            scorer, archive = (
-                MixtureScorer(read_mixtures(str(model))),
-                ArchiveWriter(sys.stdout.buffer),
-            )
-            for key, features in read_table("ark:-", MATRICES):
-                archive.write(key, matrix_bytes(scorer.pdf_scores(features).T))
+            scorer = MixtureScorer(read_mixtures(str(model)))
+            with write_table("ark:-") as archive:
+                for key, features in read_table("ark:-", MATRICES):
+                    archive.write(key, matrix_bytes(scorer.pdf_scores(features).T))
         case _:
             sys.exit(__doc__)
 

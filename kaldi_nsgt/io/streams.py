@@ -115,7 +115,11 @@ def open_output(name: str, in_place: bool = False) -> Iterator[BinaryIO]:
 @contextlib.contextmanager
 def open_output_file(name: str, in_place: bool = False) -> Iterator[BinaryIO]:
     """Like `open_output`, for a name that is a path or -, and never a command."""
-    if is_standard(name):
+    if is_standard(name) and isinstance(sys.stdout.buffer, io.RawIOBase):
+        # Under PYTHONUNBUFFERED, a write that Ctrl-Z or a scheduler suspends would drop its rest.
+        with open(sys.stdout.fileno(), "wb", closefd=False) as file:
+            yield file
+    elif is_standard(name):
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
     elif in_place or not _replaceable(name):

@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from kaldi_nsgt.io.tables.int_vectors import INT_VECTORS
 from kaldi_nsgt.io.tables.matrices import matrix_bytes
 from kaldi_nsgt.io.tables.reader import read_table
-from kaldi_nsgt.io.tables.writer import ArchiveWriter
+from kaldi_nsgt.io.tables.writer import write_table
 from kaldi_nsgt.transforms.dynamics import DynamicsOptions, read_prepared
 
 WIDTH = 256
@@ -113,10 +113,10 @@ def score(model: str, directory: str) -> None:
     weights = torch.load(model, weights_only=True)
     net = Tdnn(len(weights["scale.weight"]), len(weights["log_priors"])).eval()
     net.load_state_dict(weights)
-    archive = ArchiveWriter(sys.stdout.buffer)
-    for key, features in read_prepared(Path(directory), SPEAKER_MEAN):
-        logits = net(torch.from_numpy(with_context(features))[None], stride=1)[0]
-        archive.write(key, matrix_bytes((logits.log_softmax(dim=1) - net.log_priors).numpy()))
+    with write_table("ark:-") as archive:
+        for key, features in read_prepared(Path(directory), SPEAKER_MEAN):
+            logits = net(torch.from_numpy(with_context(features))[None], stride=1)[0]
+            archive.write(key, matrix_bytes((logits.log_softmax(dim=1) - net.log_priors).numpy()))
 
 
 if __name__ == "__main__":
