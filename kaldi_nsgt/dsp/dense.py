@@ -38,6 +38,7 @@ class Dense(NamedTuple):
     def of(cls, weights: Floats, bias: Floats) -> "Dense":
         """Pack `weights`, (outputs, inputs), and `bias`, (outputs,), into panels."""
         outputs, inputs = weights.shape
+        weights = weights.astype(np.float32)  # a step would underflow in a file's 16-bit floats
         steps = np.maximum(np.linalg.norm(weights, axis=1) / _LENGTH, _SMALLEST_STEP)
         integers = np.zeros((outputs, inputs + inputs % 2), np.int16)
         integers[:, :inputs] = np.rint(weights / steps[:, None])

@@ -47,6 +47,12 @@ def test_the_largest_products_do_not_overflow(level):
     np.testing.assert_allclose(products, level * weights @ weights.T, rtol=1e-3)
 
 
+def test_half_precision_weights_are_scaled_like_any_others():
+    weights = np.diag(np.float16([0, 1e-4, 0.01, 0.3, 1, 7]))  # as a mask's file holds them
+    products = Dense.of(weights, np.zeros(6))(np.eye(6, dtype=np.float32))
+    np.testing.assert_allclose(products, np.float32(weights), rtol=1e-5)
+
+
 @pytest.mark.parametrize("reaches", [[], [(1, 1), (16, 0), (3, 3)], [(64, 64), (2, 2)]])
 @pytest.mark.parametrize(("frames", "block"), [(1, 1), (3, 1), (150, 1), (150, 11), (150, 150)])
 def test_residual_layers_of_any_sizes_in_any_blocks(reaches, frames, block):
@@ -67,9 +73,8 @@ def test_residual_layers_of_any_sizes_in_any_blocks(reaches, frames, block):
         expected = expected + np.maximum((units[seen] * taps).sum(axis=1), 0) @ mix[0].T + mix[1]
     run = RunningLayers(ResidualLayers.of(layers), 21, np.array(reaches, int).reshape(-1, 2))
     parts = [run.push(rows[t : t + block], t + block >= frames) for t in range(0, frames, block)]
-    np.testing.assert_allclose(
-        np.concatenate(parts), over_rms(expected), atol=2e-3
-    )  # 16-bit products
+    # The tolerance is for the rounding of the 16-bit products.
+    np.testing.assert_allclose(np.concatenate(parts), over_rms(expected), atol=2e-3)
 
 
 def test_floors_and_means():
