@@ -34,7 +34,7 @@ def percent_wrong(said, heard):
 def check_recognition(reported_rate, said, heard):
     own, *chance = (percent_wrong(said, heard[turn:] + heard[:turn]) for turn in range(len(heard)))
     assert reported_rate == pytest.approx(own, abs=0.05)
-    # Thirteen minutes are little to train on, but a broken system would fit any sentence alike.
+    # Six minutes are little to train on, but a broken system would fit any sentence alike.
     assert own < min(chance) - 20
 
 
