@@ -18,7 +18,13 @@ READING = """\
 [low, high] is the 95% paired bootstrap interval of the difference from the first row, in points.
 In the other columns, + and - mark a difference whose interval excludes zero. A claim is "not shown"
 if the interval of its difference includes zero; the figures in a claim are the paper's."""
-STREAMS = {"mfcc": "M1", "straight_full": "S1", "straight_adaptive": "S2", "straight_smooth": "S3"}
+STREAMS = {
+    "mfcc": "M1",
+    "straight_full": "S1",
+    "straight_adaptive": "S2",
+    "straight_smooth": "S3",
+    "mfcc_rewarped": "M1 with S3's warps",
+}
 SPEAKER_TITLE = "Garau and Renals, figure 3: speaker independence, and the warps"
 SPEAKER_METHOD = """\
 Over 39 dimensions, with MFCC's monophone states as everyone's classes. Intervals are over speakers.

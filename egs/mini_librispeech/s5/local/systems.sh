@@ -86,6 +86,9 @@ make_vtln() {
   make_features "${@:2}"
 }
 
+# warped_like <system with VTLN> <system whose kind of features to make>: a control for the warps.
+make_warped_like() { inputs_warped_like "$1" "$2"; words "$dir/feats" 2; }
+
 # classes <system with VTLN> <alignments>: monophones, whose Gaussians are the classes for HLDA.
 make_classes() { retrain "$dir" "$1/feats/$train" "$2" "$word_lang" $((monophone_gaussians / 4)) 2; }
 
